@@ -1,0 +1,38 @@
+"""Where to look: the interval, and the grid of candidate change points in it."""
+
+import numpy as np
+
+from sdcp_sm.core.ordered import Ordered
+from sdcp_sm.core.common import Floats, Ints
+
+_FEWEST, _MOST = 128, 1000
+_PER_BANDWIDTH = 16
+
+
+def splits_within(data: Ordered, interval: tuple[float, float]) -> Ints:
+    """Return the splits whose midpoints lie in the interval."""
+    first, last = np.searchsorted(data.state, interval[0]), np.searchsorted(data.state, interval[1], "right")
+    splits = data.splits[np.searchsorted(data.splits, first) : np.searchsorted(data.splits, last, "right")]
+    if splits.size and data.midpoints(splits[:1])[0] < interval[0] - 1e-9:
+        splits = splits[1:]
+    if splits.size and data.midpoints(splits[-1:])[0] > interval[1] + 1e-9:
+        splits = splits[:-1]
+    return splits
+
+
+def thin(splits: Ints, count: int) -> Ints:
+    """Keep `count` splits, evenly by rank."""
+    if splits.size <= count:
+        return splits
+    return splits[(2 * np.arange(count) + 1) * splits.size // (2 * count)]
+
+
+def midpoint_grid(data: Ordered, interval: tuple[float, float], count: int) -> Floats:
+    """Return at most `count` midpoints between neighbouring distinct states in the interval."""
+    splits = thin(splits_within(data, interval), count)
+    return data.midpoints(splits).clip(*interval)
+
+
+def default_count(interval: tuple[float, float], bandwidth: float) -> int:
+    """Return enough grid points that a jump between two of them loses little of its signal."""
+    return int(np.clip(_PER_BANDWIDTH * (interval[1] - interval[0]) / bandwidth, _FEWEST, _MOST))

@@ -1,0 +1,44 @@
+"""The law of the largest statistic under continuity, simulated or in closed form."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from sdcp_sm.core.common import Floats
+
+
+@runtime_checkable
+class NullLaw(Protocol):
+    """What the test needs of a law. SciPy's frozen distributions have it."""
+
+    def sf(self, x: Any, /) -> Any:
+        """Return the probability of a value at least as large as `x`."""
+
+    def isf(self, q: Any, /) -> Any:
+        """Return the value beyond which the probability is at most `q`."""
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """The law of sorted bootstrap draws, with the observed value counted as one of them."""
+
+    draws: Floats
+
+    def sf(self, x: float, /) -> float:
+        """Return ``(1 + #{draws >= x}) / (reps + 1)``."""
+        reps = self.draws.size
+        return float((1 + reps - np.searchsorted(self.draws, x)) / (reps + 1))
+
+    def isf(self, q: float, /) -> float:
+        """Return the value that `x` must exceed for ``sf(x) <= q``."""
+        reps = self.draws.size
+        rank = np.count_nonzero(np.arange(1, reps + 1) / (reps + 1) <= q)
+        return float(self.draws[reps - rank]) if rank else np.inf
+
+
+def pvalue(law: NullLaw, statistic: float) -> float:
+    """Return a p-value in (0, 1]. A statistic that is not finite is refused, never rejected."""
+    if not np.isfinite(statistic):
+        raise ValueError("The test statistic is not finite, so it has no p-value.")
+    return float(np.clip(law.sf(statistic), np.finfo(float).tiny, 1.0))

@@ -1,0 +1,116 @@
+"""The whole test, from a sorted sample to its change points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcp_sm.core import bandwidth as selectors
+from sdcp_sm.core.context import BootstrapScheme, VarianceEstimator
+from sdcp_sm.core.controls import Controls
+from sdcp_sm.core.grid import default_count, midpoint_grid
+from sdcp_sm.core.null import NullLaw, pvalue
+from sdcp_sm.core.ordered import Ordered
+from sdcp_sm.core.pilot import Pilot, fit_pilot
+from sdcp_sm.core.scan import Scan, Scanner
+from sdcp_sm.core.search import Found, Search
+from sdcp_sm.core.common import MIN_SIDE, Floats, Ints, Progress
+from sdcp_sm.core.weights import Estimator, well_filled, windows
+
+Selector = Callable[[Ordered, tuple[float, float], Pilot, Estimator, Progress], float]
+
+SELECTORS: dict[str, Selector] = {
+    "bias-bound": lambda data, interval, pilot, estimator, _: selectors.bias_bound(
+        data, interval, pilot, estimator
+    ),
+    "cv": lambda data, interval, _, __, progress: selectors.cross_validated(
+        data, interval, progress
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Checked settings, in standardised units."""
+
+    estimator: Estimator
+    variance: VarianceEstimator
+    bootstrap: BootstrapScheme
+    search: type[Search]
+    alpha: float
+    interval: tuple[float, float]
+    grid: Floats | int | None
+    bandwidth: float | str
+    variance_bandwidth: float | None
+    reps: int
+    max_change_points: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What the test found, in standardised units."""
+
+    scan: Scan
+    law: NullLaw
+    pvalue: float
+    found: Found
+    outside: Floats
+    bandwidth: float
+    variance_bandwidth: float | None
+
+
+def run(
+    data: Ordered,
+    time: Ints,
+    controls: Controls | None,
+    plan: Plan,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Outcome:
+    """Choose the bandwidth, test and, after a rejection, find the change points."""
+    progress("bandwidth", 0.0)
+    interval = plan.interval
+    reach = selectors.widest(data, interval)
+    if not isinstance(plan.bandwidth, str):
+        reach = max(reach, plan.bandwidth)
+    pilot = fit_pilot(data, np.array([interval[0] - reach, interval[1] + reach]))
+    if isinstance(plan.bandwidth, str):
+        bandwidth = SELECTORS[plan.bandwidth](data, interval, pilot, plan.estimator, progress)
+    else:
+        bandwidth = plan.bandwidth
+
+    if isinstance(plan.grid, np.ndarray):
+        grid = plan.grid
+    else:
+        grid = midpoint_grid(data, interval, plan.grid or default_count(interval, bandwidth))
+    if not well_filled(data.state, windows(data.state, grid, bandwidth)).any():
+        raise ValueError(
+            f"No candidate change point has {MIN_SIDE} observations, at two or more distinct "
+            "states, within a bandwidth on each side. Widen `interval` or `bandwidth`, or use a "
+            "longer or less coarsely rounded series."
+        )
+
+    scanner = Scanner(
+        data, time, controls, bandwidth, plan.variance_bandwidth, plan.estimator,
+        plan.variance, plan.bootstrap, plan.reps, rng, progress,
+    )  # fmt: skip
+    search = plan.search(scanner, pilot, interval)
+    scan, law = search.first_scan(grid, fixed=isinstance(plan.grid, np.ndarray))
+    if law is None:
+        raise ValueError(_nothing_testable(scan, plan))
+    p = pvalue(law, scan.sup)
+    found = search.find(scan, law, plan.alpha, plan.max_change_points) if p <= plan.alpha else Found()
+    return Outcome(scan, law, p, found, search.outside, bandwidth, scanner.used_variance_bandwidth)
+
+
+def _nothing_testable(scan: Scan, plan: Plan) -> str:
+    if (scan.poles | scan.sparse).all():
+        return (
+            "The one-sided weights are at a pole, or rest on too few states, at every candidate "
+            "change point. Widen `bandwidth` or `interval`, or choose a non-negative `kernel`."
+        )
+    return (
+        f"The variance estimator {plan.variance.name!r} gives a standard error of zero at every "
+        "candidate change point, as happens when the response is constant or an exact linear "
+        "function of the state there. Nothing can be tested in this `interval`."
+    )
