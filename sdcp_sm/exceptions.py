@@ -1,5 +1,8 @@
 """The package's own warnings and errors."""
 
+import inspect
+import warnings
+
 
 class SdcpWarning(UserWarning):
     """Base class of every warning that sdcp-sm issues."""
@@ -15,3 +18,11 @@ class PluginWarning(SdcpWarning):
 
 class PluginError(ValueError):
     """A kernel, variance estimator or bootstrap scheme broke its contract."""
+
+
+def warn(message: str, category: type[SdcpWarning]) -> None:
+    """Issue a warning that points at the caller's line, not at ours."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "sdcp_sm":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

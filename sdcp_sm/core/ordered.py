@@ -37,7 +37,7 @@ def robust_units(values: Floats, name: str) -> Units:
     from it stands in.
     """
     size = float(max(values.max(), -values.min()))
-    if not 1e-150 < size < 1e150:
+    if size and not 1e-150 < size < 1e151:
         raise ValueError(f"{name} has values of size {size:.3g}, too extreme to use; rescale it.")
     low, center, high = np.quantile(values, [0.25, 0.5, 0.75])
     distance = np.abs(values - center)

@@ -1,0 +1,1 @@
+"""The parametric side: Tsay's and Hansen's tests, and the threshold autoregression."""

@@ -1,0 +1,141 @@
+"""Tsay's (1989) F-test of linearity against a threshold."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from sdcp_sm.core.common import Floats
+from sdcp_sm.data.sample import autoregression
+from sdcp_sm.options import integer
+from sdcp_sm.threshold.arranged import Arranged, cholesky, dependent, forward, running_grams
+
+_START = 40
+_CHUNK_ENTRIES = 1 << 17
+# A row with more leverage than this ends its chunk, lest it cost the later rows their digits.
+_LEVERAGE = 1e3
+
+
+@dataclass(frozen=True)
+class TsayResult:
+    """The result of :func:`~sdcp_sm.tsay_test`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The F statistic and its p-value under linearity.
+    df_num, df_denom : int
+        The degrees of freedom.
+    nobs, start : int
+        The rows after lagging, and those among them that start the recursion.
+    """
+
+    statistic: float
+    pvalue: float
+    df_num: int
+    df_denom: int
+    nobs: int
+    start: int
+
+
+def _first_rows(data: Arranged, start: int | None) -> int:
+    """Return how many rows start the recursion. They must determine every coefficient."""
+
+    def enough(count: int) -> bool:
+        return not dependent(np.linalg.qr(data.rows[:-1, :count].T, mode="r")).any()
+
+    high = data.nobs - data.width - 1
+    if start is not None:
+        if not enough(integer("start", start, data.width, high)):
+            raise ValueError(
+                f"The {start} rows with the lowest states do not determine the coefficients, as "
+                "happens with ties. Raise `start`, or leave it out."
+            )
+        return int(start)
+    low = min(max(min(_START, data.nobs // 2), data.width + 1), high)
+    if enough(low):
+        return low
+    if not enough(high):
+        raise ValueError("The regressors take too few distinct values for Tsay's test.")
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high
+
+
+def _predictive_residuals(rows: Floats, start: int) -> Floats:
+    """Return each row's standardised error of prediction from the rows before it.
+
+    Each chunk is expressed in the basis that makes all earlier rows orthonormal, so that running
+    sums of its cross-products stay well conditioned.
+    """
+    k, n = len(rows) - 1, rows.shape[1]
+    r = np.linalg.qr(rows[:, :start].T, mode="r")[:k]
+    out, done = np.empty(n), start
+    while done < n:
+        chunk = rows[:, done : done + min(4 * done, max(64, _CHUNK_ENTRIES // k**2))]
+        x = np.linalg.inv(r[:, :k]).T @ chunk[:k]
+        size = 1 + int(np.append((x * x).sum(axis=0)[:-1] > _LEVERAGE, True).argmax())
+        z = np.vstack([x, chunk[k] - r[:, k] @ x])[:, :size]
+        grams = running_grams(z)[..., :-1]
+        lower, _ = cholesky(grams[:k, :k] + np.eye(k)[..., None])
+        a, b = forward(lower, np.stack([z[:k], grams[k, :k]], axis=1)).transpose(1, 0, 2)
+        out[done : done + size] = (z[k] - (a * b).sum(axis=0)) / np.sqrt(1 + (a * a).sum(axis=0))
+        r = np.linalg.qr(np.vstack([r, chunk[:, :size].T]), mode="r")[:k]
+        done += size
+    return out[start:]
+
+
+def arranged_f(data: Arranged, start: int | None) -> TsayResult:
+    """Regress the predictive residuals on the regressors, and test that all is zero."""
+    data.require_rank(np.linalg.qr(data.rows.T, mode="r"))
+    start = _first_rows(data, start)
+    residuals = _predictive_residuals(data.rows, start)
+    x = data.rows[:-1, start:].T
+    fitted = x @ np.linalg.lstsq(x, residuals, rcond=1e-13)[0]
+    df_num, df_denom = data.width, data.nobs - start - data.width
+    explained, left = fitted @ fitted, np.sum((residuals - fitted) ** 2)
+    if not left > 1e-20 * (explained + data.nobs):
+        raise ValueError("The predictive residuals have no noise, so Tsay's F is not defined.")
+    statistic = float(explained / df_num / (left / df_denom))
+    pvalue = max(float(stats.f.sf(statistic, df_num, df_denom)), float(np.finfo(float).tiny))
+    return TsayResult(statistic, pvalue, df_num, df_denom, data.nobs, start)
+
+
+def tsay_test(
+    endog: Any, order: int = 1, delay: int = 1, *, start: int | None = None, missing: str = "raise"
+) -> TsayResult:
+    """Test a linear autoregression against a threshold, by Tsay's arranged autoregression.
+
+    Parameters
+    ----------
+    endog : array_like
+        The series.
+    order : int, default 1
+        The order of the autoregression.
+    delay : int, default 1
+        The lag of `endog` by which the rows are arranged.
+    start : int, optional
+        The rows that start the recursion. The default is 40, or half of a short sample, and
+        grows if tied states leave the coefficients undetermined.
+    missing : {"raise", "drop"}
+        Incomplete rows are dropped after lagging.
+
+    Returns
+    -------
+    TsayResult
+        The F statistic, its degrees of freedom and its p-value.
+
+    Notes
+    -----
+    The rows are sorted by the state, with ties in time order. Under linearity the standardised
+    one-step errors of recursive least squares are uncorrelated with the regressors, and F tests
+    that. It assumes errors of constant variance.
+
+    References
+    ----------
+    Tsay, R. S. (1989). Testing and modeling threshold autoregressive processes. *Journal of the
+    American Statistical Association* 84, 231-240.
+    """
+    return arranged_f(Arranged.of(autoregression(endog, order, delay, missing)), start)
