@@ -1,0 +1,48 @@
+"""Do the dynamics of a series jump when it crosses some level, and where?
+
+The public interface is what this module, ``diagnostics``, ``simulation`` and ``testing`` list
+in ``__all__``. Every other module is internal.
+"""
+
+from sdcp_sm import diagnostics, simulation, testing
+from sdcp_sm._version import __version__
+from sdcp_sm.core.context import BootstrapScheme, ScanContext, VarianceEstimator
+from sdcp_sm.core.kernel import Kernel
+from sdcp_sm.exceptions import DataWarning, PluginError, PluginWarning, SdcpWarning
+from sdcp_sm.hookspecs import hookimpl
+from sdcp_sm.many import fit_many
+from sdcp_sm.model import ChangePointModel
+from sdcp_sm.registry import list_parts, register, unregister
+from sdcp_sm.results import ChangePointResults
+from sdcp_sm.threshold.hansen import HansenResult, hansen_test
+from sdcp_sm.threshold.model import ThresholdAR
+from sdcp_sm.threshold.results import ThresholdARResults
+from sdcp_sm.threshold.tsay import TsayResult, tsay_test
+
+__all__ = [
+    "BootstrapScheme",
+    "ChangePointModel",
+    "ChangePointResults",
+    "DataWarning",
+    "HansenResult",
+    "Kernel",
+    "PluginError",
+    "PluginWarning",
+    "ScanContext",
+    "SdcpWarning",
+    "ThresholdAR",
+    "ThresholdARResults",
+    "TsayResult",
+    "VarianceEstimator",
+    "__version__",
+    "diagnostics",
+    "fit_many",
+    "hansen_test",
+    "hookimpl",
+    "list_parts",
+    "register",
+    "simulation",
+    "testing",
+    "tsay_test",
+    "unregister",
+]

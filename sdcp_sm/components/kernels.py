@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sdcp_sm.core.kernel import Kernel
 from sdcp_sm.core.common import Floats
+from sdcp_sm.core.kernel import Kernel
 from sdcp_sm.hookspecs import hookimpl
 
 _A = 0.34

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from sdcp_sm.core.common import Floats
 from sdcp_sm.core.context import ScanContext, VarianceEstimator
 from sdcp_sm.core.kernel import shape_of
 from sdcp_sm.core.smoothing import nadaraya_watson
-from sdcp_sm.core.common import Floats
 from sdcp_sm.hookspecs import hookimpl
 
 
@@ -27,4 +27,7 @@ def asymptotic(scan: ScanContext) -> Floats:
 @hookimpl
 def sdcp_variance_estimators() -> list[VarianceEstimator]:
     """Return the built-in variance estimators."""
-    return [VarianceEstimator("sandwich", sandwich), VarianceEstimator("nadaraya-watson", asymptotic)]
+    return [
+        VarianceEstimator("sandwich", sandwich),
+        VarianceEstimator("nadaraya-watson", asymptotic),
+    ]

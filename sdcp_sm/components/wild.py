@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sdcp_sm.core.context import BootstrapScheme, ScanContext
 from sdcp_sm.core.common import Floats
+from sdcp_sm.core.context import BootstrapScheme, ScanContext
 from sdcp_sm.hookspecs import hookimpl
 
 # Beyond this many observations, sums of signed residuals are drawn from their Gaussian limit.

@@ -4,18 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sdcp_sm.core.common import MIN_SIDE, Floats, Progress
 from sdcp_sm.core.grid import splits_within, thin
 from sdcp_sm.core.ordered import Ordered
-from sdcp_sm.core.pilot import Pilot, make_bins
+from sdcp_sm.core.pilot import ROUGHNESS, Pilot
 from sdcp_sm.core.smoothing import nadaraya_watson
-from sdcp_sm.core.common import MIN_SIDE, Floats, Progress
-from sdcp_sm.core.weights import Estimator, JumpWeights
 
-# The widest bandwidth, over n**(-1/5). Beyond it, a kink too faint for the pilot spoils the size.
-_WIDEST = 4.0
-# The factor by which the pilot's curvature may raise the rate of false alarms.
-_INFLATION = 1.25
-_RUNG = 2 ** (1 / 8)
+_WIDEST, _WIDEST_RATE = 1.6, 7.0
+_SMOOTH, _POWER, _KINKED = 2.0, 0.25, 24.0
 _CV_RANGE = (0.5, 4.0)
 
 
@@ -33,43 +29,16 @@ def narrowest(data: Ordered, interval: tuple[float, float]) -> float:
     return 1.05 * float(np.quantile(reach, 0.75))
 
 
-def widest(data: Ordered, interval: tuple[float, float]) -> float:
-    """Return the bandwidth for a mean that looks straight."""
-    return max(_WIDEST * float(data.state.size**-0.2), narrowest(data, interval))
+def from_pilot(data: Ordered, interval: tuple[float, float], pilot: Pilot) -> float:
+    """Return a bandwidth at which the pilot's roughness and kinks bring little bias.
 
-
-def bias_bound(
-    data: Ordered, interval: tuple[float, float], pilot: Pilot, estimator: Estimator
-) -> float:
-    """Return the widest bandwidth at which the pilot's kinks would hardly raise the size.
-
-    A bias of ``b`` standard errors multiplies the rate at which ``|z|`` passes 3 by about
-    ``cosh(3 b) exp(-b**2 / 2)``. The mean of that factor over the grid is held to a limit.
+    In standard errors, roughness ``r`` biases a jump by about ``sqrt(r) h**2``, and a kink ``k``
+    by ``k h**1.5``. The bandwidth is averaged over the roughness, on the log scale.
     """
-    bandwidth, floor = widest(data, interval), narrowest(data, interval)
-    if not pilot.kinks.size:
-        return bandwidth
-    span = np.array([interval[0] - bandwidth, interval[1] + bandwidth])
-    count = int(np.clip(4 * np.sqrt(data.state.size), 100, 4000))
-    bins = make_bins(data, pilot.response, pilot.precision, span, count)
-    counts = np.diff(bins.edges).astype(float)
-    grid = data.midpoints(bins.edges[1:-1])
-    grid = grid[(grid >= interval[0]) & (grid <= interval[1])]
-    grid = grid[:: max(1, grid.size // 200)] if grid.size else np.array([np.mean(interval)])
-    curve = pilot.curve(bins.state) * counts
-    while bandwidth > floor:
-        weights = JumpWeights(bins.state, grid, bandwidth, estimator, counts=counts)
-        if not weights.usable.any():
-            break
-        bse = np.sqrt(weights.variance(counts**2 / bins.precision)[weights.usable])
-        bias = np.abs(weights.jump(curve)[weights.usable]) / bse
-        # At a kink the bias, in standard errors, goes as the bandwidth to the power 3/2.
-        shrunk = np.minimum(bias * _RUNG ** (-1.5 * np.arange(5))[:, None], 3.0)
-        passes = (np.cosh(3 * shrunk) * np.exp(-(shrunk**2) / 2)).mean(axis=1) <= _INFLATION
-        if passes[0]:
-            break
-        bandwidth /= _RUNG ** (max(1, int(passes.argmax()) - 1) if passes.any() else 4)
-    return max(bandwidth, floor)
+    widest = min(_WIDEST, _WIDEST_RATE * data.state.size**-0.2)
+    smooth = np.exp(pilot.posterior @ np.log(np.minimum(_SMOOTH * ROUGHNESS**-_POWER, widest)))
+    kinked = (_KINKED / max(pilot.kink, 1e-9)) ** (2 / 3)
+    return float(max(min(smooth, kinked), narrowest(data, interval)))
 
 
 def cv_score(x: Floats, y: Floats, bandwidth: float) -> float:
@@ -78,7 +47,9 @@ def cv_score(x: Floats, y: Floats, bandwidth: float) -> float:
     return float(np.mean((y - np.where(np.isnan(fit), y.mean(), fit)) ** 2))
 
 
-def _minimise(score: Callable[[float], float], low: float, high: float, progress: Progress) -> float:
+def _minimise(
+    score: Callable[[float], float], low: float, high: float, progress: Progress
+) -> float:
     """Search a geometric ladder, then a finer one around its best rung."""
     best = high
     for done, count in enumerate((11, 9)):

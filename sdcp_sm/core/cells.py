@@ -8,8 +8,8 @@ longer depends on their number.
 
 import numpy as np
 
-from sdcp_sm.core.kernel import NODES
 from sdcp_sm.core.common import Floats, Ints
+from sdcp_sm.core.kernel import NODES
 
 _TO_MASSES = np.linalg.inv(np.vander(NODES, increasing=True))
 _CHUNK = 1 << 16

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdcp_sm.core.common import Bools, Floats, Ints, Progress
 from sdcp_sm.core.contract import check_part
 from sdcp_sm.core.kernel import Kernel
 from sdcp_sm.core.null import NullLaw
-from sdcp_sm.core.common import Bools, Floats, Ints, Progress
 from sdcp_sm.core.weights import JumpWeights
 
 _BATCH_ENTRIES = 1 << 18
@@ -36,6 +36,8 @@ class ScanContext:
         Each observation's position in time. Dropped rows leave gaps.
     breaks : ndarray
         Change points already placed. No window reaches across one.
+    interval : (float, float)
+        The states that are searched.
     """
 
     state: Floats
@@ -43,6 +45,7 @@ class ScanContext:
     residuals: Floats
     time: Ints
     breaks: Floats
+    interval: tuple[float, float]
     _weights: JumpWeights = field(repr=False)
     _variance_bandwidth: Callable[[], float] = field(repr=False)
     _progress: Progress = field(repr=False)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdcp_sm.core.bandwidth import narrowest
+from sdcp_sm.core.common import NO_BREAKS, Floats
 from sdcp_sm.core.locate import locate
 from sdcp_sm.core.ordered import Ordered, robust_units
 from sdcp_sm.core.pilot import fit_pilot
 from sdcp_sm.core.smoothing import loo_residuals
-from sdcp_sm.core.common import NO_BREAKS, Floats
 
 
 @dataclass(frozen=True)
@@ -51,16 +51,16 @@ def partial_out(data: Ordered, controls: Floats, names: list[str]) -> tuple[Orde
     columns = list(zip(controls.T, names, strict=True))
     units = [robust_units(column, f"The control {name!r}") for column, name in columns]
     values = np.stack([u.remove(z[data.order]) for u, z in zip(units, controls.T, strict=True)])
-    span = data.state[[0, -1]]
-    bandwidth = max(2 * data.state.size**-0.2, narrowest(data, (span[0], span[1])))
+    span = data.state[0], data.state[-1]
+    bandwidth = max(2 * data.state.size**-0.2, narrowest(data, span))
     params, _ = _robinson(data, values, names, bandwidth, NO_BREAKS)
     effect = params @ values
     steps = []
     for response in (data.response - effect, effect):
-        pilot = fit_pilot(replace(data, response=response), span)
+        pilot = fit_pilot(replace(data, response=response), span, 0.0)
         for j, step in enumerate(pilot.steps):
             others = np.delete(pilot.steps, j)
-            steps.append(locate(data.state, pilot, step, bandwidth, others, (span[0], span[1])).point)
+            steps.append(locate(data.state, pilot, step, bandwidth, others, span).point)
     params, covariance = _robinson(data, values, names, bandwidth, np.unique(steps))
     scales = np.array([u.scale for u in units])
     adjusted = replace(data, response=data.response - params @ values)

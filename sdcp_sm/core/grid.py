@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sdcp_sm.core.ordered import Ordered
 from sdcp_sm.core.common import Floats, Ints
+from sdcp_sm.core.ordered import Ordered
 
 _FEWEST, _MOST = 128, 1000
 _PER_BANDWIDTH = 16
@@ -11,8 +11,13 @@ _PER_BANDWIDTH = 16
 
 def splits_within(data: Ordered, interval: tuple[float, float]) -> Ints:
     """Return the splits whose midpoints lie in the interval."""
-    first, last = np.searchsorted(data.state, interval[0]), np.searchsorted(data.state, interval[1], "right")
-    splits = data.splits[np.searchsorted(data.splits, first) : np.searchsorted(data.splits, last, "right")]
+    first, last = (
+        np.searchsorted(data.state, interval[0]),
+        np.searchsorted(data.state, interval[1], "right"),
+    )
+    splits = data.splits[
+        np.searchsorted(data.splits, first) : np.searchsorted(data.splits, last, "right")
+    ]
     if splits.size and data.midpoints(splits[:1])[0] < interval[0] - 1e-9:
         splits = splits[1:]
     if splits.size and data.midpoints(splits[-1:])[0] > interval[1] + 1e-9:
@@ -36,3 +41,19 @@ def midpoint_grid(data: Ordered, interval: tuple[float, float], count: int) -> F
 def default_count(interval: tuple[float, float], bandwidth: float) -> int:
     """Return enough grid points that a jump between two of them loses little of its signal."""
     return int(np.clip(_PER_BANDWIDTH * (interval[1] - interval[0]) / bandwidth, _FEWEST, _MOST))
+
+
+def default_interval(data: Ordered, trim: float) -> tuple[float, float]:
+    """Return the quantiles `trim` and ``1 - trim``; of the distinct states, if one fills most."""
+    low, high = _quantiles(data.state, trim)
+    if splits_within(data, (low, high)).size < 3:
+        low, high = _quantiles(data.state[np.append(0, data.splits)], trim)
+    return low, high
+
+
+def _quantiles(ordered: Floats, trim: float) -> tuple[float, float]:
+    position = trim * (ordered.size - 1)
+    below, share = int(position), position % 1
+    low = ordered[below] + share * (ordered[below + 1] - ordered[below])
+    high = ordered[-1 - below] + share * (ordered[-2 - below] - ordered[-1 - below])
+    return float(low), float(high)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial import Polynomial, chebyshev, legendre
 from numpy.typing import ArrayLike
 
-from sdcp_sm.core.contract import check_part, checked_output
 from sdcp_sm.core.common import Bools, Floats
+from sdcp_sm.core.contract import check_part, checked_output
 from sdcp_sm.exceptions import PluginError
 
 #: Interpolation nodes on [-1, 1]. Eight reproduce a smooth kernel on a short cell to 1e-10.
@@ -101,7 +101,9 @@ class KernelShape:
             starts = [
                 (np.linspace(a, max(a, b - width), 301), b) for a, b in pairwise([0, *knots, 1])
             ]
-            if all(self._smooth(s + 1e-9, np.minimum(s + width, b) - 1e-9).all() for s, b in starts):
+            if all(
+                self._smooth(s + 1e-9, np.minimum(s + width, b) - 1e-9).all() for s, b in starts
+            ):
                 return width
         return None
 

@@ -1,7 +1,8 @@
-"""A rough, global picture of the mean: a broken line with steps, fitted to binned data.
+"""A rough, global picture of the mean, from which the bandwidth is chosen.
 
-The kinks say how much bias a bandwidth would bring. The steps keep a jump from passing for
-curvature or for noise. The pilot decides nothing by itself: a rejection comes from the scan.
+Binned data are read as a line, plus a random smooth curve of unknown roughness, plus a few
+breaks, each a step and a kink. Breaks keep a jump from passing for roughness; the curve keeps a
+steep stretch from passing for a jump. The pilot rejects nothing: only the scan does.
 """
 
 from dataclasses import dataclass
@@ -10,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from sdcp_sm.core.common import MIN_SIDE, NO_BREAKS, Floats, Ints
 from sdcp_sm.core.ordered import Ordered
-from sdcp_sm.core.common import MIN_SIDE, Floats, Ints
 
-_BINS = 200
-_MOST_TERMS = 40
-# What a term must take off the weighted sum of squares, which is on the chi-square scale.
-_KINK_PRICE, _STEP_PRICE = 4.0, 9.0
-# Kinks closer than this share of the data could pass a jump off as a steep line.
-_KINK_SPACING = 0.06
-#: The squared t-ratio from which a step is beyond reasonable doubt.
-CLEAR = 22.0
+#: The curve's possible roughness: the variance rate of its slope, times the data's precision.
+ROUGHNESS: Floats = np.logspace(0, 14, 43)
+_MOST_BREAKS = 12
+# Prior odds of one more break: anywhere, and in addition for the first, near the interval's middle.
+_ANYWHERE, _CENTRAL, _CENTRAL_SD = 0.02, 0.5, 0.11
+_FURTHER = 0.02
+# Posterior log odds, and a t-ratio, from which a step is beyond reasonable doubt.
+_CLEAR_ODDS, _CLEAR_RATIO = 2.0, 3.5
 
 
 class Bins(NamedTuple):
@@ -34,18 +35,17 @@ class Bins(NamedTuple):
 
 @dataclass(frozen=True)
 class Pilot:
-    """The pilot fit, with the tamed response and the precision weights behind it."""
+    """The pilot's findings, with the tamed response and the precision weights behind them.
+
+    `posterior` weighs each `ROUGHNESS`. `kink` is the largest change of slope at a break, times
+    the root of the data's precision. `steps` are the clear ones.
+    """
 
     response: Floats
     precision: Floats
-    kinks: Floats
-    bends: Floats
+    posterior: Floats
+    kink: float
     steps: Floats
-    strengths: Floats
-
-    def curve(self, state: Floats) -> Floats:
-        """Evaluate the continuous part, up to a straight line."""
-        return np.maximum(state[:, None] - self.kinks, 0.0) @ self.bends
 
 
 def _tame(response: Floats) -> Floats:
@@ -65,13 +65,18 @@ def _precision(state: Floats, response: Floats) -> Floats:
     squares /= 2 * (1 - share * (1 - share))
     width = int(2 * np.sqrt(state.size)) // 2 * 2 + 11
     local = uniform_filter1d(uniform_filter1d(squares, width), width)
-    local = np.maximum(local, max(0.05 * np.median(local[:: width // 4]), 0.01 * squares.mean(), 1e-12))
+    local = np.maximum(
+        local, max(0.05 * np.median(local[:: width // 4]), 0.01 * squares.mean(), 1e-12)
+    )
     return 1 / np.pad(local, 1, "edge")
 
 
 def make_bins(data: Ordered, response: Floats, precision: Floats, span: Floats, count: int) -> Bins:
     """Average the sample within `span` over about `count` bins, which keep ties together."""
-    first, last = np.searchsorted(data.state, span[0]), np.searchsorted(data.state, span[1], "right")
+    first, last = (
+        np.searchsorted(data.state, span[0]),
+        np.searchsorted(data.state, span[1], "right"),
+    )
     marks = first + np.arange(1, count) * (last - first) // count
     inner = data.splits[np.searchsorted(data.splits, marks).clip(max=data.splits.size - 1)]
     before = data.splits[(np.searchsorted(data.splits, marks, "right") - 1).clip(min=0)]
@@ -86,77 +91,121 @@ def make_bins(data: Ordered, response: Floats, precision: Floats, span: Floats, 
     return Bins(edges, sums[0] / sums[2], sums[1] / sums[2], sums[2])
 
 
-class _Stepwise:
-    """Penalised least squares over a dictionary, by single additions, removals and swaps."""
+class _Breaks:
+    """The likelihood of one more break at each place, for each roughness, given those so far.
 
-    def __init__(self, atoms: Floats, target: Floats, clashes: Floats) -> None:
-        self.atoms, self.target, self.clashes = atoms, target, clashes
-        self.norms = np.einsum("ij,ij->i", atoms, atoms)
-        self.scores = atoms @ target
-        self.chosen: list[int] = []
+    In the eigenbasis of the curve's covariance the bins are independent, so every product is a
+    weighted sum. Each term that is fixed then takes one direction out of all products.
+    """
 
-    def fit(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return coefficients, their variances, and every atom's products and regression on them."""
-        products = self.atoms[self.chosen] @ self.atoms.T
-        inverse = np.linalg.inv(products[:, self.chosen])
-        return inverse @ self.scores[self.chosen], np.diag(inverse), products, inverse @ products
+    def __init__(self, bins: Bins, places: Floats, nobs: int) -> None:
+        x, root = bins.state, np.sqrt(bins.precision / bins.precision.sum())
+        basis = np.linalg.qr(np.column_stack([root, root * x]), "complete")[0][:, 2:]
+        basis *= root[:, None]
+        values, vectors = np.linalg.eigh(basis.T @ (np.abs(x[:, None] - x) ** 3 / 12) @ basis)
+        basis = basis @ vectors
+        self.weight = 1 / (1 + ROUGHNESS[:, None] * values.clip(min=0))
+        self.y = bins.response @ basis * np.sqrt(bins.precision.sum())
+        beyond = x - places[:, None]
+        self.terms = np.stack([beyond > 0, beyond.clip(min=0)]) @ basis
+        #: The prior precision of a step or a kink, whose usual size is one error sd.
+        self.prior = 1 / nobs
+        self.loglik = (np.log(self.weight).sum(axis=1) - self.weight @ self.y**2) / 2
+        self.scores = (self.weight * self.y) @ self.terms.swapaxes(1, 2)
+        self.norms = self.weight @ (self.terms**2).swapaxes(1, 2)
+        self.cross = self.weight @ (self.terms[0] * self.terms[1]).T
+        self.removed: list[Floats] = []
 
-    def improve(self, prices: Floats) -> None:
-        """Make the best move until none pays."""
-        for _ in range(5 * _MOST_TERMS):
-            beta, variance, products, loadings = self.fit()
-            score = self.scores - beta @ products
-            norm = self.norms - np.einsum("ij,ij->j", products, loadings)
-            # Row 0 adds an atom; row j + 1 adds it in place of the j-th chosen one.
-            ratio = loadings / variance[:, None]
-            scores = np.vstack([score, score + ratio * beta[:, None]])
-            norms = np.vstack([norm, norm + ratio * loadings])
-            clashes = self.clashes[self.chosen]
-            blocked = clashes.sum(axis=0) > np.vstack([np.zeros_like(score), clashes])
-            free = ~blocked & (norms > 1e-7 * self.norms + 1e-300)
-            free[0] &= len(self.chosen) < _MOST_TERMS
-            gain = np.divide(scores**2, norms, out=np.zeros_like(norms), where=free) - prices
-            refund = np.concatenate([[0.0], prices[self.chosen] - beta**2 / variance])
-            gain = np.maximum(gain, 0.0) + refund[:, None]
-            top = gain.max()
-            # Equal gains, as with few distinct states, must not be settled by rounding error.
-            row, atom = np.unravel_index(np.argmax(gain >= top - 1e-7 * abs(top)), gain.shape)
-            if top < 0.01 + 1e-9 * np.abs(refund).max():
-                return
-            if row:
-                del self.chosen[row - 1]
-            if gain[row, atom] > refund[row]:
-                self.chosen.append(int(atom))
+    def trial(self) -> tuple[Floats, Floats, Floats]:
+        """Return the log-likelihood, the step's t-ratio and the kink, were a break added."""
+        kink_norm = self.norms[1].clip(min=0) + self.prior
+        slope = self.cross / kink_norm
+        norm = np.maximum(self.norms[0] - slope * self.cross, 1e-6 * self.prior)
+        score = self.scores[0] - slope * self.scores[1]
+        fit = score**2 / norm + self.scores[1] ** 2 / kink_norm
+        price = np.log((norm / self.prior + 1) * kink_norm / self.prior)
+        kink = self.scores[1] / kink_norm - slope * score / norm
+        return self.loglik[:, None] + (fit - price) / 2, score / np.sqrt(norm), kink
+
+    def fix(self, place: int) -> None:
+        """Add the break at `place`."""
+        self.loglik = self.trial()[0][:, place]
+        for term, ridge in ((1, self.prior), (0, 1e-6 * self.prior)):
+            products = (self.weight * self.terms[term, place]) @ self.terms.swapaxes(1, 2)
+            for earlier in self.removed:
+                products -= earlier * earlier[term, :, place, None]
+            root = np.sqrt(self.norms[term, :, place, None].clip(min=0) + ridge)
+            products /= root
+            self.scores = self.scores - products * (self.scores[term, :, place, None] / root)
+            self.norms -= products**2
+            self.cross -= products[0] * products[1]
+            self.removed.append(products)
 
 
-def fit_pilot(data: Ordered, span: Floats) -> Pilot:
-    """Fit the pilot to the states within `span`."""
+def _log_prior(data: Ordered, edges: Ints, interval: tuple[float, float]) -> Floats:
+    """Return the log odds of a first break at each edge.
+
+    Data cannot tell a small jump from a steep stretch. Giving the benefit of the doubt everywhere
+    would spoil the size, so it goes to the middle of the interval, where it buys the most power.
+    """
+    first, last = np.searchsorted(data.state, interval)
+    central = np.exp(
+        -(((edges - (first + last) / 2) / (_CENTRAL_SD * max(last - first, 1))) ** 2) / 2
+    )
+    return np.log(_ANYWHERE / edges.size + _CENTRAL * central / max(central.sum(), 1.0))
+
+
+def _shares(loglik: Floats) -> tuple[Floats, float]:
+    """Return likelihoods scaled to sum to one, and the log of their sum."""
+    top = loglik.max()
+    shares = np.exp(np.maximum(loglik - top, -200.0))
+    return shares / shares.sum(), float(top + np.log(shares.sum()))
+
+
+def fit_pilot(data: Ordered, interval: tuple[float, float], reach: float) -> Pilot:
+    """Fit the pilot to the states within `reach` of the interval."""
     response = _tame(data.response)
     precision = _precision(data.state, response)
-    bins = make_bins(data, response, precision, span, _BINS)
+    span = np.array([interval[0] - reach, interval[1] + reach])
+    count = int(np.clip(7 * data.state.size ** (1 / 3), 64, 200))
+    bins = make_bins(data, response, precision, span, count)
     first, last = bins.edges[[0, -1]]
     edges = bins.edges[2:-2]
     edges = edges[(edges >= first + MIN_SIDE) & (edges <= last - MIN_SIDE)]
-    places = data.midpoints(edges)
     if not edges.size:
-        return Pilot(response, precision, places, places, places, places)
+        return Pilot(response, precision, np.eye(ROUGHNESS.size)[0], 0.0, NO_BREAKS)
 
-    root = np.sqrt(bins.precision)
-    beyond = bins.state - places[:, None]
-    rows = np.vstack([np.maximum(beyond, 0.0), beyond > 0, bins.response]) * root
-    line = np.linalg.qr(np.column_stack([root, root * bins.state]))[0]
-    rows -= (rows @ line) @ line.T
-    apart = np.abs(edges[:, None] - edges)
-    clashes = np.zeros((2 * edges.size, 2 * edges.size), dtype=bool)
-    clashes[: edges.size, : edges.size] = apart < max(MIN_SIDE, _KINK_SPACING * (last - first))
-    clashes[edges.size :, edges.size :] = apart < MIN_SIDE - 2
-    search = _Stepwise(rows[:-1], rows[-1], clashes)
-    # Two terms may pay only together, as the sides of a narrow regime do: start cheap.
-    search.improve(np.repeat([_KINK_PRICE, _KINK_PRICE], edges.size))
-    search.improve(np.repeat([_KINK_PRICE, _STEP_PRICE], edges.size))
+    places = data.midpoints(edges)
+    breaks = _Breaks(bins, places, last - first)
+    prior, paid, chosen = _log_prior(data, edges, interval), 0.0, []
+    # Row k: the evidence for k breaks, the last of them anywhere, at each roughness.
+    posterior, total = _shares(breaks.loglik)
+    posteriors, evidence, kinks, ratios = [posterior], [total], [0.0], []
+    while len(chosen) < _MOST_BREAKS and np.isfinite(prior).any():
+        loglik, ratio, kink = breaks.trial()
+        shares, total = _shares(loglik + prior + paid)
+        posteriors.append(shares.sum(axis=1))
+        evidence.append(total)
+        kinks.append(
+            abs(float(_shares(loglik[0] + prior)[0] @ kink[0]))
+            if not chosen
+            else abs(float((shares * kink).sum()))
+        )
+        # Two breaks may pay only together, as the sides of a narrow regime do: look further.
+        if len(evidence) - np.argmax(evidence) > 2:
+            break
+        alone = _shares(np.where(np.isfinite(prior), loglik, -np.inf))[0]
+        by_place = alone.sum(axis=0)
+        place = int(np.argmax(by_place >= by_place.max() * (1 - 1e-6)))
+        chosen.append(place)
+        ratios.append(abs(alone[:, place] @ ratio[:, place]) / by_place[place])
+        paid += prior[place]
+        breaks.fix(place)
+        free = np.isfinite(prior) & (np.abs(edges - edges[place]) >= MIN_SIDE - 2)
+        prior = np.where(free, np.log(_FURTHER / edges.size), -np.inf)
 
-    search.chosen.sort()
-    beta, variance, _, _ = search.fit()
-    chosen = np.array(search.chosen, dtype=int)
-    step, at = chosen >= edges.size, places[chosen % edges.size]
-    return Pilot(response, precision, at[~step], beta[~step], at[step], (beta**2 / variance)[step])
+    weights, _ = _shares(np.array(evidence))
+    best = int(weights.argmax())
+    clear = evidence[best] - evidence[0] > _CLEAR_ODDS
+    steps = np.sort(places[chosen[:best]]) if clear else NO_BREAKS
+    return Pilot(response, precision, weights @ posteriors, max(kinks[: max(best, 1) + 1]), steps)

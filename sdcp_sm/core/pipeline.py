@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdcp_sm.core import bandwidth as selectors
+from sdcp_sm.core.common import MIN_SIDE, Floats, Ints, Progress
 from sdcp_sm.core.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.core.controls import Controls
 from sdcp_sm.core.grid import default_count, midpoint_grid
@@ -14,19 +15,17 @@ from sdcp_sm.core.ordered import Ordered
 from sdcp_sm.core.pilot import Pilot, fit_pilot
 from sdcp_sm.core.scan import Scan, Scanner
 from sdcp_sm.core.search import Found, Search
-from sdcp_sm.core.common import MIN_SIDE, Floats, Ints, Progress
 from sdcp_sm.core.weights import Estimator, well_filled, windows
 
-Selector = Callable[[Ordered, tuple[float, float], Pilot, Estimator, Progress], float]
+Selector = Callable[[Ordered, tuple[float, float], Pilot, Progress], float]
 
 SELECTORS: dict[str, Selector] = {
-    "bias-bound": lambda data, interval, pilot, estimator, _: selectors.bias_bound(
-        data, interval, pilot, estimator
-    ),
-    "cv": lambda data, interval, _, __, progress: selectors.cross_validated(
-        data, interval, progress
-    ),
+    "pilot": lambda data, interval, pilot, _: selectors.from_pilot(data, interval, pilot),
+    "cv": lambda data, interval, _, progress: selectors.cross_validated(data, interval, progress),
 }
+
+# How far beyond the interval the pilot looks, in spreads of the state.
+_REACH = 1.2
 
 
 @dataclass(frozen=True)
@@ -70,12 +69,9 @@ def run(
     """Choose the bandwidth, test and, after a rejection, find the change points."""
     progress("bandwidth", 0.0)
     interval = plan.interval
-    reach = selectors.widest(data, interval)
-    if not isinstance(plan.bandwidth, str):
-        reach = max(reach, plan.bandwidth)
-    pilot = fit_pilot(data, np.array([interval[0] - reach, interval[1] + reach]))
+    pilot = fit_pilot(data, interval, max(_REACH, selectors.narrowest(data, interval)))
     if isinstance(plan.bandwidth, str):
-        bandwidth = SELECTORS[plan.bandwidth](data, interval, pilot, plan.estimator, progress)
+        bandwidth = SELECTORS[plan.bandwidth](data, interval, pilot, progress)
     else:
         bandwidth = plan.bandwidth
 
@@ -91,15 +87,22 @@ def run(
         )
 
     scanner = Scanner(
-        data, time, controls, bandwidth, plan.variance_bandwidth, plan.estimator,
+        data, time, controls, interval, bandwidth, plan.variance_bandwidth, plan.estimator,
         plan.variance, plan.bootstrap, plan.reps, rng, progress,
     )  # fmt: skip
     search = plan.search(scanner, pilot, interval)
     scan, law = search.first_scan(grid, fixed=isinstance(plan.grid, np.ndarray))
     if law is None:
         raise ValueError(_nothing_testable(scan, plan))
+    if not np.isfinite(law.isf(plan.alpha)):
+        raise ValueError(
+            f"With `reps`={plan.reps} no p-value can be as small as `alpha`={plan.alpha:g}; raise "
+            f"`reps` to at least {1 / plan.alpha:,.0f}."
+        )
     p = pvalue(law, scan.sup)
-    found = search.find(scan, law, plan.alpha, plan.max_change_points) if p <= plan.alpha else Found()
+    found = (
+        search.find(scan, law, plan.alpha, plan.max_change_points) if p <= plan.alpha else Found()
+    )
     return Outcome(scan, law, p, found, search.outside, bandwidth, scanner.used_variance_bandwidth)
 
 

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from sdcp_sm.core.bandwidth import cross_validated_variance
+from sdcp_sm.core.common import NOISE_FLOOR, Bools, Floats, Ints, Progress
 from sdcp_sm.core.context import BootstrapScheme, ScanContext, VarianceEstimator
-from sdcp_sm.core.controls import Controls
 from sdcp_sm.core.contract import blame, checked_output
+from sdcp_sm.core.controls import Controls
 from sdcp_sm.core.null import NullLaw, Simulated
 from sdcp_sm.core.ordered import Ordered
 from sdcp_sm.core.smoothing import loo_residuals
-from sdcp_sm.core.common import NOISE_FLOOR, Bools, Floats, Ints, Progress
 from sdcp_sm.core.weights import Estimator, JumpWeights
 from sdcp_sm.exceptions import PluginError
 
@@ -55,6 +55,7 @@ class Scanner:
     data: Ordered
     time: Ints
     controls: Controls | None
+    interval: tuple[float, float]
     bandwidth: float
     given_variance_bandwidth: float | None
     estimator: Estimator
@@ -89,7 +90,9 @@ class Scanner:
     def at_breaks(self, breaks: Floats) -> tuple[Floats, Floats]:
         """Return the local-linear jump and its sandwich error at each break, given the others."""
         x, estimator = self.data.state, replace(self.estimator, degree=1)
-        weights = JumpWeights(x, breaks, self.bandwidth, estimator, breaks, np.broadcast_to(1.0, x.shape))
+        weights = JumpWeights(
+            x, breaks, self.bandwidth, estimator, breaks, np.broadcast_to(1.0, x.shape)
+        )
         variance = weights.variance(self.residuals(breaks) ** 2) + self._control_variance(weights)
         bse = np.where(weights.usable, np.maximum(np.sqrt(variance), NOISE_FLOOR), np.inf)
         return weights.jump(self.data.response), bse
@@ -109,7 +112,16 @@ class Scanner:
         noisy = weights.variance(residuals**2) > NOISE_FLOOR**2
         variance, law = np.zeros(grid.size), None
         context = ScanContext(
-            x, y, residuals, self.time, breaks, weights, self._get_h, self.progress, noisy
+            x,
+            y,
+            residuals,
+            self.time,
+            breaks,
+            self.interval,
+            weights,
+            self._get_h,
+            self.progress,
+            noisy,
         )
         if noisy.any():
             variance[noisy] = checked_output(

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sdcp_sm.core.common import NO_BREAKS, NOISE_FLOOR, Floats
 from sdcp_sm.core.locate import Location, locate
 from sdcp_sm.core.null import NullLaw, pvalue
-from sdcp_sm.core.pilot import CLEAR, Pilot
+from sdcp_sm.core.pilot import Pilot
 from sdcp_sm.core.scan import Scan, Scanner
-from sdcp_sm.core.common import NO_BREAKS, NOISE_FLOOR, Floats
 
 # A break goes when its jump, given its neighbours, falls below this many standard errors.
 _KEEP = 2.5
@@ -116,7 +116,7 @@ class SplitAndRescan(Search):
         Residuals of a smooth fit give the right size, but a large jump inflates them enough to
         hide itself in a short series.
         """
-        clear = self._settle(self.pilot.steps[self.pilot.strengths > CLEAR], _ANYWHERE, 0)
+        clear = self._settle(self.pilot.steps, _ANYWHERE, 0)
         residuals = self.scanner.residuals(clear.points)
         if (clear.bse <= NOISE_FLOOR).any():
             # A step without noise leaves no residuals; a trace of the smooth fit's gives a scale.

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdcp_sm.core.running import window_sums
 from sdcp_sm.core.common import NO_BREAKS, Floats
+from sdcp_sm.core.running import window_sums
 
 # A sum of kernel weights below this is an empty window.
 _EMPTY = 1e-7

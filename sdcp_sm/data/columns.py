@@ -132,3 +132,16 @@ def read_numbers(data: Any, argument: str) -> Floats:
     if not np.isfinite(column.values).all():
         raise ValueError(f"`{argument}` must hold finite numbers only.")
     return column.values
+
+
+def read_frame(data: Any, argument: str) -> pd.DataFrame:
+    """Return a pandas DataFrame for one, for a polars frame, or for a mapping of columns."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        return pd.DataFrame(dict(data))
+    if hasattr(data, "columns"):
+        return pd.DataFrame({name: np.asarray(data[name]) for name in data.columns})
+    if isinstance(data, np.ndarray) and data.ndim == 2:
+        return pd.DataFrame(data)
+    raise TypeError(f"`{argument}` must be a DataFrame, not a {type(data).__name__}.")

@@ -63,7 +63,9 @@ def time_order(index: pd.Index, lagged: bool) -> Ints | None:
         return None
     if dates.to_frame().isna().to_numpy().any():
         if lagged:
-            raise ValueError("The index has missing dates, so the time order is unknown; drop them.")
+            raise ValueError(
+                "The index has missing dates, so the time order is unknown; drop them."
+            )
         return None
     if dates.is_monotonic_increasing:
         return None

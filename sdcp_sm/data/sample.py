@@ -33,6 +33,12 @@ class Sample:
         """The number of rows."""
         return self.response.size
 
+    def at(self, time: Ints) -> "Sample":
+        """Return the rows at the given positions in time."""
+        keep = np.isin(self.time, time)
+        names = ("response", "state", "controls", "time", "index")
+        return replace(self, **{name: getattr(self, name)[keep] for name in names})
+
     def series(self, values: Any, name: str) -> pd.Series:
         """Label one value for each row. Rows that were sorted without a warning go back."""
         series = pd.Series(values, self.index, name=name)
@@ -176,3 +182,23 @@ def autoregression(endog: Any, order: int, delay: int, missing: str) -> Sample:
     order, delay = integer("order", order, 1, MAX_ORDER), integer("delay", delay, 1)
     variables = read_variables(endog, missing=missing)
     return variables.sample(delay, range(1, order + 1), least=2 * order + 10)
+
+
+def read_new_rows(data: Any, argument: str, known: list[Column], ordered: bool = False) -> Floats:
+    """Read further values of a model's variables, as finite columns in the order of `known`.
+
+    Columns are matched by name where they have the known names. `ordered` rows go in time order.
+    """
+    columns = [] if data is None else read_columns(data, argument, "x")
+    names, given = [column.name for column in known], [column.name for column in columns]
+    if sorted(given) == sorted(names) and given != names:
+        columns = [columns[given.index(name)] for name in names]
+    elif len(given) != len(names) or (given != names and isinstance(data, pd.DataFrame)):
+        raise ValueError(f"`{argument}` must have the model's columns, {names}, not {given}.")
+    for column in columns:
+        column.refuse(~np.isfinite(column.values), "missing or infinite", "Pass finite numbers.")
+    if not columns:
+        return np.empty((0, 0))
+    values, index = np.column_stack([column.values for column in columns]), columns[0].index
+    order = time_order(index, lagged=True) if ordered and index is not None else None
+    return values if order is None else values[order]

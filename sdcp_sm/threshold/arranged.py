@@ -101,7 +101,9 @@ class Arranged:
                 "function of the others; leave it out, or lower `order`."
             )
         if redundant[-1]:
-            raise ValueError("`endog` is an exact linear function of its regressors, with no noise.")
+            raise ValueError(
+                "`endog` is an exact linear function of its regressors, with no noise."
+            )
 
 
 def dependent(r: Floats) -> Bools:

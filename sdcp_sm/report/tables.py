@@ -1,0 +1,179 @@
+"""statsmodels' summary and table, rendered so that users' text stays text in every format."""
+
+import csv
+import html
+import io
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+from typing import Any
+
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from sdcp_sm.report import escape
+
+WIDTH = 78
+
+
+def figure(value: float, scale: float | None = None) -> str:
+    """Format a number to four digits of `scale`, which is by default its own size."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    if not scale or not math.isfinite(scale):
+        scale = abs(value) or 1.0
+    size = math.floor(math.log10(scale))
+    if -5 <= size <= 8:
+        return f"{value + 0.0:.{max(0, 3 - size)}f}"
+    extra = math.floor(math.log10(abs(value))) - size if value else 0
+    return f"{value:.{min(max(3 + extra, 0), 15)}e}"
+
+
+def probability(value: float) -> str:
+    """Format a p-value, never as zero."""
+    return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
+def _csv(rows: Iterable[Sequence[str]]) -> str:
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(map(escape.spreadsheet, row) for row in rows)
+    return out.getvalue().rstrip("\n")
+
+
+class Table(SimpleTable):  # type: ignore[misc]
+    """A table of text. `align` has an ``l`` or an ``r`` for each column."""
+
+    def __init__(
+        self, title: str, rows: Iterable[Sequence[str]], align: str, headers: Sequence[str] = ()
+    ) -> None:
+        cells = [[escape.one_line(cell) for cell in row] for row in rows]
+        headers = [escape.one_line(header) for header in headers]
+        super().__init__(cells, headers or None, title=escape.one_line(title), data_aligns=align)
+        self._align, self._head = align, int(bool(headers))
+
+    @property
+    def _cells(self) -> list[list[str]]:
+        return [[str(cell) for cell in row] for row in self.data]
+
+    @property
+    def _widths(self) -> list[int]:
+        return [max(map(len, column)) for column in zip(*self._cells, strict=True)]
+
+    @property
+    def natural_width(self) -> int:
+        """The width as text, with two spaces between columns."""
+        return sum(self._widths) + 2 * (len(self._align) - 1)
+
+    def as_text(self, width: int = WIDTH, **_: Any) -> str:
+        """Return the table as text."""
+        width, widths = max(width, self.natural_width), self._widths
+        growing = [j for j, side in enumerate(self._align) if side == "r"] or [len(widths) - 1]
+        for step in range(width - self.natural_width):
+            widths[growing[step % len(growing)]] += 1
+        lines = [
+            "  ".join(
+                cell.ljust(size) if side == "l" else cell.rjust(size)
+                for cell, size, side in zip(row, widths, self._align, strict=True)
+            ).rstrip()
+            for row in self._cells
+        ]
+        lines[self._head : self._head] = ["-" * width] * self._head
+        return "\n".join([self.title.center(width).rstrip(), "=" * width, *lines, "-" * width])
+
+    def as_csv(self, **_: Any) -> str:
+        """Return the table as CSV."""
+        return _csv([[self.title], *self._cells])
+
+    def as_html(self, **_: Any) -> str:
+        """Return the table as HTML."""
+        lines = ['<table class="simpletable">', f"<caption>{_html(self.title)}</caption>"]
+        sides = ["left" if side == "l" else "right" for side in self._align]
+        for j, row in enumerate(self._cells):
+            tag = "th" if j < self._head else "td"
+            cells = (
+                f'<{tag} style="text-align: {side}">{_html(cell)}</{tag}>'
+                for cell, side in zip(row, sides, strict=True)
+            )
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+        return "\n".join([*lines, "</table>"])
+
+    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+        """Return the table as LaTeX. Like statsmodels' own, it needs the package booktabs."""
+        rows = [" & ".join(map(escape.latex, row)) + r" \\" for row in self._cells]
+        rows[self._head : self._head] = [r"\midrule"] * self._head
+        title = rf"\multicolumn{{{len(self._align)}}}{{c}}{{\textbf{{{escape.latex(self.title)}}}}}"
+        lines = [rf"\begin{{tabular}}{{{self._align}}}", title + r" \\", r"\toprule", *rows]
+        lines += [r"\bottomrule", r"\end{tabular}"]
+        return "\n".join([r"\begin{center}\small", *lines, r"\end{center}"] if center else lines)
+
+
+def _html(text: str) -> str:
+    """Escape for HTML. In a span of its own, a dollar sign starts no MathJax in a notebook."""
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def facts(title: str, left: dict[str, str], right: dict[str, str]) -> Table:
+    """Return two columns of names and values."""
+    pairs = zip_longest(left.items(), right.items(), fillvalue=("", ""))
+    rows = [[a and f"{a}:", b, c and f"{c}:", d] for (a, b), (c, d) in pairs]
+    return Table(title, rows, "lrlr")
+
+
+def coefficients(title: str, frame: pd.DataFrame, alpha: float) -> Table:
+    """Return a table from columns for the estimate, its error, z, p and the two bounds."""
+    headers = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    rows = []
+    for name, coef, error, z, p, *bounds in frame.itertuples():
+        coef, error, *bounds = (figure(v, max(abs(coef), error)) for v in (coef, error, *bounds))
+        rows.append([str(name), coef, error, ratio(z), probability(p), *bounds])
+    return Table(title, rows, "lrrrrrr", headers)
+
+
+def ratio(value: float) -> str:
+    """Format a test statistic."""
+    return f"{value:.3f}" if abs(value) < 1e5 else f"{value:.2e}"
+
+
+class Report(Summary):  # type: ignore[misc]
+    """Tables, then paragraphs of notes."""
+
+    def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
+        super().__init__()
+        self.tables = list(tables)
+        self.add_extra_txt([escape.one_line(note) for note in notes])
+
+    @property
+    def _notes(self) -> list[str]:
+        return str(self.extra_txt).split("\n") if self.extra_txt else []
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def as_text(self) -> str:
+        """Return the summary as text."""
+        width = max(WIDTH, *(getattr(table, "natural_width", 0) for table in self.tables))
+        notes = [
+            textwrap.fill(note, width, break_on_hyphens=False, break_long_words=False)
+            for note in self._notes
+        ]
+        return "\n\n".join([*(table.as_text(width=width) for table in self.tables), *notes])
+
+    def as_csv(self) -> str:
+        """Return the summary as CSV."""
+        notes = _csv([note] for note in self._notes)
+        return "\n\n".join([*(table.as_csv() for table in self.tables), notes]) + "\n"
+
+    def as_html(self) -> str:
+        """Return the summary as HTML."""
+        notes = [f"<p>{_html(note)}</p>" for note in self._notes]
+        return "\n".join([*(table.as_html() for table in self.tables), *notes])
+
+    def as_latex(self) -> str:
+        """Return the summary as LaTeX."""
+        notes = [rf"{{\noindent\footnotesize {escape.latex(note)}\par}}" for note in self._notes]
+        return "\n\n".join([*(table.as_latex_tabular() for table in self.tables), *notes])
+
+    def _repr_latex_(self) -> None:
+        """Offer notebooks no LaTeX: they show the HTML, and MathJax cannot set a tabular."""
