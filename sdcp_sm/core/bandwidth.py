@@ -10,13 +10,16 @@ from sdcp_sm.core.ordered import Ordered
 from sdcp_sm.core.pilot import ROUGHNESS, Pilot
 from sdcp_sm.core.smoothing import nadaraya_watson
 
+# The pilot rule's constants, set by simulation to hold the size; docs/methods.md has the rule.
 _WIDEST, _WIDEST_RATE = 1.6, 7.0
-_SMOOTH, _POWER, _KINKED = 2.0, 0.25, 24.0
+_SMOOTH, _KINKED = 2.0, 27.0
+_SHORT = 130
+_MOST_ALLOWANCE, _ROUGH = 0.07, 2.3
 _CV_RANGE = (0.5, 4.0)
 
 
 def narrowest(data: Ordered, interval: tuple[float, float]) -> float:
-    """Return a bandwidth at which three quarters of the interval can be tested with room to spare."""
+    """Return a bandwidth at which three quarters of the interval can be tested with ease."""
     x, splits = data.state, data.splits
     at = thin(splits_within(data, interval), 64)
     if not at.size:
@@ -36,9 +39,18 @@ def from_pilot(data: Ordered, interval: tuple[float, float], pilot: Pilot) -> fl
     by ``k h**1.5``. The bandwidth is averaged over the roughness, on the log scale.
     """
     widest = min(_WIDEST, _WIDEST_RATE * data.state.size**-0.2)
-    smooth = np.exp(pilot.posterior @ np.log(np.minimum(_SMOOTH * ROUGHNESS**-_POWER, widest)))
+    smooth = np.exp(pilot.posterior @ np.log(np.minimum(_SMOOTH * ROUGHNESS**-0.25, widest)))
+    if not pilot.steps.size:
+        # A short series hides the bends that would bias a wide window.
+        smooth /= 1 + (_SHORT / max(data.state.size, _SHORT)) ** 2
     kinked = (_KINKED / max(pilot.kink, 1e-9)) ** (2 / 3)
     return float(max(min(smooth, kinked), narrowest(data, interval)))
+
+
+def allowance(data: Ordered, pilot: Pilot) -> float:
+    """Return the factor on the critical value for the bias that a rough mean still leaves."""
+    rough = ROUGHNESS / (ROUGHNESS + _ROUGH * data.state.size)
+    return float(1 + _MOST_ALLOWANCE * (pilot.posterior @ rough))
 
 
 def cv_score(x: Floats, y: Floats, bandwidth: float) -> float:

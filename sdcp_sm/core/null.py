@@ -37,6 +37,28 @@ class Simulated:
         return float(self.draws[reps - rank]) if rank else np.inf
 
 
+@dataclass(frozen=True)
+class Widened:
+    """A law whose values are all multiplied by a factor."""
+
+    law: NullLaw
+    factor: float
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the law rests on draws."""
+        return isinstance(self.law, Simulated)
+
+    def sf(self, x: float, /) -> float:
+        """Return the probability of a value at least as large as `x`."""
+        with np.errstate(all="ignore"):
+            return float(self.law.sf(x / self.factor))
+
+    def isf(self, q: float, /) -> float:
+        """Return the value beyond which the probability is at most `q`."""
+        return float(self.law.isf(q) * self.factor)
+
+
 def pvalue(law: NullLaw, statistic: float) -> float:
     """Return a p-value in (0, 1]. A statistic that is not finite is refused, never rejected."""
     if not np.isfinite(statistic):

@@ -18,10 +18,10 @@ from sdcp_sm.core.ordered import Ordered
 ROUGHNESS: Floats = np.logspace(0, 14, 43)
 _MOST_BREAKS = 12
 # Prior odds of one more break: anywhere, and in addition for the first, near the interval's middle.
-_ANYWHERE, _CENTRAL, _CENTRAL_SD = 0.02, 0.5, 0.11
-_FURTHER = 0.02
+_ANYWHERE, _CENTRAL, _CENTRAL_SD = 0.011, 0.3, 0.11
+_FURTHER = 0.005
 # Posterior log odds, and a t-ratio, from which a step is beyond reasonable doubt.
-_CLEAR_ODDS, _CLEAR_RATIO = 2.0, 3.5
+_CLEAR_ODDS, _CLEAR_RATIO = 3.0, 3.5
 
 
 class Bins(NamedTuple):
@@ -57,7 +57,7 @@ def _tame(response: Floats) -> Floats:
 
 
 def _precision(state: Floats, response: Floats) -> Floats:
-    """Estimate ``1 / sigma**2`` from each response's distance to the line through its neighbours."""
+    """Estimate ``1 / sigma**2`` from each response's distance to its neighbours' line."""
     gaps = np.diff(state)
     span = gaps[:-1] + gaps[1:]
     share = np.divide(gaps[1:], span, out=np.full(span.size, 0.5), where=span > 0)
@@ -162,6 +162,52 @@ def _shares(loglik: Floats) -> tuple[Floats, float]:
     return shares / shares.sum(), float(top + np.log(shares.sum()))
 
 
+class _Stage(NamedTuple):
+    """The model with one more break, which may be anywhere, and the best place for it."""
+
+    evidence: float
+    posterior: Floats
+    kink: float = 0.0
+    place: int = -1
+    ratio: float = 0.0
+
+
+def _stages(breaks: _Breaks, edges: Ints, prior: Floats) -> list[_Stage]:
+    """Add breaks one at a time. Two may pay only together, so look two beyond the best."""
+    posterior, evidence = _shares(breaks.loglik)
+    stages, paid = [_Stage(evidence, posterior)], 0.0
+    while len(stages) <= _MOST_BREAKS and (free := np.isfinite(prior)).any():
+        loglik, ratio, kink = breaks.trial()
+        shares, evidence = _shares(loglik + prior + paid)
+        alone = _shares(np.where(free, loglik, -np.inf))[0]
+        by_place = alone.sum(axis=0)
+        # Equal fits, as with few distinct states, must not be told apart by rounding error.
+        place = int(np.argmax(by_place >= by_place.max() * (1 - 1e-6)))
+        # The first kink is that of two straight lines, which a wide window takes the mean to be.
+        bend = (shares * kink).sum() if stages[1:] else _shares(loglik[0] + prior)[0] @ kink[0]
+        step = alone[:, place] @ ratio[:, place] / by_place[place]
+        stages.append(_Stage(evidence, shares.sum(axis=1), abs(bend), place, step))
+        if len(stages) - np.argmax([stage.evidence for stage in stages]) > 2:
+            break
+        paid += prior[place]
+        breaks.fix(place)
+        free &= np.abs(edges - edges[place]) >= MIN_SIDE - 2
+        prior = np.where(free, np.log(_FURTHER / edges.size), -np.inf)
+    return stages
+
+
+def _clear_steps(stages: list[_Stage]) -> list[int]:
+    """Return the places of the steps, if they are clear. A jump inside a bin shows as two."""
+    strongest = max(abs(stage.ratio) for stage in stages)
+    if stages[-1].evidence - stages[0].evidence < _CLEAR_ODDS or strongest < _CLEAR_RATIO:
+        return []
+    kept: list[_Stage] = []
+    for stage in stages[1:]:
+        if not any(abs(k.place - stage.place) == 1 and k.ratio * stage.ratio > 0 for k in kept):
+            kept.append(stage)
+    return sorted(stage.place for stage in kept)
+
+
 def fit_pilot(data: Ordered, interval: tuple[float, float], reach: float) -> Pilot:
     """Fit the pilot to the states within `reach` of the interval."""
     response = _tame(data.response)
@@ -174,38 +220,10 @@ def fit_pilot(data: Ordered, interval: tuple[float, float], reach: float) -> Pil
     edges = edges[(edges >= first + MIN_SIDE) & (edges <= last - MIN_SIDE)]
     if not edges.size:
         return Pilot(response, precision, np.eye(ROUGHNESS.size)[0], 0.0, NO_BREAKS)
-
     places = data.midpoints(edges)
-    breaks = _Breaks(bins, places, last - first)
-    prior, paid, chosen = _log_prior(data, edges, interval), 0.0, []
-    # Row k: the evidence for k breaks, the last of them anywhere, at each roughness.
-    posterior, total = _shares(breaks.loglik)
-    posteriors, evidence, kinks, ratios = [posterior], [total], [0.0], []
-    while len(chosen) < _MOST_BREAKS and np.isfinite(prior).any():
-        loglik, ratio, kink = breaks.trial()
-        shares, total = _shares(loglik + prior + paid)
-        posteriors.append(shares.sum(axis=1))
-        evidence.append(total)
-        kinks.append(
-            abs(float(_shares(loglik[0] + prior)[0] @ kink[0]))
-            if not chosen
-            else abs(float((shares * kink).sum()))
-        )
-        # Two breaks may pay only together, as the sides of a narrow regime do: look further.
-        if len(evidence) - np.argmax(evidence) > 2:
-            break
-        alone = _shares(np.where(np.isfinite(prior), loglik, -np.inf))[0]
-        by_place = alone.sum(axis=0)
-        place = int(np.argmax(by_place >= by_place.max() * (1 - 1e-6)))
-        chosen.append(place)
-        ratios.append(abs(alone[:, place] @ ratio[:, place]) / by_place[place])
-        paid += prior[place]
-        breaks.fix(place)
-        free = np.isfinite(prior) & (np.abs(edges - edges[place]) >= MIN_SIDE - 2)
-        prior = np.where(free, np.log(_FURTHER / edges.size), -np.inf)
-
-    weights, _ = _shares(np.array(evidence))
+    stages = _stages(_Breaks(bins, places, last - first), edges, _log_prior(data, edges, interval))
+    weights, _ = _shares(np.array([stage.evidence for stage in stages]))
     best = int(weights.argmax())
-    clear = evidence[best] - evidence[0] > _CLEAR_ODDS
-    steps = np.sort(places[chosen[:best]]) if clear else NO_BREAKS
-    return Pilot(response, precision, weights @ posteriors, max(kinks[: max(best, 1) + 1]), steps)
+    posterior = weights @ [stage.posterior for stage in stages]
+    kink = max(stage.kink for stage in stages[: max(best, 1) + 1])
+    return Pilot(response, precision, posterior, kink, places[_clear_steps(stages[: best + 1])])

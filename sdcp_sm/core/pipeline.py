@@ -10,18 +10,25 @@ from sdcp_sm.core.common import MIN_SIDE, Floats, Ints, Progress
 from sdcp_sm.core.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.core.controls import Controls
 from sdcp_sm.core.grid import default_count, midpoint_grid
-from sdcp_sm.core.null import NullLaw, pvalue
+from sdcp_sm.core.null import Widened, pvalue
 from sdcp_sm.core.ordered import Ordered
 from sdcp_sm.core.pilot import Pilot, fit_pilot
 from sdcp_sm.core.scan import Scan, Scanner
 from sdcp_sm.core.search import Found, Search
 from sdcp_sm.core.weights import Estimator, well_filled, windows
 
-Selector = Callable[[Ordered, tuple[float, float], Pilot, Progress], float]
+Selector = Callable[[Ordered, tuple[float, float], Pilot, Progress], tuple[float, float]]
 
+#: Each gives a bandwidth, and the factor by which the null law is widened for its bias.
 SELECTORS: dict[str, Selector] = {
-    "pilot": lambda data, interval, pilot, _: selectors.from_pilot(data, interval, pilot),
-    "cv": lambda data, interval, _, progress: selectors.cross_validated(data, interval, progress),
+    "pilot": lambda data, interval, pilot, _: (
+        selectors.from_pilot(data, interval, pilot),
+        selectors.allowance(data, pilot),
+    ),
+    "cv": lambda data, interval, _, progress: (
+        selectors.cross_validated(data, interval, progress),
+        1.0,
+    ),
 }
 
 # How far beyond the interval the pilot looks, in spreads of the state.
@@ -50,7 +57,7 @@ class Outcome:
     """What the test found, in standardised units."""
 
     scan: Scan
-    law: NullLaw
+    law: Widened
     pvalue: float
     found: Found
     outside: Floats
@@ -71,9 +78,9 @@ def run(
     interval = plan.interval
     pilot = fit_pilot(data, interval, max(_REACH, selectors.narrowest(data, interval)))
     if isinstance(plan.bandwidth, str):
-        bandwidth = SELECTORS[plan.bandwidth](data, interval, pilot, progress)
+        bandwidth, allowance = SELECTORS[plan.bandwidth](data, interval, pilot, progress)
     else:
-        bandwidth = plan.bandwidth
+        bandwidth, allowance = plan.bandwidth, 1.0
 
     if isinstance(plan.grid, np.ndarray):
         grid = plan.grid
@@ -87,7 +94,7 @@ def run(
         )
 
     scanner = Scanner(
-        data, time, controls, interval, bandwidth, plan.variance_bandwidth, plan.estimator,
+        data, time, controls, interval, bandwidth, allowance, plan.variance_bandwidth, plan.estimator,
         plan.variance, plan.bootstrap, plan.reps, rng, progress,
     )  # fmt: skip
     search = plan.search(scanner, pilot, interval)

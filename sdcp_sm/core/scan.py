@@ -10,7 +10,7 @@ from sdcp_sm.core.common import NOISE_FLOOR, Bools, Floats, Ints, Progress
 from sdcp_sm.core.context import BootstrapScheme, ScanContext, VarianceEstimator
 from sdcp_sm.core.contract import blame, checked_output
 from sdcp_sm.core.controls import Controls
-from sdcp_sm.core.null import NullLaw, Simulated
+from sdcp_sm.core.null import NullLaw, Simulated, Widened
 from sdcp_sm.core.ordered import Ordered
 from sdcp_sm.core.smoothing import loo_residuals
 from sdcp_sm.core.weights import Estimator, JumpWeights
@@ -57,6 +57,7 @@ class Scanner:
     controls: Controls | None
     interval: tuple[float, float]
     bandwidth: float
+    allowance: float
     given_variance_bandwidth: float | None
     estimator: Estimator
     variance: VarianceEstimator
@@ -104,7 +105,7 @@ class Scanner:
         jumps = weights.jump(self.controls.values)
         return np.asarray(np.einsum("ig,ij,jg->g", jumps, self.controls.covariance, jumps))
 
-    def scan(self, grid: Floats, breaks: Floats, residuals: Floats) -> tuple[Scan, NullLaw | None]:
+    def scan(self, grid: Floats, breaks: Floats, residuals: Floats) -> tuple[Scan, Widened | None]:
         """Scan `grid`, with no window across a break. The law is None if nothing can be tested."""
         self.progress("scan", 0.0)
         x, y = self.data.state, self.data.response
@@ -131,7 +132,8 @@ class Scanner:
             )
         testable = variance > NOISE_FLOOR**2
         if testable.any():
-            law = self._law(replace(context, _testable=testable, _bse=np.sqrt(variance)))
+            context = replace(context, _testable=testable, _bse=np.sqrt(variance))
+            law = Widened(self._law(context), self.allowance)
         jump = np.where(weights.usable, weights.jump(y), np.nan)
         bse = np.where(testable, np.sqrt(variance + self._control_variance(weights)), np.nan)
         return Scan(grid, jump, bse, ~weights.filled, weights.filled & ~weights.usable), law

@@ -58,7 +58,7 @@ def _method(result: "ChangePointResults") -> Iterator[str]:
             "The default bandwidth is what holds the test to its level. A wider one can pass a "
             "kink or a curve off as a jump; see bandwidth_sensitivity()."
         )
-    if not hasattr(result._outcome.law, "draws"):
+    if not result._outcome.law.simulated:
         yield "The null law is a limit, reached slowly; a bootstrap is more accurate."
     for argument, origin in settings.origins.items():
         if origin:

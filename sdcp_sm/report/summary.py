@@ -47,7 +47,7 @@ def _header(result: "ChangePointResults") -> Table:
         "Null law": settings.bootstrap.name,
         "Interval": "[{}, {}]".format(*state_figures(result, result.interval)),
     }
-    if hasattr(result._outcome.law, "draws"):
+    if result._outcome.law.simulated:
         left["Null law"] += f", {settings.reps} draws"
     chosen = f" ({settings.bandwidth})" if isinstance(settings.bandwidth, str) else ""
     right = {

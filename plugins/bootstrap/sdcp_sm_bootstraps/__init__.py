@@ -1,0 +1,71 @@
+"""Two multiplier bootstraps: Mammen's, and one for serially correlated errors."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+import sdcp_sm
+
+__all__ = ["dependent_wild"]
+
+_GOLDEN = (1 + 5**0.5) / 2
+
+
+def _mammen(scan: sdcp_sm.ScanContext, reps: int, rng: np.random.Generator) -> NDArray[Any]:
+    """Use Mammen's (1993) two-point multipliers, whose first three moments are 0, 1 and 1."""
+
+    def draw(count: int) -> NDArray[Any]:
+        low = rng.random((count, scan.state.size)) < _GOLDEN / 5**0.5
+        return np.where(low, 1 - _GOLDEN, _GOLDEN)
+
+    return scan.multiplier_sup(draw, reps)
+
+
+def dependent_wild(length: int | None = None, name: str = "dependent-wild") -> sdcp_sm.BootstrapScheme:
+    """Make a wild bootstrap whose multipliers are correlated in time.
+
+    Parameters
+    ----------
+    length : int, optional
+        The lag at which the multipliers' correlation has fallen to zero. The default is
+        ``2 * nobs**(1/3)``.
+    name : str, default "dependent-wild"
+        The scheme's name.
+
+    Returns
+    -------
+    BootstrapScheme
+        The scheme.
+
+    Notes
+    -----
+    Each multiplier is a scaled mean of `length` neighbouring normals, so that two which are ``k``
+    periods apart have correlation ``1 - k / length``. Dropped rows keep their place in time.
+
+    References
+    ----------
+    Shao, X. (2010). The dependent wild bootstrap. *Journal of the American Statistical
+    Association* 105, 218-235.
+    """
+    if length is not None and (isinstance(length, bool) or not isinstance(length, int) or length < 1):
+        raise ValueError(f"`length` must be a positive integer, not {length!r}.")
+
+    def function(scan: sdcp_sm.ScanContext, reps: int, rng: np.random.Generator) -> NDArray[Any]:
+        width = length or round(2 * scan.state.size ** (1 / 3))
+        time = scan.time - scan.time.min() + width
+
+        def draw(count: int) -> NDArray[Any]:
+            noise = rng.standard_normal((count, time.max() + width + 1))
+            return np.asarray(width**0.5 * uniform_filter1d(noise, width, axis=1)[:, time])
+
+        return scan.multiplier_sup(draw, reps)
+
+    return sdcp_sm.BootstrapScheme(name, function)
+
+
+@sdcp_sm.hookimpl
+def sdcp_bootstrap_schemes() -> list[sdcp_sm.BootstrapScheme]:
+    """Return the two schemes."""
+    return [sdcp_sm.BootstrapScheme("mammen", _mammen), dependent_wild()]
