@@ -10,6 +10,8 @@ from sdcp_sm.hookspecs import hookimpl
 # Where a few residuals dominate a window, that limit has the heavier tail, so it errs safely.
 _LARGE = 2000
 _BATCH = 2048
+# The eight signs that each byte stands for.
+_SIGNS = 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.float32) - 1
 
 
 def wild(scan: ScanContext, reps: int, rng: np.random.Generator) -> Floats:
@@ -19,8 +21,8 @@ def wild(scan: ScanContext, reps: int, rng: np.random.Generator) -> Floats:
         return _gaussian_limit(scan, reps, rng)
 
     def signs(count: int) -> Floats:
-        bits = np.unpackbits(rng.integers(0, 256, -(-count * n // 8), np.uint8), count=count * n)
-        return (2 * bits.view(np.int8) - 1).astype(np.float32).reshape(count, n)
+        picks = rng.integers(0, 256, -(-count * n // 8), np.uint8)
+        return _SIGNS.take(picks, axis=0).ravel()[: count * n].reshape(count, n)
 
     return scan.multiplier_sup(signs, reps)
 

@@ -14,7 +14,7 @@ from sdcp_sm.core.smoothing import nadaraya_watson
 _WIDEST, _WIDEST_RATE = 1.6, 7.0
 _SMOOTH, _KINKED = 2.0, 27.0
 _SHORT = 130
-_MOST_ALLOWANCE, _ROUGH = 0.07, 2.3
+_MOST_ALLOWANCE, _ROUGH = 0.09, 2.3
 _CV_RANGE = (0.5, 4.0)
 
 

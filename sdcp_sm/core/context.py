@@ -151,9 +151,12 @@ class ScanContext:
     @cached_property
     def _loadings(self) -> Floats | None:
         """The map from multipliers to statistics. Single precision is ample for random draws."""
-        if (dense := self._weights.dense()) is None:
+        # Single precision spans few orders of magnitude, so a wild outlier needs the other path.
+        if np.abs(self.residuals).max() > 1e20 or (dense := self._weights.dense(self.residuals)) is None:
             return None
-        return (dense[self._testable] * self.residuals / self.bse[:, None]).astype(np.float32).T
+        loadings = dense[self._testable]
+        loadings /= self.bse[:, None].astype(np.float32)
+        return loadings.T
 
     def _per_observation(self, values: ArrayLike) -> Floats:
         array = np.asarray(values, dtype=float)
@@ -176,9 +179,9 @@ class VarianceEstimator:
 
     Examples
     --------
-    >>> pooled = VarianceEstimator(
-    ...     "pooled", lambda scan: scan.jump_variance(np.full(scan.state.size, scan.residuals.var()))
-    ... )
+    >>> def pooled(scan):
+    ...     return scan.jump_variance(np.full(scan.state.size, np.mean(scan.residuals**2)))
+    >>> estimator = VarianceEstimator("pooled", pooled)
     """
 
     name: str

@@ -11,6 +11,9 @@ from sdcp_sm.core.common import Floats, Ints
 _TIE = 2e-9
 # Fourth powers of standardised values must stay finite.
 _LARGEST = 1e50
+# The quartiles of a longer series come from evenly spaced rows.
+_QUANTILE_ROWS = 1 << 18
+_PACKED_FROM = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -36,25 +39,52 @@ def robust_units(values: Floats, name: str) -> Units:
     Where a mass point leaves no interquartile range, the median distance of the other values
     from it stands in.
     """
-    size = float(max(values.max(), -values.min()))
-    if size and not 1e-150 < size < 1e151:
-        raise ValueError(f"{name} has values of size {size:.3g}, too extreme to use; rescale it.")
-    low, center, high = np.quantile(values, [0.25, 0.5, 0.75])
-    distance = np.abs(values - center)
-    rounding = 16 * np.finfo(float).eps * abs(center)
-    if distance.max() <= rounding:
+    least, most = float(values.min()), float(values.max())
+    if 0 < (size := max(most, -least)) < 1e-150:
+        raise ValueError(f"{name} has values of size {size:.3g}, too small to use; rescale it.")
+    stride = values.size // _QUANTILE_ROWS * 2 + 1
+    low, center, high = np.quantile(values[::stride], [0.25, 0.5, 0.75])
+    farthest, rounding = max(most - center, center - least), 16 * np.finfo(float).eps * abs(center)
+    if farthest <= rounding:
         raise ValueError(f"{name} is constant, up to rounding error; there is nothing to test.")
     sd = float(values.std())
     spread = (high - low) / 1.349
     if spread <= max(rounding, min(_TIE * sd, 1e-14)):
+        distance = np.abs(values - center)
         spread = np.median(distance[distance > max(rounding, spread)])
     scale = float(min(sd, spread))
-    if not distance.max() < _LARGEST * scale:
+    if not farthest < _LARGEST * scale:
         raise ValueError(
             f"{name} has a value more than {_LARGEST:.0e} times its spread from its median; "
             "remove it or transform the series."
         )
     return Units(float(center), scale)
+
+
+def _sorted(values: Floats) -> tuple[Ints, Floats]:
+    """Return an order that sorts `values`, and the result.
+
+    Sorting integers that hold a value's leading bits and its position is several times faster
+    than ``argsort``. The few values that those bits cannot tell apart are then sorted among
+    themselves.
+    """
+    if values.size < _PACKED_FROM:
+        return (order := np.argsort(values)), values[order]
+    position = (1 << values.size.bit_length()) - 1
+    keys = values.view(np.int64) >> 63
+    keys &= np.iinfo(np.int64).max
+    keys ^= values.view(np.int64)
+    keys &= ~position
+    keys += np.arange(values.size)
+    keys.sort()
+    order = keys & position
+    ordered = values.take(order)
+    keys -= order
+    alike = keys[1:] == keys[:-1]
+    rows = np.flatnonzero(np.append(alike, False) | np.append(False, alike))
+    again = rows[np.argsort(ordered[rows])]
+    order[rows], ordered[rows] = order[again], ordered[again]
+    return order, ordered
 
 
 def sort_states(state: Floats, tie: float = 0.0) -> tuple[Ints, Floats]:
@@ -63,8 +93,7 @@ def sort_states(state: Floats, tie: float = 0.0) -> tuple[Ints, Floats]:
     Neighbours at most `tie` apart count as tied, and take the largest value among them.
     """
     n = state.size
-    order = np.argsort(state)
-    ordered = state[order]
+    order, ordered = _sorted(state)
     tied = np.flatnonzero(np.diff(ordered) <= tie)
     if tied.size:
         member = np.zeros(n, dtype=bool)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.special import expit
 
 from sdcp_sm.core.common import MIN_SIDE, NO_BREAKS, Floats, Ints
 from sdcp_sm.core.ordered import Ordered
@@ -20,6 +21,8 @@ _MOST_BREAKS = 12
 # Prior odds of one more break: anywhere, and in addition for the first, near the interval's middle.
 _ANYWHERE, _CENTRAL, _CENTRAL_SD = 0.011, 0.3, 0.11
 _FURTHER = 0.005
+# A step above this many error sd is seldom a steep stretch: its odds are so many times higher.
+_LARGE, _LARGE_ODDS = 2.0, 30.0
 # Posterior log odds, and a t-ratio, from which a step is beyond reasonable doubt.
 _CLEAR_ODDS, _CLEAR_RATIO = 3.0, 3.5
 
@@ -56,19 +59,29 @@ def _tame(response: Floats) -> Floats:
     return response.clip(low - margin, high + margin) if margin > 0 else response
 
 
-def _precision(state: Floats, response: Floats) -> Floats:
-    """Estimate ``1 / sigma**2`` from each response's distance to its neighbours' line."""
+def _local_squares(state: Floats, response: Floats) -> Floats:
+    """Return each inner response's squared, scaled distance to the line through its neighbours."""
     gaps = np.diff(state)
     span = gaps[:-1] + gaps[1:]
     share = np.divide(gaps[1:], span, out=np.full(span.size, 0.5), where=span > 0)
     squares = (share * (response[:-2] - response[2:]) + response[2:] - response[1:-1]) ** 2
-    squares /= 2 * (1 - share * (1 - share))
-    width = int(2 * np.sqrt(state.size)) // 2 * 2 + 11
-    local = uniform_filter1d(uniform_filter1d(squares, width), width)
-    local = np.maximum(
-        local, max(0.05 * np.median(local[:: width // 4]), 0.01 * squares.mean(), 1e-12)
-    )
-    return 1 / np.pad(local, 1, "edge")
+    return np.asarray(squares / (2 * (1 - share * (1 - share))))
+
+
+def _precision(state: Floats, response: Floats) -> Floats:
+    """Estimate ``1 / sigma**2`` along the state, in short blocks if the sample is large."""
+    n, width = state.size, 2 * np.sqrt(state.size) + 11
+    block = max(1, int(width // 100))
+    step, parts = block * 1024, []
+    for first in range(0, n - 2, step):
+        squares = _local_squares(state[first : first + step + 2], response[first : first + step + 2])
+        parts.append(squares[: squares.size // block * block].reshape(-1, block).mean(axis=1))
+    means, size = np.concatenate(parts), int(width / block) // 2 * 2 + 1
+    local = uniform_filter1d(uniform_filter1d(means, size), size)
+    local = np.maximum(local, max(0.05 * np.median(local[:: size // 4]), 0.01 * means.mean(), 1e-12))
+    counts = np.full(local.size, block)
+    counts[[0, -1]] += 1, n - 1 - block * local.size
+    return np.repeat(1 / local, counts)
 
 
 def make_bins(data: Ordered, response: Floats, precision: Floats, span: Floats, count: int) -> Bins:
@@ -114,6 +127,10 @@ class _Breaks:
         self.scores = (self.weight * self.y) @ self.terms.swapaxes(1, 2)
         self.norms = self.weight @ (self.terms**2).swapaxes(1, 2)
         self.cross = self.weight @ (self.terms[0] * self.terms[1]).T
+        beside = np.searchsorted(x, places)
+        local = (bins.precision / np.diff(bins.edges))[[beside - 1, beside]].mean(axis=0)
+        #: A step of one error sd at each place.
+        self.unit = np.sqrt(bins.precision.sum() / local)
         self.removed: list[Floats] = []
 
     def trial(self) -> tuple[Floats, Floats, Floats]:
@@ -125,7 +142,10 @@ class _Breaks:
         fit = score**2 / norm + self.scores[1] ** 2 / kink_norm
         price = np.log((norm / self.prior + 1) * kink_norm / self.prior)
         kink = self.scores[1] / kink_norm - slope * score / norm
-        return self.loglik[:, None] + (fit - price) / 2, score / np.sqrt(norm), kink
+        root = np.sqrt(norm)
+        ratio = score / root
+        large = np.log1p(_LARGE_ODDS * expit(1.7 * (np.abs(ratio) - _LARGE * self.unit * root)))
+        return self.loglik[:, None] + (fit - price) / 2 + large, ratio, kink
 
     def fix(self, place: int) -> None:
         """Add the break at `place`."""

@@ -94,13 +94,14 @@ def run(
         )
 
     scanner = Scanner(
-        data, time, controls, interval, bandwidth, allowance, plan.variance_bandwidth, plan.estimator,
+        data, time, controls, interval, bandwidth, plan.variance_bandwidth, plan.estimator,
         plan.variance, plan.bootstrap, plan.reps, rng, progress,
     )  # fmt: skip
     search = plan.search(scanner, pilot, interval)
-    scan, law = search.first_scan(grid, fixed=isinstance(plan.grid, np.ndarray))
-    if law is None:
+    scan, context = search.first_scan(grid, fixed=isinstance(plan.grid, np.ndarray))
+    if not scan.testable.any():
         raise ValueError(_nothing_testable(scan, plan))
+    law = Widened(scanner.law(context), allowance)
     if not np.isfinite(law.isf(plan.alpha)):
         raise ValueError(
             f"With `reps`={plan.reps} no p-value can be as small as `alpha`={plan.alpha:g}; raise "

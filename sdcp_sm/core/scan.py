@@ -10,7 +10,7 @@ from sdcp_sm.core.common import NOISE_FLOOR, Bools, Floats, Ints, Progress
 from sdcp_sm.core.context import BootstrapScheme, ScanContext, VarianceEstimator
 from sdcp_sm.core.contract import blame, checked_output
 from sdcp_sm.core.controls import Controls
-from sdcp_sm.core.null import NullLaw, Simulated, Widened
+from sdcp_sm.core.null import NullLaw, Simulated
 from sdcp_sm.core.ordered import Ordered
 from sdcp_sm.core.smoothing import loo_residuals
 from sdcp_sm.core.weights import Estimator, JumpWeights
@@ -57,7 +57,6 @@ class Scanner:
     controls: Controls | None
     interval: tuple[float, float]
     bandwidth: float
-    allowance: float
     given_variance_bandwidth: float | None
     estimator: Estimator
     variance: VarianceEstimator
@@ -105,13 +104,13 @@ class Scanner:
         jumps = weights.jump(self.controls.values)
         return np.asarray(np.einsum("ig,ij,jg->g", jumps, self.controls.covariance, jumps))
 
-    def scan(self, grid: Floats, breaks: Floats, residuals: Floats) -> tuple[Scan, Widened | None]:
-        """Scan `grid`, with no window across a break. The law is None if nothing can be tested."""
+    def scan(self, grid: Floats, breaks: Floats, residuals: Floats) -> tuple[Scan, ScanContext]:
+        """Scan `grid`, with no window across a break. Also return what a bootstrap would need."""
         self.progress("scan", 0.0)
         x, y = self.data.state, self.data.response
         weights = JumpWeights(x, grid, self.bandwidth, self.estimator, breaks)
         noisy = weights.variance(residuals**2) > NOISE_FLOOR**2
-        variance, law = np.zeros(grid.size), None
+        variance = np.zeros(grid.size)
         context = ScanContext(
             x,
             y,
@@ -131,17 +130,16 @@ class Scanner:
                 (int(noisy.sum()),),
             )
         testable = variance > NOISE_FLOOR**2
-        if testable.any():
-            context = replace(context, _testable=testable, _bse=np.sqrt(variance))
-            law = Widened(self._law(context), self.allowance)
+        context = replace(context, _testable=testable, _bse=np.sqrt(variance))
         jump = np.where(weights.usable, weights.jump(y), np.nan)
         bse = np.where(testable, np.sqrt(variance + self._control_variance(weights)), np.nan)
-        return Scan(grid, jump, bse, ~weights.filled, weights.filled & ~weights.usable), law
+        return Scan(grid, jump, bse, ~weights.filled, weights.filled & ~weights.usable), context
 
     def _get_h(self) -> float:
         return self.variance_bandwidth
 
-    def _law(self, context: ScanContext) -> NullLaw:
+    def law(self, context: ScanContext) -> NullLaw:
+        """Run the bootstrap scheme."""
         label = f"The bootstrap scheme {self.bootstrap.name!r}"
         with blame(label):
             found = self.bootstrap.function(context, self.reps, self.rng)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sdcp_sm.core.common import NO_BREAKS, NOISE_FLOOR, Floats
+from sdcp_sm.core.context import ScanContext
 from sdcp_sm.core.locate import Location, locate
-from sdcp_sm.core.null import Widened, pvalue
+from sdcp_sm.core.null import NullLaw, pvalue
 from sdcp_sm.core.pilot import Pilot
 from sdcp_sm.core.scan import Scan, Scanner
 
@@ -53,22 +54,22 @@ class Search(ABC):
         return locate(scanner.data.state, self.pilot, guess, scanner.bandwidth, others, interval)
 
     @abstractmethod
-    def first_scan(self, grid: Floats, fixed: bool) -> tuple[Scan, Widened | None]:
+    def first_scan(self, grid: Floats, fixed: bool) -> tuple[Scan, ScanContext]:
         """Scan for the test. A `fixed` grid is the user's: each point is estimated as it stands."""
 
     @abstractmethod
-    def find(self, scan: Scan, law: Widened, alpha: float, most: int) -> Found:
+    def find(self, scan: Scan, law: NullLaw, alpha: float, most: int) -> Found:
         """Return between one and `most` change points, after `scan` has rejected."""
 
 
 class PeakAndExclude(Search):
     """The paper's algorithm: take the highest peak, cut out a bandwidth on each side, repeat."""
 
-    def first_scan(self, grid: Floats, fixed: bool) -> tuple[Scan, Widened | None]:
+    def first_scan(self, grid: Floats, fixed: bool) -> tuple[Scan, ScanContext]:
         """Scan with residuals from a smooth fit."""
         return self.scanner.scan(grid, NO_BREAKS, self.scanner.residuals(NO_BREAKS))
 
-    def find(self, scan: Scan, law: Widened, alpha: float, most: int) -> Found:
+    def find(self, scan: Scan, law: NullLaw, alpha: float, most: int) -> Found:
         """Collect the peaks above the critical value."""
         height = np.where(scan.testable, np.abs(scan.statistic), 0.0)
         rows: list[int] = []
@@ -110,7 +111,7 @@ class SplitAndRescan(Search):
             points = np.delete(points, strength.argmin())
         return Found()
 
-    def first_scan(self, grid: Floats, fixed: bool) -> tuple[Scan, Widened | None]:
+    def first_scan(self, grid: Floats, fixed: bool) -> tuple[Scan, ScanContext]:
         """Scan with residuals that allow for the pilot's clear steps.
 
         Residuals of a smooth fit give the right size, but a large jump inflates them enough to
@@ -130,8 +131,8 @@ class SplitAndRescan(Search):
             grid = np.union1d(grid, self._clear.points.clip(low, high))
         return self.scanner.scan(grid, self.outside, residuals)
 
-    def find(self, scan: Scan, law: Widened, alpha: float, most: int) -> Found:
-        """Add change points for as long as a rescan rejects at ``alpha / 2``."""
+    def find(self, scan: Scan, law: NullLaw, alpha: float, most: int) -> Found:
+        """Add change points for as long as a rescan rejects at ``alpha / 2``, by the same law."""
         found = self._clear
         if not found.locations:
             found = self._settle(np.array([scan.peak]), self.interval, 1)
@@ -143,8 +144,8 @@ class SplitAndRescan(Search):
             grid = np.setdiff1d(scan.grid, breaks)
             if not grid.size:
                 break
-            again, null = self.scanner.scan(grid, breaks, self.scanner.residuals(breaks))
-            if null is None or pvalue(null, again.sup) > level:
+            again, _ = self.scanner.scan(grid, breaks, self.scanner.residuals(breaks))
+            if not again.testable.any() or pvalue(law, again.sup) > level:
                 break
             before = len(found.locations)
             found = self._settle(np.append(found.points, again.peak), self.interval, 1)

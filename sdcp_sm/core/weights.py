@@ -165,11 +165,11 @@ class JumpWeights:
             out[rows, rows] += (weights * masses[columns]) @ weights.T
         return out
 
-    def dense(self) -> Floats | None:
-        """Return the weights as a grid by observations matrix, where that is small."""
+    def dense(self, scales: Floats) -> Floats | None:
+        """Return ``w_i(x) scales_i`` as a single-precision matrix, where that is small."""
         if self._cells is not None or self.grid.size * self._nodes.size > _STORED_ENTRIES:
             return None
-        out = np.zeros((self.grid.size, self._nodes.size))
+        out = np.zeros((self.grid.size, self._nodes.size), np.float32)
         for rows, columns, weights in self._blocks():
-            out[rows, columns] = weights
+            out[rows, columns] = weights * scales[columns]
         return out
