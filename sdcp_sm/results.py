@@ -109,7 +109,8 @@ class ChangePointResults(ChangePointPlots):
     @property
     def tvalues(self) -> pd.Series:
         """The jumps over their standard errors."""
-        return self.params / self.bse
+        # summary_col cannot format a table without rows unless one of its columns holds objects.
+        return (self.params / self.bse).astype(float if self._names else object)
 
     @property
     def pvalues(self) -> pd.Series:

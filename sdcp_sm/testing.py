@@ -88,7 +88,10 @@ def _check_part(argument: str, part: Any, n_series: int, rng: RandomState) -> No
         moved = _numbers(_fit(1e4 * series + 1e6, **options))
         _require(np.allclose(first[:2], moved[:2], rtol=1e-4), "the data's units change the test")
         _fit(series, grid=7, reps=_REPS + 2, **options)
-        if argument == "bootstrap" and (other := _fit(series, rng=1, **options))._outcome.law.simulated:
+        if (
+            argument == "bootstrap"
+            and (other := _fit(series, rng=1, **options))._outcome.law.simulated
+        ):
             _require(other.critical_value != first[1], "two seeds give the same draws")
 
         process = Process(lambda x: 0.5 * x)

@@ -12,9 +12,9 @@ from sdcp_sm.core.smoothing import nadaraya_watson
 
 # The pilot rule's constants, set by simulation to hold the size; docs/methods.md has the rule.
 _WIDEST, _WIDEST_RATE = 1.6, 7.0
-_SMOOTH, _KINKED = 2.0, 27.0
-_SHORT = 130
-_MOST_ALLOWANCE, _ROUGH = 0.09, 2.3
+_SMOOTH, _KINKED = 1.85, 27.0
+_SHORT, _LONG = 130, 800
+_MOST_ALLOWANCE, _ROUGH = 0.09, 3.5
 _CV_RANGE = (0.5, 4.0)
 
 
@@ -44,7 +44,9 @@ def from_pilot(data: Ordered, interval: tuple[float, float], pilot: Pilot) -> fl
         # A short series hides the bends that would bias a wide window.
         smooth /= 1 + (_SHORT / max(data.state.size, _SHORT)) ** 2
     kinked = (_KINKED / max(pilot.kink, 1e-9)) ** (2 / 3)
-    return float(max(min(smooth, kinked), narrowest(data, interval)))
+    # Undersmoothing lets the bias vanish as the series grows.
+    shrink = min(1.0, _LONG / data.state.size) ** 0.1
+    return float(max(shrink * min(smooth, kinked), narrowest(data, interval)))
 
 
 def allowance(data: Ordered, pilot: Pilot) -> float:

@@ -152,7 +152,10 @@ class ScanContext:
     def _loadings(self) -> Floats | None:
         """The map from multipliers to statistics. Single precision is ample for random draws."""
         # Single precision spans few orders of magnitude, so a wild outlier needs the other path.
-        if np.abs(self.residuals).max() > 1e20 or (dense := self._weights.dense(self.residuals)) is None:
+        if (
+            np.abs(self.residuals).max() > 1e20
+            or (dense := self._weights.dense(self.residuals)) is None
+        ):
             return None
         loadings = dense[self._testable]
         loadings /= self.bse[:, None].astype(np.float32)

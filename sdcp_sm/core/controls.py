@@ -22,6 +22,16 @@ class Controls:
     covariance: Floats
 
 
+def _require_effects(r: Floats, values: Floats, names: list[str]) -> None:
+    """Refuse a control of which next to nothing is left in the R of a QR factorisation."""
+    redundant = np.abs(np.diag(r)) <= 1e-7 * np.linalg.norm(values, axis=1)
+    if redundant.any():
+        raise ValueError(
+            f"The control {names[redundant.argmax()]!r} is determined by the state and the other "
+            "controls, so it has no effect of its own to estimate; leave it out."
+        )
+
+
 def _robinson(
     data: Ordered, values: Floats, names: list[str], bandwidth: float, breaks: Floats
 ) -> tuple[Floats, Floats]:
@@ -29,12 +39,7 @@ def _robinson(
     y, *rows = (loo_residuals(data.state, v, bandwidth, breaks) for v in (data.response, *values))
     z = np.column_stack(rows)
     q, r = np.linalg.qr(z)
-    redundant = np.abs(np.diag(r)) <= 1e-6 * np.linalg.norm(values, axis=1)
-    if redundant.any():
-        raise ValueError(
-            f"The control {names[redundant.argmax()]!r} is determined by the state and the other "
-            "controls, so it has no effect of its own to estimate; leave it out."
-        )
+    _require_effects(r, values, names)
     influence = np.linalg.solve(r, q.T)
     params = influence @ y
     leverage = np.minimum(np.einsum("ij,ij->i", q, q), 0.99)
@@ -51,6 +56,8 @@ def partial_out(data: Ordered, controls: Floats, names: list[str]) -> tuple[Orde
     columns = list(zip(controls.T, names, strict=True))
     units = [robust_units(column, f"The control {name!r}") for column, name in columns]
     values = np.stack([u.remove(z[data.order]) for u, z in zip(units, controls.T, strict=True)])
+    design = np.column_stack([np.ones(data.state.size), data.state, values.T])
+    _require_effects(np.linalg.qr(design, mode="r")[2:, 2:], values, names)
     span = data.state[0], data.state[-1]
     bandwidth = max(2 * data.state.size**-0.2, narrowest(data, span))
     params, _ = _robinson(data, values, names, bandwidth, NO_BREAKS)

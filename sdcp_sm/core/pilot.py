@@ -18,9 +18,11 @@ from sdcp_sm.core.ordered import Ordered
 #: The curve's possible roughness: the variance rate of its slope, times the data's precision.
 ROUGHNESS: Floats = np.logspace(0, 14, 43)
 _MOST_BREAKS = 12
-# Prior odds of one more break: anywhere, and in addition for the first, near the interval's middle.
-_ANYWHERE, _CENTRAL, _CENTRAL_SD = 0.011, 0.3, 0.11
-_FURTHER = 0.005
+# Prior odds, set by simulation to hold the size: of a first break anywhere, and of a further one.
+_ANYWHERE, _FURTHER = 0.011, 0.005
+# Extra odds of a first break near the interval's middle: their spread, as a share of the
+# interval's rows, and the length of series from which they count in full.
+_CENTRAL, _CENTRAL_SD, _CENTRAL_FROM = 0.45, 0.11, 700
 # A step above this many error sd is seldom a steep stretch: its odds are so many times higher.
 _LARGE, _LARGE_ODDS = 2.0, 30.0
 # Posterior log odds, and a t-ratio, from which a step is beyond reasonable doubt.
@@ -74,11 +76,15 @@ def _precision(state: Floats, response: Floats) -> Floats:
     block = max(1, int(width // 100))
     step, parts = block * 1024, []
     for first in range(0, n - 2, step):
-        squares = _local_squares(state[first : first + step + 2], response[first : first + step + 2])
+        squares = _local_squares(
+            state[first : first + step + 2], response[first : first + step + 2]
+        )
         parts.append(squares[: squares.size // block * block].reshape(-1, block).mean(axis=1))
     means, size = np.concatenate(parts), int(width / block) // 2 * 2 + 1
     local = uniform_filter1d(uniform_filter1d(means, size), size)
-    local = np.maximum(local, max(0.05 * np.median(local[:: size // 4]), 0.01 * means.mean(), 1e-12))
+    local = np.maximum(
+        local, max(0.05 * np.median(local[:: size // 4]), 0.01 * means.mean(), 1e-12)
+    )
     counts = np.full(local.size, block)
     counts[[0, -1]] += 1, n - 1 - block * local.size
     return np.repeat(1 / local, counts)
@@ -169,10 +175,10 @@ def _log_prior(data: Ordered, edges: Ints, interval: tuple[float, float]) -> Flo
     would spoil the size, so it goes to the middle of the interval, where it buys the most power.
     """
     first, last = np.searchsorted(data.state, interval)
-    central = np.exp(
-        -(((edges - (first + last) / 2) / (_CENTRAL_SD * max(last - first, 1))) ** 2) / 2
-    )
-    return np.log(_ANYWHERE / edges.size + _CENTRAL * central / max(central.sum(), 1.0))
+    distance = (edges - (first + last) / 2) / (_CENTRAL_SD * max(last - first, 1))
+    central = np.exp(-(distance**2) / 2)
+    odds = _CENTRAL * min(1.0, data.state.size / _CENTRAL_FROM)
+    return np.log(_ANYWHERE / edges.size + odds * central / max(central.sum(), 1.0))
 
 
 def _shares(loglik: Floats) -> tuple[Floats, float]:
@@ -205,7 +211,9 @@ def _stages(breaks: _Breaks, edges: Ints, prior: Floats) -> list[_Stage]:
         place = int(np.argmax(by_place >= by_place.max() * (1 - 1e-6)))
         # The first kink is that of two straight lines, which a wide window takes the mean to be.
         bend = (shares * kink).sum() if stages[1:] else _shares(loglik[0] + prior)[0] @ kink[0]
-        step = alone[:, place] @ ratio[:, place] / by_place[place]
+        # A kink that is misplaced looks like a step, so a step must beat the best kink anywhere.
+        gain = loglik[:, free].max(axis=1) - (loglik - ratio**2 / 2)[:, free].max(axis=1)
+        step = alone.sum(axis=1) @ (np.sign(ratio[:, place]) * np.sqrt(2 * gain))
         stages.append(_Stage(evidence, shares.sum(axis=1), abs(bend), place, step))
         if len(stages) - np.argmax([stage.evidence for stage in stages]) > 2:
             break

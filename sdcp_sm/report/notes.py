@@ -92,6 +92,11 @@ def _data(result: "ChangePointResults") -> Iterator[str]:
             f"{counts.max() / result.nobs:.0%} of the rows. A jump can only be placed between two "
             "of them, and a steep slope there looks the same."
         )
+    changes = np.flatnonzero(np.diff(data.response))
+    if (run := np.diff(changes, prepend=-1, append=result.nobs - 1).max()) > max(
+        0.1 * result.nobs, 20
+    ):
+        yield f"The response is constant, with no noise, over {run} rows of neighbouring states."
     if (far := max(np.abs(data.state[[0, -1]]).max(), np.abs(data.response).max())) > 20:
         yield (
             f"There is an outlier, {far:.3g} robust standard deviations from the median. It "

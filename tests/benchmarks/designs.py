@@ -5,7 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdcp_sm.simulation.processes import Process
+from scipy import stats
+from scipy.signal import lfilter
+
+from sdcp_sm import ChangePointModel
+from sdcp_sm.simulation import Process
 
 
 def half(x):
@@ -70,4 +74,36 @@ SEVERAL_JUMPS = {
     "two, near the ends": steps([-0.7, 0.7], [-1, -1], slope=0.5, level=1),
     "three, alternating": steps([-0.5, 0.0, 0.5], [-1, 1, -1], level=0.5),
     "three, near the ends": steps([-0.75, 0.0, 0.75], [1, -1, 1], level=-0.5),
+}
+
+
+def off_centre(quantile):
+    """A jump of 0.75 error sd at a quantile of an outside state."""
+
+    def procedure(errors, rng):
+        x = rng.standard_normal(errors.size)
+        y = 0.5 * x + 0.75 * (x >= stats.norm.ppf(quantile)) + errors
+        return ChangePointModel(y, state=x).fit(rng=rng, progress=False)
+
+    return procedure
+
+
+def _ar3(errors, rng):
+    series = lfilter([1], [1, -0.5, 0.3, -0.2], errors)
+    return ChangePointModel(series, lags=3).fit(rng=rng, progress=False)
+
+
+def _regressor(errors, rng):
+    """``y_t = 0.3 y_(t-1) + 0.5 z_t + e_t``, with ``z_t = 0.6 y_(t-1) + u_t``."""
+    u = rng.standard_normal(errors.size)
+    y = lfilter([1], [1, -0.6], errors + 0.5 * u)
+    return ChangePointModel(y, 0.6 * np.append(0, y[:-1]) + u).fit(rng=rng, progress=False)
+
+
+WHITE_NOISE = MORE_NULLS["white noise"]
+
+#: A source of errors, and a procedure that builds the data from them and fits.
+WITH_CONTROLS = {
+    "AR(3), with `lags=3`": (WHITE_NOISE, _ar3),
+    "AR(1) with a regressor correlated with the state": (WHITE_NOISE, _regressor),
 }

@@ -64,7 +64,9 @@ def row(name, nobs, ours, theirs, bar, faster=False, unit="s"):
     met = ratio >= bar if faster else ratio <= bar
     result = f"{ratio:.1f} times faster" if faster else f"{ratio:.2f} times"
     goal = f"at least {bar}" if faster else f"at most {bar}"
-    sizes = [f"{value:.3g} {unit}" if value < 1000 else f"{value:.0f} {unit}" for value in (ours, theirs)]
+    sizes = [
+        f"{value:.3g} {unit}" if value < 1000 else f"{value:.0f} {unit}" for value in (ours, theirs)
+    ]
     print(name, nobs, *sizes, result, file=sys.stderr)
     return [name, f"{nobs:,}", *sizes, result, goal + ("" if met else ": **missed**")]
 
@@ -100,7 +102,9 @@ def rows(largest):
         yield race("fit, against `tsecon.setar_test`", x[nobs], sup_f, bar, faster=True)
     yield race("fit, against `KernelReg`'s bandwidth search", x[800], kernel_reg, 100, faster=True)
     yield race("fit, against `np.argsort`", x[10**6], np.argsort, 40)
-    yield row("peak of the process, against 800 MB", 10**6, process_megabytes(x[10**6]), 800, 1, unit="MB")
+    yield row(
+        "peak of the process, against 800 MB", 10**6, process_megabytes(x[10**6]), 800, 1, unit="MB"
+    )
     if largest:
         huge = series(10**7)
         yield race("fit, against a tenth of the size", huge, lambda _: fit(x[10**6]), 13)
@@ -109,9 +113,23 @@ def rows(largest):
     for nobs in (800, 10**5):
         yield race("a new callable kernel, against the built-in", x[nobs], fit, 3, cosine)
     yield race("published method, against dense NumPy", x[800], dense, 20, published, True)
-    yield race("`tsay_test` at order 2, against `np.argsort`", x[10**6], np.argsort, 30, lambda x: sdcp_sm.tsay_test(x, 2))
-    yield race("`hansen_test`, against `tsecon.setar_test`", x[10**4], sup_f, 1, sdcp_sm.hansen_test)
-    yield race("`ThresholdAR.fit`, against `tsecon.setar`", x[10**4], lambda x: tsecon.setar(x, 1), 3, lambda x: sdcp_sm.ThresholdAR(x).fit())
+    yield race(
+        "`tsay_test` at order 2, against `np.argsort`",
+        x[10**6],
+        np.argsort,
+        30,
+        lambda x: sdcp_sm.tsay_test(x, 2),
+    )
+    yield race(
+        "`hansen_test`, against `tsecon.setar_test`", x[10**4], sup_f, 1, sdcp_sm.hansen_test
+    )
+    yield race(
+        "`ThresholdAR.fit`, against `tsecon.setar`",
+        x[10**4],
+        lambda x: tsecon.setar(x, 1),
+        3,
+        lambda x: sdcp_sm.ThresholdAR(x).fit(),
+    )
     yield race("fit, `summary()` and `plot()`, against the fit", x[10**6], fit, 10, report)
 
 

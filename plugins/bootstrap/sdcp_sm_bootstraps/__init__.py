@@ -23,7 +23,9 @@ def _mammen(scan: sdcp_sm.ScanContext, reps: int, rng: np.random.Generator) -> N
     return scan.multiplier_sup(draw, reps)
 
 
-def dependent_wild(length: int | None = None, name: str = "dependent-wild") -> sdcp_sm.BootstrapScheme:
+def dependent_wild(
+    length: int | None = None, name: str = "dependent-wild"
+) -> sdcp_sm.BootstrapScheme:
     """Make a wild bootstrap whose multipliers are correlated in time.
 
     Parameters
@@ -49,7 +51,9 @@ def dependent_wild(length: int | None = None, name: str = "dependent-wild") -> s
     Shao, X. (2010). The dependent wild bootstrap. *Journal of the American Statistical
     Association* 105, 218-235.
     """
-    if length is not None and (isinstance(length, bool) or not isinstance(length, int) or length < 1):
+    if length is not None and (
+        isinstance(length, bool) or not isinstance(length, int) or length < 1
+    ):
         raise ValueError(f"`length` must be a positive integer, not {length!r}.")
 
     def function(scan: sdcp_sm.ScanContext, reps: int, rng: np.random.Generator) -> NDArray[Any]:

@@ -12,7 +12,9 @@ __all__ = ["second_order"]
 _Floats = NDArray[np.floating[Any]]
 
 
-def second_order(kernel: sdcp_sm.Kernel, a: float = 0.34, name: str | None = None) -> sdcp_sm.Kernel:
+def second_order(
+    kernel: sdcp_sm.Kernel, a: float = 0.34, name: str | None = None
+) -> sdcp_sm.Kernel:
     """Combine two scales of a kernel so that its first moment is zero.
 
     Parameters

@@ -10,7 +10,9 @@ import sdcp_sm
 __all__ = ["nearest_neighbours"]
 
 
-def nearest_neighbours(neighbours: int = 3, name: str = "nearest-neighbour") -> sdcp_sm.VarianceEstimator:
+def nearest_neighbours(
+    neighbours: int = 3, name: str = "nearest-neighbour"
+) -> sdcp_sm.VarianceEstimator:
     """Estimate each error's variance from the responses at the nearest states.
 
     Parameters

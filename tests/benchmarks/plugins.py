@@ -1,0 +1,59 @@
+"""Measure the size of the parts under plugins/: ``python -m tests.benchmarks.plugins``."""
+
+import argparse
+from functools import partial
+
+import numpy as np
+from scipy.signal import lfilter
+
+import sdcp_sm
+from sdcp_sm.simulation import paper_process
+from tests.benchmarks import designs
+from tests.benchmarks.pages import publish, table
+from tests.benchmarks.replication import rate, run
+
+NULLS = {
+    "model A (0.8)": paper_process("A", 0.8),
+    "model D": paper_process("D"),
+    "skewed errors": designs.HARD_NULLS["skewed errors"],
+}
+KERNELS = ["quarter-cosine", "hann", "truncated-gaussian", "truncated-exponential"]
+PARTS = {
+    "kernels": [
+        *({"kernel": name} for name in KERNELS),
+        {"kernel": "quarter-cosine-2", "method": "density-weighted", "bootstrap": "wild"},
+    ],
+    "variance": [{"variance": "nearest-neighbour"}],
+    "bootstrap": [{"bootstrap": name} for name in ("wild", "mammen", "dependent-wild")],
+}
+
+
+def correlated(errors, rng, persistence, **options):
+    """AR(1) errors at 0.5, on an outside state that is an AR(1) too."""
+    state = lfilter([1], [1, -persistence], rng.standard_normal(errors.size))
+    model = sdcp_sm.ChangePointModel(
+        np.sin(state / state.std()) + lfilter([1], [1, -0.5], errors), state=state
+    )
+    return model.fit(rng=rng, progress=False, **options)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--write", action="store_true", help="update the plugins' READMEs")
+    write = parser.parse_args().write
+    for folder, parts in PARTS.items():
+        serial = [0.9, 0.99] * (folder == "bootstrap")
+        headers = ["part", *NULLS, *(f"correlated errors, state at {p}" for p in serial)]
+        rows = []
+        for part in parts:
+            options = part | {"reps": 499}
+            studies = [run(name, process, 500, 1000, **options) for name, process in NULLS.items()]
+            for persistence in serial:
+                how = partial(correlated, persistence=persistence, **options)
+                studies.append(run("correlated", designs.WHITE_NOISE, 500, 1000, procedure=how))
+            rows.append([f"`{next(iter(part.values()))}`", *map(rate, studies)])
+        publish(f"plugins/{folder}/README.md", "size", table(headers, rows), write)
+
+
+if __name__ == "__main__":
+    main()
