@@ -1,4 +1,4 @@
-"""Do the dynamics of a series jump when it crosses some level, and where?
+"""Test whether the dynamics of a series jump when it crosses some level, and find where.
 
 The public interface is what this module, ``diagnostics``, ``simulation`` and ``testing`` list
 in ``__all__``. Every other module is internal.

@@ -153,7 +153,7 @@ class ChangePointModel:
         Parameters
         ----------
         method : {"local-linear", "density-weighted"}
-            The second is the method as published. Its p-values can be far too small.
+            The second is the method as published. It is far less reliable.
         alpha : float, default 0.05
             The level of the test.
         interval : (float, float), optional

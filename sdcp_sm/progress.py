@@ -27,7 +27,8 @@ def _bar() -> Any:
 def progress_bar(show: bool | None = None) -> Iterator[Progress]:
     """Yield a reporter. Its bar appears at once, never, or with None once the work is long."""
     wait = PATIENCE if show is None else 0.0 if flag("progress", show) else float("inf")
-    started, bars = time.monotonic(), []
+    started = time.monotonic()
+    bars: list[Any] = []
 
     def report(stage: str, share: float) -> None:
         if not bars and time.monotonic() - started >= wait:

@@ -36,7 +36,8 @@ def _require(holds: object, fault: str) -> None:
 
 
 def _fit(series: Floats, **options: Any) -> ChangePointResults:
-    return ChangePointModel(series).fit(**{"reps": _REPS, "rng": 0, "progress": False} | options)
+    options = {"reps": _REPS, "rng": 0, "progress": False} | options
+    return ChangePointModel(series).fit(**options)
 
 
 def _numbers(fit: ChangePointResults) -> list[float]:
@@ -157,7 +158,7 @@ def check_variance_estimator(
             np.allclose(16 * plain, scaled, rtol=1e-6, atol=0),
             "its units are not the response's, squared",
         )
-        # The wild bootstrap divides by the same errors, which hides a constant factor from the size.
+        # The wild bootstrap divides by the same errors, so the size misses a constant factor.
         ratio = np.median(plain / scan.jump_variance(scan.residuals**2))
         _require(0.6 < ratio < 1.6, f"it is {ratio:.2g} times the variance of the jump")
 

@@ -170,3 +170,11 @@ def test_an_outlier_elsewhere_does_not_hide_a_jump(tar):
 def test_a_statistic_that_is_not_finite_never_rejects(statistic):
     with pytest.raises(ValueError, match="not finite"):
         pvalue(Simulated(np.arange(99.0)), statistic)
+
+
+def test_a_chance_tie_does_not_move_the_grid():
+    x, y = np.random.default_rng(0).standard_normal((2, 3000))
+    tied, (a, b) = x.copy(), np.argsort(x)[[1001, 1002]]
+    tied[a] = x[b]
+    scans = [ChangePointModel(y, state=state).fit(grid=100, rng=0).scan for state in (x, tied)]
+    np.testing.assert_allclose(scans[0]["state"], scans[1]["state"], atol=1e-12)

@@ -10,7 +10,6 @@ import pytest
 import sdcp_sm
 from sdcp_sm import ChangePointModel, DataWarning
 
-
 ENTRY_POINTS = {
     "model": lambda x, **k: ChangePointModel(x, **k).fit(reps=99, rng=0).statistic,
     "tsay": lambda x, **k: sdcp_sm.tsay_test(x, **k).statistic,
@@ -111,7 +110,7 @@ def test_index_is_kept(tar, index):
     [
         (DATES[:300].repeat(2)[::-1], "duplicates"),
         (DATES.strftime("%Y-%m-%d")[::-1], "dates as text"),
-        (DATES.where(DATES != DATES[7]), "missing dates"),
+        (DATES.where(DATES[7] != DATES), "missing dates"),
     ],
 )
 def test_unclear_time_order_is_refused(run, tar, index, message):

@@ -155,7 +155,7 @@ def test_from_formula(dated):
         assert model.exog_names[-2:] == list(exog)
     assert ChangePointModel.from_formula("y ~ z", frame.dropna(), state="z").exog_names == []
     assert ChangePointModel.from_formula("y ~ 1", frame, state="y").delay == 1
-    with pytest.raises(ValueError, match="1 missing.*2001-02-20"):
+    with pytest.raises(ValueError, match=r"1 missing.*2001-02-20"):
         ChangePointModel.from_formula("y ~ z", frame)
     with pytest.raises(ValueError, match="`state` on the columns"):
         ChangePointModel.from_formula("y ~ 1", frame, state="nope")

@@ -231,3 +231,11 @@ def test_change_points_become_a_threshold_autoregression(dated, noise):
 def test_bad_threshold_options(tar, options, message):
     with pytest.raises(ValueError, match=message):
         ThresholdAR(tar, **options).fit()
+
+
+def test_errors_of_a_regime_far_from_the_others(tar):
+    x = np.concatenate([1e17 * (5 + np.abs(tar[:50])), tar])
+    fit = ThresholdAR(x, thresholds=100).fit("nonrobust")
+    y, design, state = plain.lagged(x, 1, 1)
+    expected = sm.OLS(y[state <= 100], design[state <= 100]).fit().bse
+    np.testing.assert_allclose(fit.bse.iloc[:2], expected, rtol=1e-5)

@@ -13,7 +13,7 @@ from sdcp_sm.core.ordered import sort_states
 from sdcp_sm.core.weights import Estimator, JumpWeights
 from sdcp_sm.hookspecs import hookimpl
 
-# The law has stopped moving once a simulated series is this long and has this many rows a bandwidth.
+# The law has settled once a simulated series is this long and has this many rows a bandwidth.
 _LONG, _PER_BANDWIDTH = 20_000, 2_000
 _BATCH_ENTRIES = 1 << 15
 _SLOTS = 1 << 14

@@ -24,3 +24,8 @@ NO_BREAKS: Floats = np.empty(0)
 
 def silent(stage: str, share: float) -> None:
     """Report no progress."""
+
+
+def r_factor(columns: Floats) -> Floats:
+    """Return the R of a QR factorisation."""
+    return np.asarray(np.linalg.qr(columns, mode="r"))

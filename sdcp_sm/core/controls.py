@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdcp_sm.core.bandwidth import narrowest
-from sdcp_sm.core.common import NO_BREAKS, Floats
+from sdcp_sm.core.common import NO_BREAKS, Floats, r_factor
 from sdcp_sm.core.locate import locate
 from sdcp_sm.core.ordered import Ordered, robust_units
 from sdcp_sm.core.pilot import fit_pilot
@@ -57,7 +57,7 @@ def partial_out(data: Ordered, controls: Floats, names: list[str]) -> tuple[Orde
     units = [robust_units(column, f"The control {name!r}") for column, name in columns]
     values = np.stack([u.remove(z[data.order]) for u, z in zip(units, controls.T, strict=True)])
     design = np.column_stack([np.ones(data.state.size), data.state, values.T])
-    _require_effects(np.linalg.qr(design, mode="r")[2:, 2:], values, names)
+    _require_effects(r_factor(design)[2:, 2:], values, names)
     span = data.state[0], data.state[-1]
     bandwidth = max(2 * data.state.size**-0.2, narrowest(data, span))
     params, _ = _robinson(data, values, names, bandwidth, NO_BREAKS)

@@ -26,10 +26,14 @@ def splits_within(data: Ordered, interval: tuple[float, float]) -> Ints:
 
 
 def thin(splits: Ints, count: int) -> Ints:
-    """Keep `count` splits, evenly by rank."""
+    """Keep at most `count` splits, evenly by rank."""
     if splits.size <= count:
         return splits
-    return splits[(2 * np.arange(count) + 1) * splits.size // (2 * count)]
+    marks, rows = 2 * np.arange(count) + 1, splits[-1] - splits[0] + 1
+    if splits.size < 0.99 * rows:
+        return splits[marks * splits.size // (2 * count)]
+    # Counted by rows, the choice does not shift when rounding makes or breaks a chance tie.
+    return np.unique(splits[np.searchsorted(splits, splits[0] + marks * rows // (2 * count))])
 
 
 def midpoint_grid(data: Ordered, interval: tuple[float, float], count: int) -> Floats:

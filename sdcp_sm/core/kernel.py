@@ -148,7 +148,8 @@ class KernelShape:
             close = (p for p in fits if np.abs(p(u) - values).max() < 1e-12 * self.height)
             if self.cells is None or (poly := next(close, None)) is None:
                 return None
-            roots = [r.real for r in poly.roots() if r.imag == 0 and a + 1e-6 < r.real < b - 1e-6]
+            zeros = poly.roots().astype(complex)
+            roots = [r.real for r in zeros if r.imag == 0 and a + 1e-6 < r.real < b - 1e-6]
             pieces += [(low, high, poly) for low, high in pairwise([a, *sorted(roots), b])]
         return pieces
 

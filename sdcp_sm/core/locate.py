@@ -21,10 +21,13 @@ class Location:
     cumulative: Floats
 
     def conf_int(self, alpha: float) -> tuple[float, float]:
-        """Return an equal-tailed interval of whole gaps that holds the point."""
-        first, last = np.searchsorted(self.cumulative, [alpha / 2, 1 - alpha / 2])
-        upper = self.upper[min(last, self.upper.size - 1)]
-        return min(float(self.lower[first]), self.point), max(float(upper), self.point)
+        """Return an equal-tailed interval. It holds the whole of the point's own gap."""
+        levels = np.column_stack([np.append(0.0, self.cumulative[:-1]), self.cumulative]).ravel()
+        ends = np.column_stack([self.lower, self.upper]).ravel()
+        low, high = np.interp([alpha / 2, 1 - alpha / 2], levels, ends)
+        own = (self.lower <= self.point) & (self.point <= self.upper)
+        held = [self.point, *self.lower[own], *self.upper[own]]
+        return float(min(low, *held)), float(max(high, *held))
 
 
 def _line_ssr(x: Floats, y: Floats, weight: Floats) -> Floats:
@@ -55,8 +58,10 @@ def locate(
     rows = slice(*np.searchsorted(state, [low, high]))
     x, y, weight = state[rows], pilot.response[rows], pilot.precision[rows]
     least = MIN_SIDE // 2
-    first = max(least, np.searchsorted(x, max(guess - _REACH * bandwidth, interval[0])))
-    last = min(x.size - least, np.searchsorted(x, min(guess + _REACH * bandwidth, interval[1])))
+    first = max(least, int(np.searchsorted(x, max(guess - _REACH * bandwidth, interval[0]))))
+    last = min(
+        x.size - least, int(np.searchsorted(x, min(guess + _REACH * bandwidth, interval[1])))
+    )
     splits = np.arange(first, last + 1)
     splits = splits[x[splits] > x[splits - 1]]
     if not splits.size:

@@ -161,7 +161,9 @@ class _Breaks:
             for earlier in self.removed:
                 products -= earlier * earlier[term, :, place, None]
             root = np.sqrt(self.norms[term, :, place, None].clip(min=0) + ridge)
-            products /= root
+            # Cauchy and Schwarz's bound holds rounding error down when few bins are left free.
+            bound = np.sqrt(self.norms.clip(min=0))
+            products = np.clip(products / root, -bound, bound)
             self.scores = self.scores - products * (self.scores[term, :, place, None] / root)
             self.norms -= products**2
             self.cross -= products[0] * products[1]
@@ -202,7 +204,8 @@ def _stages(breaks: _Breaks, edges: Ints, prior: Floats) -> list[_Stage]:
     """Add breaks one at a time. Two may pay only together, so look two beyond the best."""
     posterior, evidence = _shares(breaks.loglik)
     stages, paid = [_Stage(evidence, posterior)], 0.0
-    while len(stages) <= _MOST_BREAKS and (free := np.isfinite(prior)).any():
+    most = min(_MOST_BREAKS, breaks.y.size // 2)
+    while len(stages) <= most and (free := np.isfinite(prior)).any():
         loglik, ratio, kink = breaks.trial()
         shares, evidence = _shares(loglik + prior + paid)
         alone = _shares(np.where(free, loglik, -np.inf))[0]

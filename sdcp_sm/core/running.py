@@ -14,6 +14,8 @@ from sdcp_sm.core.common import Floats, Ints
 
 _CHUNK = 4096
 _TILE = 1024
+# Running totals below this can be subtracted without harm, so a short sample needs one anchor.
+_MILD = 2e5
 
 
 def _move_anchor(sums: Floats, offset: Floats, orders: tuple[int, int]) -> None:
@@ -81,6 +83,14 @@ def window_sums(
     number of powers in each of the two sets.
     """
     powers = _Powers(x, values, bandwidth, orders)
+    if 0 < x.size <= _CHUNK and max(-x[0], x[-1]) < 100 * bandwidth and orders[0] <= 3:
+        totals = powers.running(0, x.size, 0.0, 1)
+        if np.abs(totals).max() < _MILD:
+            sums = totals.take(np.searchsorted(x, at + bandwidth, "right"), axis=1)
+            sums -= totals.take(np.searchsorted(x, at - bandwidth), axis=1)
+            _move_anchor(sums, -at / bandwidth, orders)
+            yield slice(0, at.size), sums[: orders[0]], sums[orders[0] :]
+            return
     for begin in range(0, at.size, _CHUNK):
         points = at[begin : begin + _CHUNK]
         starts = _search(x, points - bandwidth, "left")

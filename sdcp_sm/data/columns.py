@@ -113,7 +113,7 @@ def read_columns(data: Any, argument: str, default: str) -> list[Column]:
 
 def read_column(data: Any, argument: str, default: str) -> Column:
     """Read exactly one column."""
-    shape = getattr(data, "shape", ())
+    shape: Any = getattr(data, "shape", ())
     count = shape[1] if len(shape) == 2 else 1
     if count == 1:
         columns = read_columns(data, argument, default)

@@ -87,7 +87,7 @@ def following(index: pd.Index, steps: int) -> pd.Index:
         return pd.period_range(index[-1] + 1, periods=steps, name=index.name)
     if index.dtype.kind == "M" or pd.api.types.infer_dtype(index) in ("date", "datetime"):
         dates = pd.DatetimeIndex(index)
-        if freq := dates.freq or (dates.is_unique and dates.inferred_freq):
+        if freq := dates.freq or pd.DatetimeIndex(dates, freq="infer").freq:
             return pd.date_range(dates[-1], periods=steps + 1, freq=freq, name=index.name)[1:]
     elif index.dtype.kind in "iuf":
         gaps = np.diff(index.to_numpy(dtype=float))

@@ -1,6 +1,6 @@
 """What every plot shares. pyplot is loaded only when a figure is made, and no style is changed."""
 
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,4 +38,4 @@ def finish(ax: "Axes") -> "Figure":
         loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small",
         borderaxespad=0.1, columnspacing=1.2,
     )  # fmt: skip
-    return cast("Figure", ax.figure.figure)
+    return ax.figure.figure

@@ -15,16 +15,10 @@ if TYPE_CHECKING:
 
 #: What the two tests mean together, by whether Tsay's rejects and whether ours does.
 PAIR = {
-    (True, True): "Both tests reject: the mean is nonlinear, and it jumps.",
-    (
-        True,
-        False,
-    ): "Tsay rejects linearity, we do not reject continuity: nonlinear, with no jump found.",
-    (
-        False,
-        True,
-    ): "We reject continuity, Tsay does not reject linearity: a jump that his F-test misses.",
-    (False, False): "Neither test rejects: no evidence of a jump, nor of any other nonlinearity.",
+    (True, True): "Tsay rejects linearity and we reject continuity: nonlinear, with a jump.",
+    (True, False): "Tsay rejects linearity, we keep continuity: nonlinear, with no jump found.",
+    (False, True): "We reject continuity, Tsay keeps linearity: a jump that his F-test misses.",
+    (False, False): "Neither linearity nor continuity is rejected: no evidence of a jump.",
 }
 
 
@@ -44,9 +38,9 @@ def _method(result: "ChangePointResults") -> Iterator[str]:
     settings = result._settings
     if METHODS[result.method].degree == 0:
         yield (
-            "Caution: this is the published method. In simulations it rejects some continuous "
-            "models far more often than its level, so its p-value is unreliable. Check it against "
-            'method="local-linear".'
+            "Caution: the published method is unreliable in simulations. At its own bandwidth it "
+            "misses many jumps and misplaces others, and at a wider one it rejects continuous "
+            "models far too often. Check it against the default method."
         )
         if faults := shape_of(settings.kernel).paper_faults():
             yield (
@@ -76,7 +70,10 @@ def _coverage(result: "ChangePointResults") -> Iterator[str]:
         yield f"Grid points left out of the test: {', '.join(left_out)}."
     if (outside := data.state_units.restore(result._outcome.outside)).size:
         places = ", ".join(figure(point, 2 * data.state_units.scale) for point in outside)
-        yield f"There are signs of a jump outside the interval, near {places}. Widen `interval` to test it."
+        yield (
+            f"There are signs of a jump outside the interval, near {places}. Widen `interval` to "
+            "test it."
+        )
     if result.change_points.size == result._settings.max_change_points:
         yield "The search stopped at max_change_points; there may be more."
 

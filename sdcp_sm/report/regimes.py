@@ -1,6 +1,7 @@
 """Names for the stretches of the state between thresholds."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 
 def regime_names(state: str, cuts: Sequence[str], closed_above: bool = False) -> list[str]:
@@ -8,5 +9,5 @@ def regime_names(state: str, cuts: Sequence[str], closed_above: bool = False) ->
     if not cuts:
         return [f"all of {state}"]
     after, before, last = ("<", "<=", ">") if closed_above else ("<=", "<", ">=")
-    inner = [f"{a} {after} {state} {before} {b}" for a, b in zip(cuts, cuts[1:], strict=False)]
+    inner = [f"{a} {after} {state} {before} {b}" for a, b in pairwise(cuts)]
     return [f"{state} {before} {cuts[0]}", *inner, f"{state} {last} {cuts[-1]}"]

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from statsmodels.iolib.summary import Summary
 from statsmodels.regression.linear_model import OLS
 
-from sdcp_sm.core.common import Floats
+from sdcp_sm.core.common import Floats, r_factor
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.options import RandomState, flag, number
 from sdcp_sm.report.threshold import threshold_summary
@@ -62,7 +62,7 @@ class ThresholdARResults:
     def _fit_regime(self, regime: int) -> Floats:
         data, rows = self._data, slice(*self._walls[regime : regime + 2])
         block, k = data.rows[:, rows], data.width
-        if block.shape[1] <= k or dependent(r := np.linalg.qr(block.T, mode="r"))[:k].any():
+        if block.shape[1] <= k or dependent(r := r_factor(block.T))[:k].any():
             raise ValueError(
                 f"Regime {regime} has {block.shape[1]} rows, which do not determine its {k} "
                 "coefficients and their errors. Move the `thresholds`, or lower `order`."
@@ -90,9 +90,12 @@ class ThresholdARResults:
         blocks = []
         for first, last in pairwise(self._walls):
             *x, y = self._data.rows[:, first:last]
+            # OLS would take a regressor that is tiny in this regime for a redundant one.
+            q, r = np.linalg.qr(np.transpose(x))
             with np.errstate(all="ignore"):
-                fit = OLS(y, np.transpose(x), hasconst=True).fit(cov_type=self.cov_type)
-            blocks.append(self._to_units @ fit.cov_params() @ self._to_units.T)
+                fit = OLS(y, q, hasconst=True).fit(cov_type=self.cov_type)
+            back = self._to_units @ np.linalg.inv(r)
+            blocks.append(back @ fit.cov_params() @ back.T)
         return np.asarray(block_diag(*blocks))
 
     @property

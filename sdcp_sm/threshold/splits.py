@@ -27,14 +27,16 @@ def no_room(n_regimes: int, least: int) -> ValueError:
     """Return the error for a sample that cannot be cut."""
     return ValueError(
         f"No thresholds give {n_regimes} regimes of at least {least} rows with every coefficient "
-        "determined; the state may have too few distinct values. Lower `trim` or `order`."
+        "determined. The state may have too few distinct values, or one value may dwarf the rest. "
+        "Lower `trim` or `order`."
     )
 
 
 def grams_at(rows: Floats, counts: Ints) -> Floats:
     """Return the cross-products of the first `counts` columns, for increasing counts."""
     step = max(1, _CHUNK_ENTRIES // len(rows) ** 2)
-    total, parts = np.zeros((len(rows), len(rows), 1)), []
+    total: Floats = np.zeros((len(rows), len(rows), 1))
+    parts = []
     for done in range(0, counts[-1], step):
         grams = running_grams(rows[:, done : min(done + step, counts[-1])])
         grams += total

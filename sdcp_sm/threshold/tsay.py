@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from sdcp_sm.core.common import Floats
+from sdcp_sm.core.common import Floats, r_factor
 from sdcp_sm.data.sample import autoregression
 from sdcp_sm.options import integer
 from sdcp_sm.threshold.arranged import Arranged, cholesky, dependent, forward, running_grams
@@ -43,7 +43,7 @@ def _first_rows(data: Arranged, start: int | None) -> int:
     """Return how many rows start the recursion. They must determine every coefficient."""
 
     def enough(count: int) -> bool:
-        return not dependent(np.linalg.qr(data.rows[:-1, :count].T, mode="r")).any()
+        return not dependent(r_factor(data.rows[:-1, :count].T)).any()
 
     high = data.nobs - data.width - 1
     if start is not None:
@@ -71,7 +71,7 @@ def _predictive_residuals(rows: Floats, start: int) -> Floats:
     sums of its cross-products stay well conditioned.
     """
     k, n = len(rows) - 1, rows.shape[1]
-    r = np.linalg.qr(rows[:, :start].T, mode="r")[:k]
+    r = r_factor(rows[:, :start].T)[:k]
     out, done = np.empty(n), start
     while done < n:
         chunk = rows[:, done : done + min(4 * done, max(64, _CHUNK_ENTRIES // k**2))]
@@ -82,14 +82,14 @@ def _predictive_residuals(rows: Floats, start: int) -> Floats:
         lower, _ = cholesky(grams[:k, :k] + np.eye(k)[..., None])
         a, b = forward(lower, np.stack([z[:k], grams[k, :k]], axis=1)).transpose(1, 0, 2)
         out[done : done + size] = (z[k] - (a * b).sum(axis=0)) / np.sqrt(1 + (a * a).sum(axis=0))
-        r = np.linalg.qr(np.vstack([r, chunk[:, :size].T]), mode="r")[:k]
+        r = r_factor(np.vstack([r, chunk[:, :size].T]))[:k]
         done += size
     return out[start:]
 
 
 def arranged_f(data: Arranged, start: int | None) -> TsayResult:
     """Regress the predictive residuals on the regressors, and test that all is zero."""
-    data.require_rank(np.linalg.qr(data.rows.T, mode="r"))
+    data.require_rank(r_factor(data.rows.T))
     start = _first_rows(data, start)
     residuals = _predictive_residuals(data.rows, start)
     x = data.rows[:-1, start:].T

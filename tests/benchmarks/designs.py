@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-
 from scipy import stats
 from scipy.signal import lfilter
 
