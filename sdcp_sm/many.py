@@ -10,7 +10,7 @@ from statsmodels.stats.multitest import multipletests, multitest_alias
 
 from sdcp_sm.core.common import silent
 from sdcp_sm.data.columns import read_frame
-from sdcp_sm.data.dates import time_order
+from sdcp_sm.data.dates import date_columns, time_order
 from sdcp_sm.data.sample import read_lags
 from sdcp_sm.exceptions import DataWarning, SdcpWarning, warn
 from sdcp_sm.model import ChangePointModel
@@ -79,6 +79,10 @@ def _split(
     keys = by if isinstance(by, list) else [] if by is None else [by]
     if levels := [key for key in keys if isinstance(key, str) and key in frame.index.names]:
         frame = frame.reset_index(levels)
+    if time is None and (dated := [name for name in date_columns(frame) if name not in keys]):
+        if len(dated) > 1:
+            raise ValueError(f"`time` must say which of {dated} orders the rows.")
+        time = dated[0]
     if _names(frame, "time", time):
         frame = frame.set_index(time)
         frame = frame.rename_axis("time") if frame.index.dtype.kind in "iuf" else frame
@@ -136,7 +140,7 @@ def fit_many(
     endog : label or list of labels, optional
         The columns to test; with `by`, one. The default is those that have no other role.
     time : label, optional
-        The column of dates, if they are not in the index.
+        The column of dates, if they are not in the index. One such column is found unasked.
     state, exog : label, and label or list of labels, optional
         The columns that hold an outside state, and linear controls.
     delay, lags, difference, missing

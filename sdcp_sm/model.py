@@ -48,12 +48,9 @@ class ChangePointModel:
     Notes
     -----
     The model is ``response = mu(state) + controls @ beta + e``, with ``e`` a martingale
-    difference. The null hypothesis is that ``mu`` is continuous on an interval.
-
-    References
-    ----------
-    Cui, Y., Yang, J. and Zhou, Z. State-domain change point detection for nonlinear time series
-    regression. *Journal of Econometrics*.
+    difference. The null hypothesis is that ``mu`` is continuous on an interval. The test is that
+    of Cui, Yang and Zhou, *State-domain Change Point Detection for Nonlinear Time Series
+    Regression*.
 
     Examples
     --------
@@ -108,7 +105,8 @@ class ChangePointModel:
         ChangePointModel
             The model.
         """
-        endog, exog, levels = read_formula(formula, data, state, depth=1)
+        lagged = any(np.any(kwargs.get(name)) for name in ("delay", "lags", "difference"))
+        endog, exog, levels = read_formula(formula, data, state, lagged, depth=1)
         return cls(endog, exog, state=levels, **kwargs)
 
     @property

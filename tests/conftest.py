@@ -20,6 +20,10 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("filterwarnings", "error::sdcp_sm.SdcpWarning")
+
+
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield

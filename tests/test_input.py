@@ -240,3 +240,21 @@ def test_bad_model_options(tar, options):
 def test_too_few_distinct_states(noise):
     with pytest.raises(ValueError, match="distinct"):
         ChangePointModel(noise > 0).fit()
+
+
+def test_dates_in_a_column_are_not_lagged_out_of_order(dated):
+    frame = dated.rename_axis("day").reset_index().assign(x=np.sin(np.arange(600)))
+    backwards = frame[::-1].reset_index(drop=True)
+    expected = ChangePointModel.from_formula("rate ~ 1", frame).fit(rng=0).statistic
+    for data in (backwards, backwards.astype({"day": str})):
+        for options in ({}, {"state": "rate"}, {"state": "x", "lags": [1]}):
+            with pytest.raises(ValueError, match="column 'day'"):
+                ChangePointModel.from_formula("rate ~ 1", data, **options)
+        assert ChangePointModel.from_formula("rate ~ 1", data, state="x").delay == 0
+    with pytest.warns(DataWarning, match="sorted"):
+        assert sdcp_sm.fit_many(backwards, rng=0).loc["rate", "statistic"] == expected
+    assert "dates as text" in sdcp_sm.fit_many(backwards.astype({"day": str})).loc["rate", "error"]
+    with pytest.raises(ValueError, match="`time`"):
+        sdcp_sm.fit_many(frame.assign(other=frame["day"]))
+    with pytest.warns(DataWarning, match="newest first"):
+        ChangePointModel(dated[::-1], state=dated[::-1])

@@ -3,7 +3,6 @@
 import pickle
 from itertools import product
 
-import dcor
 import numpy as np
 import pandas as pd
 import pytest
@@ -174,7 +173,7 @@ def test_a_formula_that_lags_sees_sorted_dates(dated):
 @pytest.mark.parametrize("change", [np.asarray, np.round, lambda x: 1 / x])
 @pytest.mark.parametrize("n", [12, 257, 600])
 def test_adcf_matches_dcor(tar, change, n):
-    x = change(tar[:n])
+    dcor, x = pytest.importorskip("dcor"), change(tar[:n])
     expected = [dcor.distance_correlation(x[k:], x[: n - k], method="naive") for k in range(5)]
     np.testing.assert_allclose(adcf(x, 4), expected, rtol=1e-9)
 

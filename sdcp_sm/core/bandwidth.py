@@ -64,9 +64,9 @@ def cv_score(x: Floats, y: Floats, bandwidth: float) -> float:
 def _minimise(
     score: Callable[[float], float], low: float, high: float, progress: Progress
 ) -> float:
-    """Search a geometric ladder, then a finer one around its best rung."""
+    """Search a ladder, close enough to tell local minima apart, then around its best rung."""
     best = high
-    for done, count in enumerate((11, 9)):
+    for done, count in enumerate((33, 7)):
         ladder = np.geomspace(low, high, count)
         scores = np.empty(count)
         for i, bandwidth in enumerate(ladder):

@@ -54,6 +54,11 @@ def partial_out(data: Ordered, controls: Floats, names: list[str]) -> tuple[Orde
     at every step that a first pass shows, in the response or in the controls' effect.
     """
     columns = list(zip(controls.T, names, strict=True))
+    for column, name in columns:
+        if column.min() == column.max():
+            raise ValueError(
+                f"The control {name!r} is constant. The model has its own constant; leave it out."
+            )
     units = [robust_units(column, f"The control {name!r}") for column, name in columns]
     values = np.stack([u.remove(z[data.order]) for u, z in zip(units, controls.T, strict=True)])
     design = np.column_stack([np.ones(data.state.size), data.state, values.T])

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,20 @@ def time_order(index: pd.Index, lagged: bool) -> Ints | None:
         how = "run newest first" if dates.is_monotonic_decreasing else "are not in time order"
         warn(f"The dates {how}; the rows were sorted by date before lagging.", DataWarning)
     return np.argsort(pd.factorize(dates, sort=True)[0], kind="stable")
+
+
+def date_columns(frame: pd.DataFrame) -> list[Any]:
+    """Return the columns that hold dates, unless the index already tells the time."""
+
+    def holds_dates(values: pd.Index) -> bool:
+        if pd.api.types.infer_dtype(values, skipna=True) == "string":
+            return bool(_DATE_TEXT.match(str(values[0])) and _readings(values[:50]))
+        return _dates(values, strict=False) is not None
+
+    if not len(frame) or holds_dates(frame.index):
+        return []
+    others = (item for item in frame.items() if item[1].dtype.kind not in "biuf")
+    return [name for name, column in others if holds_dates(pd.Index(column))]
 
 
 def following(index: pd.Index, steps: int) -> pd.Index:

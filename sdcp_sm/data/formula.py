@@ -1,6 +1,8 @@
 """Read a formula with patsy. Rows with gaps are kept, since they are dropped after lagging."""
 
 import re
+import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 import patsy
 
 from sdcp_sm.data.columns import read_frame
-from sdcp_sm.data.dates import time_order
+from sdcp_sm.data.dates import date_columns, time_order
 
 _LAGGING = re.compile(r"\.(shift|diff|pct_change|rolling|ewm|expanding|cum\w+|ffill)\(")
 
@@ -22,8 +24,23 @@ def _plain(column: pd.Series) -> pd.Series:
     return column.astype(object).where(column.notna(), np.nan)
 
 
+def _require_time_order(frame: pd.DataFrame) -> None:
+    """Refuse a frame that has dates in its columns only, and is in the order of none of them."""
+    names = date_columns(frame)
+    for name in names:
+        with suppress(ValueError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if time_order(pd.Index(frame[name]), lagged=True) is None:
+                return
+    if names:
+        raise ValueError(
+            f"The dates in column {names[0]!r} of `data` are not in time order, so its rows cannot "
+            "be lagged. Sort by that column, or make it the index."
+        )
+
+
 def read_formula(
-    formula: str, data: Any, state: str | None, depth: int
+    formula: str, data: Any, state: str | None, lagged: bool, depth: int
 ) -> tuple[pd.Series, pd.DataFrame | None, pd.Series | None]:
     """Return the left-hand side, the controls and the state, on the index of `data`.
 
@@ -32,7 +49,7 @@ def read_formula(
     if not isinstance(formula, str) or not isinstance(state, str | None):
         raise TypeError("`formula` and `state` must be text, as in 'y ~ z' and state='x'.")
     frame = read_frame(data, "data")
-    if _LAGGING.search(f"{formula} {state}"):
+    if shifts := _LAGGING.search(f"{formula} {state}"):
         order = time_order(frame.index, lagged=True)
         frame = frame if order is None else frame.iloc[order]
     columns = {name: _plain(column.reset_index(drop=True)) for name, column in frame.items()}
@@ -68,4 +85,6 @@ def read_formula(
         raise ValueError(
             f"Cannot evaluate `formula` or `state` on the columns {list(frame.columns)}: {error}"
         ) from error
+    if lagged or shifts or levels is None or levels.equals(endog):
+        _require_time_order(frame)
     return endog, exog, levels

@@ -165,6 +165,9 @@ def read_variables(
             column.refuse(np.isnan(column.values), "missing (NaN)", mend)
         column.refuse(np.abs(column.values) > 1e150, "extreme (over 1e150)", "Rescale the series.")
 
+    if state is not None and np.array_equal(columns[0].values, columns[1].values, equal_nan=True):
+        state, lagged = None, True
+        del columns[1]
     order = None if index is None else time_order(index, lagged)
     index = pd.RangeIndex(columns[0].values.size) if index is None else index
     if order is not None:
@@ -172,8 +175,6 @@ def read_variables(
         columns = [replace(column, values=column.values[order], index=index) for column in columns]
     first, *others = columns
     outside = None if state is None else others.pop(0)
-    if outside is not None and np.array_equal(outside.values, first.values, equal_nan=True):
-        outside = None
     return Variables(first, outside, others, index, None if lagged else order)
 
 

@@ -77,7 +77,7 @@ def _adcf(variables: Variables, nlags: int | None) -> pd.Series:
 
 
 def adcf(endog: Any, nlags: int | None = None, *, missing: str = "raise") -> pd.Series:
-    """Return the auto-distance correlation function.
+    """Return Zhou's (2012) auto-distance correlation function.
 
     Parameters
     ----------
@@ -93,11 +93,6 @@ def adcf(endog: Any, nlags: int | None = None, *, missing: str = "raise") -> pd.
     Series
         The distance correlation between the series and each lag of it, from lag 0. In the
         population it is zero only under independence; in a sample it is always positive.
-
-    References
-    ----------
-    Zhou, Z. (2012). Measuring nonlinear dependence in time-series, a distance correlation
-    approach. *Journal of Time Series Analysis* 33, 438-457.
     """
     return _adcf(read_variables(endog, missing=missing), nlags)
 

@@ -44,7 +44,7 @@ def _method(result: "ChangePointResults") -> Iterator[str]:
         )
         if faults := shape_of(settings.kernel).paper_faults():
             yield (
-                f"The kernel breaks the paper's condition (e), which asks that {'; '.join(faults)}. "
+                f"The kernel breaks the paper's condition (e), which asks: {'; '.join(faults)}. "
                 "A slope can then pass for a jump."
             )
     elif settings.bandwidth != "pilot":
@@ -52,6 +52,8 @@ def _method(result: "ChangePointResults") -> Iterator[str]:
             "The default bandwidth is what holds the test to its level. A wider one can pass a "
             "kink or a curve off as a jump; see bandwidth_sensitivity()."
         )
+    if settings.variance_bandwidth and not result.variance_bandwidth:
+        yield f"The estimator {settings.variance.name!r} does not use `variance_bandwidth`."
     if not result._outcome.law.simulated:
         yield "The null law is a limit, reached slowly; a bootstrap is more accurate."
     for argument, origin in settings.origins.items():

@@ -170,8 +170,8 @@ def _fit(result: "ChangePointResults", ax: "Axes") -> "Figure":
         at = np.linspace(a, b, 150)[1:-1]
         ax.plot(at, fit.curve(at), color=canvas.BLUE, lw=2, label=None if j else "piecewise fit")
     _mark_change_points(result, ax, named=False)
-    suffix = ", controls at their means" * bool(sample.control_names)
-    ax.set(xlabel=label(sample.state_name), ylabel=label(sample.response_name + suffix))
+    suffix = "\nnet of the controls" * bool(sample.control_names)
+    ax.set(xlabel=label(sample.state_name), ylabel=label(sample.response_name) + suffix)
     return canvas.finish(ax)
 
 

@@ -37,7 +37,9 @@ class HansenResult:
     reps: int
 
 
-def _null_draws(data: Arranged, splits: Ints, reps: int, rng: np.random.Generator) -> Floats:
+def _null_draws(
+    data: Arranged, splits: Ints, reps: int, rng: np.random.Generator, progress: bool | None
+) -> Floats:
     """Draw sup-F with the regressors fixed and the residuals times standard normals.
 
     With orthonormal regressors ``q``, a split takes ``g' (G - G G)^-1 g`` off the sum of squares,
@@ -48,7 +50,7 @@ def _null_draws(data: Arranged, splits: Ints, reps: int, rng: np.random.Generato
     lower, _ = cholesky(grams - np.einsum("ikm,kjm->ijm", grams, grams))
     batch, out = max(1, _BATCH_ENTRIES // q.size), np.empty(reps)
     first, last = splits[0] - 1, splits[-1]
-    with progress_bar() as report:
+    with progress_bar(progress) as report:
         for done in range(0, reps, batch):
             report("bootstrap", done / reps)
             e = rng.standard_normal((min(batch, reps - done), data.nobs)) * residuals
@@ -65,7 +67,9 @@ def _null_draws(data: Arranged, splits: Ints, reps: int, rng: np.random.Generato
     return out
 
 
-def sup_f(data: Arranged, trim: float, reps: int, rng: RandomState) -> HansenResult:
+def sup_f(
+    data: Arranged, trim: float, reps: int, rng: RandomState, progress: bool | None = None
+) -> HansenResult:
     """Compute the statistic and its p-value."""
     least = search.smallest_regime(data, number("trim", trim, 0, 0.5))
     reps, generator = integer("reps", reps, 1, MAX_REPS), as_generator(rng)
@@ -74,7 +78,7 @@ def sup_f(data: Arranged, trim: float, reps: int, rng: RandomState) -> HansenRes
         raise search.no_room(2, least)
     best = search.first_minimum(ssr)
     statistic = data.nobs * (1 / max(float(ssr[best]), float(np.finfo(float).eps)) - 1)
-    law = Simulated(np.sort(_null_draws(data, splits, reps, generator)))
+    law = Simulated(np.sort(_null_draws(data, splits, reps, generator, progress)))
     threshold = float(data.state[splits[best] - 1])
     return HansenResult(statistic, pvalue(law, statistic), threshold, data.nobs, reps)
 
@@ -88,6 +92,7 @@ def hansen_test(
     reps: int = 2000,
     rng: RandomState = None,
     missing: str = "raise",
+    progress: bool | None = None,
 ) -> HansenResult:
     """Test a linear autoregression against one with two regimes, by Hansen's sup-F.
 
@@ -107,6 +112,8 @@ def hansen_test(
         The source of randomness.
     missing : {"raise", "drop"}
         Incomplete rows are dropped after lagging.
+    progress : bool, optional
+        Show a progress bar. By default one appears after two seconds.
 
     Returns
     -------
@@ -118,10 +125,7 @@ def hansen_test(
     The statistic is ``nobs * (S0 - S1) / S1``, with ``S0`` and ``S1`` the residual sums of
     squares of the linear and the best two-regime fit. The bootstrap keeps the regressors and
     multiplies the linear fit's residuals by standard normals, so it allows heteroskedasticity.
-
-    References
-    ----------
-    Hansen, B. E. (1996). Inference when a nuisance parameter is not identified under the null
-    hypothesis. *Econometrica* 64, 413-430.
     """
-    return sup_f(Arranged.of(autoregression(endog, order, delay, missing)), trim, reps, rng)
+    return sup_f(
+        Arranged.of(autoregression(endog, order, delay, missing)), trim, reps, rng, progress
+    )

@@ -132,10 +132,5 @@ def tsay_test(
     The rows are sorted by the state, with ties in time order. Under linearity the standardised
     one-step errors of recursive least squares are uncorrelated with the regressors, and F tests
     that. It assumes errors of constant variance.
-
-    References
-    ----------
-    Tsay, R. S. (1989). Testing and modeling threshold autoregressive processes. *Journal of the
-    American Statistical Association* 84, 231-240.
     """
     return arranged_f(Arranged.of(autoregression(endog, order, delay, missing)), start)

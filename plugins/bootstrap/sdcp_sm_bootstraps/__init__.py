@@ -45,11 +45,6 @@ def dependent_wild(
     -----
     Each multiplier is a scaled mean of `length` neighbouring normals, so that two which are ``k``
     periods apart have correlation ``1 - k / length``. Dropped rows keep their place in time.
-
-    References
-    ----------
-    Shao, X. (2010). The dependent wild bootstrap. *Journal of the American Statistical
-    Association* 105, 218-235.
     """
     if length is not None and (
         isinstance(length, bool) or not isinstance(length, int) or length < 1

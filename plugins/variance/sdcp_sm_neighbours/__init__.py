@@ -32,11 +32,6 @@ def nearest_neighbours(
     With ``J`` neighbours, ``sigma_i**2 = J / (J + 1) * (y_i - their mean)**2``. No neighbour is
     taken across a change point already found, and an unknown jump touches only about ``J``
     observations, where it inflates a smoother's residuals over a whole bandwidth.
-
-    References
-    ----------
-    Abadie, A. and Imbens, G. W. (2006). Large sample properties of matching estimators for
-    average treatment effects. *Econometrica* 74, 235-267.
     """
     if isinstance(neighbours, bool) or not isinstance(neighbours, int) or neighbours < 1:
         raise ValueError(f"`neighbours` must be a positive integer, not {neighbours!r}.")
