@@ -88,12 +88,13 @@ class Table(SimpleTable):  # type: ignore[misc]
 
     def as_html(self, **_: Any) -> str:
         """Return the table as HTML."""
-        lines = ['<table class="simpletable">', f"<caption>{_html(self.title)}</caption>"]
+        lines = ['<table class="simpletable" style="margin-bottom: 1em">']
+        lines.append(f"<caption>{_html(self.title)}</caption>")
         sides = ["left" if side == "l" else "right" for side in self._align]
         for j, row in enumerate(self._cells):
             tag = "th" if j < self._head else "td"
             cells = (
-                f'<{tag} style="text-align: {side}">{_html(cell)}</{tag}>'
+                f'<{tag} style="text-align: {side}; padding: 0.2em 0.6em">{_html(cell)}</{tag}>'
                 for cell, side in zip(row, sides, strict=True)
             )
             lines.append(f"<tr>{''.join(cells)}</tr>")
