@@ -28,12 +28,9 @@ PARTS = {
 }
 
 
-def correlated(errors, rng, persistence, **options):
-    """AR(1) errors at 0.5, on an outside state that is an AR(1) too."""
-    state = lfilter([1], [1, -persistence], rng.standard_normal(errors.size))
-    model = sdcp_sm.ChangePointModel(
-        np.sin(state / state.std()) + lfilter([1], [1, -0.5], errors), state=state
-    )
+def correlated(errors, rng, **options):
+    """AR(1) errors at 0.5, with time as the state."""
+    model = sdcp_sm.ChangePointModel(lfilter([1], [1, -0.5], errors), state=np.arange(errors.size))
     return model.fit(rng=rng, progress=False, **options)
 
 
@@ -42,14 +39,18 @@ def main():
     parser.add_argument("--write", action="store_true", help="update the plugins' READMEs")
     write = parser.parse_args().write
     for folder, parts in PARTS.items():
-        serial = [0.9, 0.99] * (folder == "bootstrap")
-        headers = ["part", *NULLS, *(f"correlated errors, state at {p}" for p in serial)]
+        serial = [{}, {"bandwidth": 100}] * (folder == "bootstrap")
+        headers = [
+            "part",
+            *NULLS,
+            *["correlated errors", "the same, `bandwidth=100`"][: len(serial)],
+        ]
         rows = []
         for part in parts:
             options = part | {"reps": 499}
             studies = [run(name, process, 500, 1000, **options) for name, process in NULLS.items()]
-            for persistence in serial:
-                how = partial(correlated, persistence=persistence, **options)
+            for fixed in serial:
+                how = partial(correlated, **options, **fixed)
                 studies.append(run("correlated", designs.WHITE_NOISE, 500, 1000, procedure=how))
             rows.append([f"`{next(iter(part.values()))}`", *map(rate, studies)])
         publish(f"plugins/{folder}/README.md", "size", table(headers, rows), write)

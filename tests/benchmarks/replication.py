@@ -5,6 +5,7 @@ import zlib
 from functools import cache, partial
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import sdcp_sm
 from sdcp_sm.simulation import monte_carlo, paper_process
@@ -112,29 +113,25 @@ def coverage():
 
 
 def curves():
-    from matplotlib.figure import Figure
-
-    drawn = Figure((7.5, 3.2), layout="constrained")
     yield ["model", "jump", *(f"{m}, {a}" for m in METHODS for a in ("5 %", "10 %"))]
-    for ax, (name, top) in zip(
-        drawn.subplots(1, 2, sharey=True), {"F1": 1.6, "F2": 1.0}.items(), strict=True
-    ):
-        jumps = (top * np.array([0, 0.1, 0.2, 0.3, 0.5, 0.75, 1])).round(2).tolist()
-        for jump in jumps:
-            yield [
-                name,
-                jump,
-                *(rate(cell(m, name, jump, 800), a) for m in METHODS for a in (0.05, 0.1)),
-            ]
-        for method, colour, marker in zip(METHODS, ("#D55E00", "#0072B2"), "so", strict=True):
-            for alpha, line in ((0.05, "-"), (0.1, ":")):
-                rates = [cell(method, name, jump, 800).rejection_rate(alpha) for jump in jumps]
-                ax.plot(jumps, rates, marker + line, c=colour, ms=3, label=f"{method}, {alpha:.0%}")
+    for name, top in (("F1", 1.6), ("F2", 1.0)):
+        for jump in (top * np.array([0, 0.1, 0.2, 0.3, 0.5, 0.75, 1])).round(2).tolist():
+            rates = (rate(cell(m, name, jump, 800), a) for m in METHODS for a in (0.05, 0.1))
+            yield [name, jump, *rates]
+
+
+def draw_curves(headers, rows):
+    drawn = Figure((7.5, 3.4), layout="constrained")
+    styles = [("s-", "#D55E00"), ("s:", "#D55E00"), ("o-", "#0072B2"), ("o:", "#0072B2")]
+    for ax, name in zip(drawn.subplots(1, 2, sharey=True), ("F1", "F2"), strict=True):
+        values = [[float(str(v).split()[0]) for v in row[1:]] for row in rows if row[0] == name]
+        jumps, *columns = zip(*values, strict=True)
+        for rates, (style, colour) in zip(columns, styles, strict=True):
+            ax.plot(jumps, rates, style, color=colour, markersize=3)
         ax.set(title=f"Model {name}, n = 800", xlabel="jump", ylim=(0, 1.02))
     drawn.axes[0].set_ylabel("rejection rate")
-    drawn.axes[1].legend(frameon=False, loc="lower right")
-    if ARGUMENTS.write:
-        drawn.savefig(ROOT / "docs" / "power.png", dpi=120)
+    drawn.legend(ax.lines, headers[2:], loc="outside lower center", ncols=4, frameon=False)
+    drawn.savefig(ROOT / "docs" / "power.png", dpi=120)
 
 
 def hard():
@@ -229,6 +226,8 @@ def main():
     for name in parser.parse_args(namespace=ARGUMENTS).only:
         headers, *rows = sections[name]()
         publish("docs/replication.md", name, table(headers, rows), ARGUMENTS.write)
+        if name == "curves" and ARGUMENTS.write:
+            draw_curves(headers, rows)
 
 
 if __name__ == "__main__":

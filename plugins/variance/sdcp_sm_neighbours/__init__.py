@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 import sdcp_sm
 
@@ -11,7 +12,7 @@ __all__ = ["nearest_neighbours"]
 
 
 def nearest_neighbours(
-    neighbours: int = 3, name: str = "nearest-neighbour"
+    neighbours: int = 3, span: int | None = None, name: str = "nearest-neighbour"
 ) -> sdcp_sm.VarianceEstimator:
     """Estimate each error's variance from the responses at the nearest states.
 
@@ -19,6 +20,10 @@ def nearest_neighbours(
     ----------
     neighbours : int, default 3
         How many neighbours each observation is compared with.
+    span : int, optional
+        The rows, in order of the state, over which the variances are then averaged. The default
+        is ``6 * sqrt(nobs)``. Without averaging, a run of errors with one sign makes both a large
+        jump and small differences, and the test rejects too often.
     name : str, default "nearest-neighbour"
         The estimator's name.
 
@@ -33,13 +38,18 @@ def nearest_neighbours(
     taken across a change point already found, and an unknown jump touches only about ``J``
     observations, where it inflates a smoother's residuals over a whole bandwidth.
     """
-    if isinstance(neighbours, bool) or not isinstance(neighbours, int) or neighbours < 1:
-        raise ValueError(f"`neighbours` must be a positive integer, not {neighbours!r}.")
+    for argument, value in (("neighbours", neighbours), ("span", 1 if span is None else span)):
+        if isinstance(value, bool) or not isinstance(value, int) or value < 1:
+            raise ValueError(f"`{argument}` must be a positive integer, not {value!r}.")
 
     def function(scan: sdcp_sm.ScanContext) -> NDArray[Any]:
-        walls = np.searchsorted(scan.state, scan.breaks)
+        walls, rows = (
+            np.searchsorted(scan.state, scan.breaks),
+            span or int(6 * scan.state.size**0.5),
+        )
         segments = zip(np.split(scan.state, walls), np.split(scan.response, walls), strict=True)
-        return scan.jump_variance(np.concatenate([_squares(x, y, neighbours) for x, y in segments]))
+        parts = [uniform_filter1d(_squares(x, y, neighbours), rows) for x, y in segments if x.size]
+        return scan.jump_variance(np.concatenate(parts))
 
     return sdcp_sm.VarianceEstimator(name, function)
 

@@ -20,7 +20,7 @@ def test_equals_the_plain_formula(count):
         weights = np.linalg.pinv(np.vander(x[side], 2))[1]
         expected += weights**2 @ variances[side]
     fit = sdcp_sm.ChangePointModel(y, state=x).fit(
-        grid=[0.0], bandwidth=1, kernel="uniform", variance=nearest_neighbours(count), rng=0
+        grid=[0.0], bandwidth=1, kernel="uniform", variance=nearest_neighbours(count, span=1), rng=0
     )
     assert fit.scan["bse"][0] ** 2 == pytest.approx(expected, rel=1e-9)
 
