@@ -11,10 +11,7 @@ _PER_BANDWIDTH = 16
 
 def splits_within(data: Ordered, interval: tuple[float, float]) -> Ints:
     """Return the splits whose midpoints lie in the interval."""
-    first, last = (
-        np.searchsorted(data.state, interval[0]),
-        np.searchsorted(data.state, interval[1], "right"),
-    )
+    first, last = data.rows_within(*interval)
     splits = data.splits[
         np.searchsorted(data.splits, first) : np.searchsorted(data.splits, last, "right")
     ]

@@ -13,7 +13,7 @@ _ALLOWANCE = 1.08
 
 def jump_pvalues(outcome: Outcome) -> Floats:
     """Refer each ratio to the null law of the largest. None is below the test's own p-value."""
-    ratios = np.abs(outcome.found.jumps) / outcome.found.bse
+    ratios = outcome.found.ratios
     return np.array([max(pvalue(outcome.law, ratio), outcome.pvalue) for ratio in ratios])
 
 
@@ -24,7 +24,7 @@ def jump_margins(outcome: Outcome, alpha: float) -> tuple[Floats, Floats]:
     towards zero is the normal quantile that is left once the noise has had its chance ``p``.
     """
     jumps, p = outcome.found.jumps, jump_pvalues(outcome)
-    ratios, critical = np.abs(jumps) / outcome.found.bse, outcome.law.isf(alpha)
+    ratios, critical = outcome.found.ratios, outcome.law.isf(alpha)
     outward = np.full(p.size, _ALLOWANCE * stats.norm.isf(alpha / 2))
     left = _ALLOWANCE * stats.norm.ppf(np.minimum((1 - alpha / 2) / (1 - p / 2), 1.0))
     doubtful = np.maximum(ratios * (1 + 1e-9), critical if np.isfinite(critical) else outward)

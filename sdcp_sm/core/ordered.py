@@ -129,6 +129,10 @@ class Ordered:
         """Each position whose state is larger than the one before it."""
         return np.flatnonzero(self.state[1:] > self.state[:-1]) + 1
 
+    def rows_within(self, low: float, high: float) -> tuple[int, int]:
+        """Return the first position with a state in ``[low, high]``, and the one after the last."""
+        return int(self.state.searchsorted(low)), int(self.state.searchsorted(high, "right"))
+
     def midpoints(self, splits: Ints) -> Floats:
         """Return the states halfway across the given splits."""
         return (self.state[splits - 1] + self.state[splits]) / 2

@@ -92,10 +92,7 @@ def _precision(state: Floats, response: Floats) -> Floats:
 
 def make_bins(data: Ordered, response: Floats, precision: Floats, span: Floats, count: int) -> Bins:
     """Average the sample within `span` over about `count` bins, which keep ties together."""
-    first, last = (
-        np.searchsorted(data.state, span[0]),
-        np.searchsorted(data.state, span[1], "right"),
-    )
+    first, last = data.rows_within(*span)
     marks = first + np.arange(1, count) * (last - first) // count
     inner = data.splits[np.searchsorted(data.splits, marks).clip(max=data.splits.size - 1)]
     before = data.splits[(np.searchsorted(data.splits, marks, "right") - 1).clip(min=0)]

@@ -90,9 +90,7 @@ class Scanner:
     def at_breaks(self, breaks: Floats) -> tuple[Floats, Floats]:
         """Return the local-linear jump and its sandwich error at each break, given the others."""
         x, estimator = self.data.state, replace(self.estimator, degree=1)
-        weights = JumpWeights(
-            x, breaks, self.bandwidth, estimator, breaks, np.broadcast_to(1.0, x.shape)
-        )
+        weights = JumpWeights(x, breaks, self.bandwidth, estimator, breaks, least=2)
         variance = weights.variance(self.residuals(breaks) ** 2) + self._control_variance(weights)
         bse = np.where(weights.usable, np.maximum(np.sqrt(variance), NOISE_FLOOR), np.inf)
         return weights.jump(self.data.response), bse

@@ -31,6 +31,11 @@ class Found:
         """The change points."""
         return _points(self.locations)
 
+    @property
+    def ratios(self) -> Floats:
+        """The absolute jumps over their standard errors."""
+        return np.abs(self.jumps) / self.bse
+
     def take(self, rows: Sequence[int]) -> "Found":
         """Return the change points at the given positions."""
         rows = sorted(rows)
@@ -105,10 +110,10 @@ class SplitAndRescan(Search):
             breaks = np.union1d(points, self.outside)
             rows = np.searchsorted(breaks, points)
             jumps, bse = (values[rows] for values in self.scanner.at_breaks(breaks))
-            strength = np.abs(jumps) / bse
-            if strength.min() >= _KEEP or points.size <= fewest:
-                return Found(locations, jumps, bse)
-            points = np.delete(points, strength.argmin())
+            found = Found(locations, jumps, bse)
+            if found.ratios.min() >= _KEEP or points.size <= fewest:
+                return found
+            points = np.delete(points, found.ratios.argmin())
         return Found()
 
     def first_scan(self, grid: Floats, fixed: bool) -> tuple[Scan, ScanContext]:
@@ -154,7 +159,7 @@ class SplitAndRescan(Search):
         if not np.isfinite(found.bse).all():
             # The best split has too few states beside it for an estimate; the peak has enough.
             return PeakAndExclude(self.scanner, self.pilot, self.interval).find(scan, law, alpha, 1)
-        return found.take(list(np.argsort(-np.abs(found.jumps) / found.bse)[:most]))
+        return found.take(list(np.argsort(-found.ratios)[:most]))
 
     def _strays(self, found: Found) -> bool:
         return bool(found.points[0] < self.interval[0] or found.points[-1] > self.interval[1])

@@ -64,8 +64,8 @@ class JumpWeights:
     """The weights ``w_i(x)`` of ``jump(x) = sum_i w_i(x) response_i``.
 
     They are held in blocks along the band, on the observations themselves or, when those are
-    many, on interpolation nodes. A grid point that is not `usable` has zero weights. `counts`
-    lets each state stand for that many observations.
+    many, on interpolation nodes. A grid point that is not `usable` has zero weights. Each side
+    needs `least` observations.
     """
 
     def __init__(
@@ -75,18 +75,18 @@ class JumpWeights:
         bandwidth: float,
         estimator: Estimator,
         breaks: Floats = NO_BREAKS,
-        counts: Floats | None = None,
+        least: int = MIN_SIDE,
     ) -> None:
         self.grid, self.bandwidth, self.estimator = grid, bandwidth, estimator
         bounds = windows(state, grid, bandwidth, breaks)
-        self.filled = well_filled(state, bounds, MIN_SIDE if counts is None else 2)
+        self.filled = well_filled(state, bounds, least)
         self._cells = self._compress(state, bounds)
         self._nodes = state if self._cells is None else self._cells.nodes
         self._bounds = bounds if self._cells is None else self._cells.position(bounds)
         store = (self._bounds[2] - self._bounds[0]).sum() <= _STORED_ENTRIES
         raw = list(self._kernel_blocks()) if store else None
 
-        mass = self._masses(np.broadcast_to(1.0, state.shape) if counts is None else counts)
+        mass = self._masses(np.broadcast_to(1.0, state.shape))
         signed = shape_of(estimator.kernel).signed
         sums = np.zeros((1 + signed, 2 * estimator.degree + 1, 2, grid.size))
         for rows, columns, u, sides in raw or self._kernel_blocks():
