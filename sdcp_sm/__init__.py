@@ -10,17 +10,17 @@ from sdcp_sm.changepoint.many import fit_many
 from sdcp_sm.changepoint.model import ChangePointModel
 from sdcp_sm.changepoint.results import ChangePointResults
 from sdcp_sm.changepoint.states import search_states
-from sdcp_sm.core.context import BootstrapScheme, ScanContext, VarianceEstimator
-from sdcp_sm.core.kernel import Kernel
 from sdcp_sm.exceptions import DataWarning, PluginError, PluginWarning, SdcpWarning
 from sdcp_sm.hookspecs import hookimpl
+from sdcp_sm.jump_test.estimator.kernel import Kernel
+from sdcp_sm.jump_test.scan.context import BootstrapScheme, ScanContext, VarianceEstimator
 from sdcp_sm.parts.registry import list_parts, register, unregister
-from sdcp_sm.threshold.autoregression import ThresholdAR
-from sdcp_sm.threshold.hansen import hansen_test
-from sdcp_sm.threshold.regimes import HansenResult
-from sdcp_sm.threshold.regression import ThresholdRegression, ThresholdRegressionResults
-from sdcp_sm.threshold.results import ThresholdARResults
-from sdcp_sm.threshold.tsay import TsayResult, tsay_test
+from sdcp_sm.threshold.inference.regime_test import HansenResult
+from sdcp_sm.threshold.models.ar_results import ThresholdARResults
+from sdcp_sm.threshold.models.autoregression import ThresholdAR
+from sdcp_sm.threshold.models.hansen import hansen_test
+from sdcp_sm.threshold.models.regression import ThresholdRegression, ThresholdRegressionResults
+from sdcp_sm.threshold.models.tsay import TsayResult, tsay_test
 
 __all__ = [
     "BootstrapScheme",

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 
 import pluggy
 
-from sdcp_sm.core.context import BootstrapScheme, VarianceEstimator
-from sdcp_sm.core.kernel import Kernel
+from sdcp_sm.jump_test.estimator.kernel import Kernel
+from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 
 hookspec = pluggy.HookspecMarker("sdcp_sm")
 

@@ -10,17 +10,17 @@ from scipy import signal, stats
 
 from sdcp_sm.changepoint.model import ChangePointModel
 from sdcp_sm.changepoint.results import ChangePointResults
-from sdcp_sm.core.common import MIN_SIDE
-from sdcp_sm.core.context import BootstrapScheme, ScanContext, VarianceEstimator
-from sdcp_sm.core.contract import blame
-from sdcp_sm.core.dependence import COV_TYPES, choose_errors
-from sdcp_sm.core.kernel import Kernel, shape_of
-from sdcp_sm.core.ordered import Layout, Ordered
-from sdcp_sm.core.plan import Plan
-from sdcp_sm.core.scan import Scanner
-from sdcp_sm.core.weights import Estimator
 from sdcp_sm.data.options import RandomState, as_generator, choice, flag, integer
 from sdcp_sm.exceptions import held_warnings
+from sdcp_sm.jump_test.bandwidth.error_selection import COV_TYPES, choose_errors
+from sdcp_sm.jump_test.estimator.contract import blame
+from sdcp_sm.jump_test.estimator.kernel import Kernel, shape_of
+from sdcp_sm.jump_test.estimator.weights import Estimator
+from sdcp_sm.jump_test.minimums import MIN_SIDE
+from sdcp_sm.jump_test.sample import Layout, StandardisedSample
+from sdcp_sm.jump_test.scan.context import BootstrapScheme, ScanContext, VarianceEstimator
+from sdcp_sm.jump_test.scan.plan import Plan
+from sdcp_sm.jump_test.scan.scanner import Scanner
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints, silent
 from sdcp_sm.parts.registry import BUILT_IN, resolve
 from sdcp_sm.parts.variance import sandwich
@@ -137,7 +137,7 @@ def _contexts(cov_type: str, scale: float) -> tuple[ScanContext, ScanContext]:
         return sandwich(scan)
 
     (y, x, groups), rows = _null_data(cov_type, as_generator(0)), np.arange(_NOBS)
-    data = Ordered.of(x, y, Layout(rows, rows, rows, groups))
+    data = StandardisedSample.of(x, y, Layout(rows, rows, rows, groups))
     data = replace(data, response=scale * data.response)
     plan = Plan(
         estimator=Estimator(resolve(Kernel, f"{BUILT_IN}:epanechnikov"), 1),

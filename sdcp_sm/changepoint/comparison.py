@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.changepoint.record import Record
-from sdcp_sm.data.columns import Column
+from sdcp_sm.changepoint.record import ChangePointRecord
+from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.options import RandomState, number
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.report import canvas
 from sdcp_sm.report.progress import progress_bar
-from sdcp_sm.threshold.arranged import Arranged
-from sdcp_sm.threshold.autoregression import ThresholdAR
-from sdcp_sm.threshold.bootstrap import Draws
-from sdcp_sm.threshold.design import Design, Specification, with_state
-from sdcp_sm.threshold.estimate import Estimate, estimate
-from sdcp_sm.threshold.hansen import against_threshold
-from sdcp_sm.threshold.linearity import Linearity, linearity_test
-from sdcp_sm.threshold.plots import curve, stretches
-from sdcp_sm.threshold.results import ThresholdARResults
-from sdcp_sm.threshold.tsay import TsayResult, arranged_f
+from sdcp_sm.threshold.design.design import Design, Specification, with_state
+from sdcp_sm.threshold.design.sorted_regression import SortedRegression
+from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate
+from sdcp_sm.threshold.inference.bootstrap import Draws
+from sdcp_sm.threshold.inference.linearity import Linearity, linearity_test
+from sdcp_sm.threshold.models.ar_results import ThresholdARResults
+from sdcp_sm.threshold.models.autoregression import ThresholdAR
+from sdcp_sm.threshold.models.hansen import against_threshold
+from sdcp_sm.threshold.models.tsay import TsayResult, arranged_f
+from sdcp_sm.threshold.report.plots import curve, stretches
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,17 +37,17 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def tsay(record: Record, start: int | None) -> TsayResult:
+def tsay(record: ChangePointRecord, start: int | None) -> TsayResult:
     """Run Tsay's test."""
-    return arranged_f(Arranged.of(with_state(record.sample)), start)
+    return arranged_f(SortedRegression.of(with_state(record.sample)), start)
 
 
-def linearity(record: Record, hac: bool = False) -> Linearity:
+def linearity(record: ChangePointRecord, hac: bool = False) -> Linearity:
     """Test for a linear mean, robustly to heteroskedasticity and to groups or, with `hac`, time."""
     return linearity_test(record.sample, hac)
 
 
-def table(record: Record, trim: float, reps: int, rng: RandomState) -> pd.DataFrame:
+def table(record: ChangePointRecord, trim: float, reps: int, rng: RandomState) -> pd.DataFrame:
     """Return a row for each of the three tests."""
     spec = Specification(trim=number("trim", trim, 0, 0.5), orders=(1 + len(record.problem.lags),))
     draws, points = Draws.read("F", reps, rng), record.change_points
@@ -69,13 +69,13 @@ def table(record: Record, trim: float, reps: int, rng: RandomState) -> pd.DataFr
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("test")
 
 
-def _default_trim(record: Record) -> float:
+def _default_trim(record: ChangePointRecord) -> float:
     """Return 0.15, or half the share of the rows beyond a change point if that is less."""
     shares = [np.mean(record.sample.state < point) for point in record.change_points]
     return float(min([_TRIM, *(min(share, 1 - share) / 2 for share in shares)]))
 
 
-def fit_shapes(record: Record, trim: float | None = None) -> dict[str, Estimate | None]:
+def fit_shapes(record: ChangePointRecord, trim: float | None = None) -> dict[str, Estimate | None]:
     """Fit a line, a kink, a logistic and a jump in the state, with common slopes on the controls.
 
     The constant and the state's slope switch in the last two. A shape that cannot be fitted is
@@ -145,7 +145,7 @@ def draw_shapes(fits: dict[str, Estimate | None], ax: "Axes") -> None:
             ax.plot(at, curve(fit, at), lw=width, label=None if j else text, **_STYLES[name])
 
 
-def threshold_ar(record: Record, order: int | None) -> ThresholdARResults:
+def threshold_ar(record: ChangePointRecord, order: int | None) -> ThresholdARResults:
     """Fit a threshold autoregression with the result's regimes, and a slope in the state."""
     model, sample, points = record.problem, record.sample, record.change_points
     if not points.size:

@@ -5,24 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from sdcp_sm.changepoint.error_model import describe
+from sdcp_sm.changepoint.error_description import describe
 from sdcp_sm.changepoint.piecewise import PiecewiseFit
-from sdcp_sm.changepoint.problem import Problem
-from sdcp_sm.changepoint.record import ControlEstimates, Record
+from sdcp_sm.changepoint.problem import ChangePointProblem
+from sdcp_sm.changepoint.record import ChangePointRecord, ControlEstimates
 from sdcp_sm.changepoint.settings import METHODS, Settings
-from sdcp_sm.core import pipeline
-from sdcp_sm.core.grid import default_interval
-from sdcp_sm.core.locate import Location
-from sdcp_sm.core.ordered import Ordered, Units
-from sdcp_sm.core.plan import Plan
-from sdcp_sm.core.targets import TARGETS
-from sdcp_sm.core.weights import Estimator
+from sdcp_sm.jump_test import pipeline
+from sdcp_sm.jump_test.bandwidth.location import Location
+from sdcp_sm.jump_test.estimator.weights import Estimator
+from sdcp_sm.jump_test.grid import default_interval
+from sdcp_sm.jump_test.sample import StandardisedSample, Units
+from sdcp_sm.jump_test.scan.plan import Plan
+from sdcp_sm.jump_test.targets import TARGETS
 from sdcp_sm.numerics.arrays import Floats, Progress
 
 
 def fit_record(
-    problem: Problem, settings: Settings, rng: np.random.Generator, report: Progress
-) -> Record:
+    problem: ChangePointProblem, settings: Settings, rng: np.random.Generator, report: Progress
+) -> ChangePointRecord:
     """Run the test on a problem."""
     data, controls = problem.prepared(report)
     interval, ends = _interval(settings, data)
@@ -39,7 +39,7 @@ def fit_record(
     estimates = _control_estimates(outcome, data.response_units.scale)
     piecewise, mean_fit = _curves(problem, data, outcome, points, estimates.params)
     given, h = settings.bandwidth, outcome.variance_bandwidth
-    return Record(
+    return ChangePointRecord(
         problem=problem,
         settings=settings,
         interval=interval,
@@ -98,7 +98,11 @@ def _control_estimates(outcome: pipeline.Outcome, response_scale: float) -> Cont
 
 
 def _curves(
-    problem: Problem, data: Ordered, outcome: pipeline.Outcome, points: Floats, slopes: Floats
+    problem: ChangePointProblem,
+    data: StandardisedSample,
+    outcome: pipeline.Outcome,
+    points: Floats,
+    slopes: Floats,
 ) -> tuple[PiecewiseFit, PiecewiseFit]:
     """Return the fit of what was tested, and that of the mean."""
     tested = PiecewiseFit(
@@ -119,7 +123,9 @@ def _curves(
     )
 
 
-def _interval(settings: Settings, data: Ordered) -> tuple[tuple[float, float], tuple[float, float]]:
+def _interval(
+    settings: Settings, data: StandardisedSample
+) -> tuple[tuple[float, float], tuple[float, float]]:
     """Return the interval in the state's units, and its part within the data, standardised."""
     units, grid, interval = data.state_units, settings.grid, settings.interval
     if isinstance(grid, np.ndarray):
@@ -139,7 +145,7 @@ def _interval(settings: Settings, data: Ordered) -> tuple[tuple[float, float], t
     return interval, (float(ends[0]), float(ends[1]))
 
 
-def _plan(settings: Settings, data: Ordered, interval: tuple[float, float]) -> Plan:
+def _plan(settings: Settings, data: StandardisedSample, interval: tuple[float, float]) -> Plan:
     """Return the settings in standardised units."""
     units, grid, curvature = data.state_units, settings.grid, settings.curvature
 

@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import multipletests, multitest_alias
 
 from sdcp_sm.changepoint.model import ChangePointModel, check_settings
 from sdcp_sm.changepoint.settings import Settings
-from sdcp_sm.data.frames import read_frame
+from sdcp_sm.data.columns.frames import read_frame
 from sdcp_sm.data.options import RandomState, child_seeds, choice, flag, integer
 from sdcp_sm.data.sample import read_lags
 from sdcp_sm.data.series import OneSeries, Roles, split

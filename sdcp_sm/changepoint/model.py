@@ -6,15 +6,15 @@ from typing import Any
 import pandas as pd
 
 from sdcp_sm.changepoint.fitting import fit_record
-from sdcp_sm.changepoint.problem import Problem
+from sdcp_sm.changepoint.problem import ChangePointProblem
 from sdcp_sm.changepoint.results import ChangePointResults
 from sdcp_sm.changepoint.settings import ARGUMENT_NAMES, Settings, read_settings
-from sdcp_sm.core.context import BootstrapScheme, VarianceEstimator
-from sdcp_sm.core.kernel import Kernel
-from sdcp_sm.data.formula import read_formula
+from sdcp_sm.data.formula.reader import read_formula
 from sdcp_sm.data.options import RandomState, as_generator, flag
 from sdcp_sm.data.sample import read_lags, read_variables
 from sdcp_sm.exceptions import DataWarning, warn
+from sdcp_sm.jump_test.estimator.kernel import Kernel
+from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.report.progress import progress_bar
 
 
@@ -94,7 +94,7 @@ class ChangePointModel:
             endog, state, exog, missing=missing, lagged=lagged, groups=groups, entity=entity,
             reserved=(),
         )  # fmt: skip
-        self._problem = Problem.of(variables, delay, lags, self.difference)
+        self._problem = ChangePointProblem.of(variables, delay, lags, self.difference)
         self.delay, self.lags = self._problem.delay, self._problem.lags
 
     @classmethod

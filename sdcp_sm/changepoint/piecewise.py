@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sdcp_sm.core.controls import Coefficients
-from sdcp_sm.core.dependence import Choice
-from sdcp_sm.core.ordered import Ordered
 from sdcp_sm.data.sample import Sample
+from sdcp_sm.jump_test.bandwidth.error_selection import SelectedErrorModel
+from sdcp_sm.jump_test.controls.robinson import Coefficients
+from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
 from sdcp_sm.numerics.smoothing import local_linear
 
@@ -22,8 +22,8 @@ class PiecewiseFit:
     """
 
     sample: Sample
-    data: Ordered
-    choice: Choice
+    data: StandardisedSample
+    choice: SelectedErrorModel
     points: Floats
     breaks: Floats
     bandwidth: float

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sdcp_sm.changepoint.record import Record
-from sdcp_sm.core.bands import pointwise_band
-from sdcp_sm.data.columns import Column, read_column
-from sdcp_sm.data.frames import as_pandas
+from sdcp_sm.changepoint.record import ChangePointRecord
+from sdcp_sm.data.columns.frames import as_pandas
+from sdcp_sm.data.columns.numeric import Column, read_column
 from sdcp_sm.data.options import number
 from sdcp_sm.data.sample import read_new_rows
 from sdcp_sm.exceptions import DataWarning, warn
+from sdcp_sm.jump_test.inference.bands import pointwise_band
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
 from sdcp_sm.numerics.smoothing import local_linear
 
@@ -85,7 +85,7 @@ class NewRows:
     index: pd.Index | None = None
 
 
-def _by_formula(record: Record, frame: pd.DataFrame) -> tuple[Any, pd.DataFrame | None]:
+def _by_formula(record: ChangePointRecord, frame: pd.DataFrame) -> tuple[Any, pd.DataFrame | None]:
     """Evaluate a formula's state and regressors. A lone column may be the state as it stands."""
     formula, variables = record.problem.variables.formula, record.problem.variables
     assert formula is not None
@@ -97,7 +97,7 @@ def _by_formula(record: Record, frame: pd.DataFrame) -> tuple[Any, pd.DataFrame 
         return frame, None
 
 
-def read_rows(record: Record, state: Any, controls: Any) -> NewRows:
+def read_rows(record: ChangePointRecord, state: Any, controls: Any) -> NewRows:
     """Check the user's states and controls, or a frame that a formula turns into them."""
     sample, names = record.sample, record.sample.control_names
     if state is None and controls is None:
@@ -123,7 +123,7 @@ def read_rows(record: Record, state: Any, controls: Any) -> NewRows:
     return NewRows(column.values, centred, column.index)
 
 
-def predicted(record: Record, rows: NewRows) -> Floats:
+def predicted(record: ChangePointRecord, rows: NewRows) -> Floats:
     """Evaluate the fit, and warn of states about which it says nothing."""
     values = record.piecewise.curve(rows.state)
     if count := int(np.isnan(values).sum()):
@@ -132,7 +132,7 @@ def predicted(record: Record, rows: NewRows) -> Floats:
     return values if rows.controls is None else values + rows.controls @ record.piecewise.slopes
 
 
-def prediction(record: Record, rows: NewRows, mean: Floats) -> Prediction:
+def prediction(record: ChangePointRecord, rows: NewRows, mean: Floats) -> Prediction:
     """Add intervals to the fit `mean`.
 
     The controls' coefficients add ``d' Cov(beta) d`` to the variance, where ``d`` is the given

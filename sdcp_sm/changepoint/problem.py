@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from sdcp_sm.core.common import FEWEST_ROWS
-from sdcp_sm.core.controls import Controls, partial_out
-from sdcp_sm.core.ordered import Layout, Ordered
 from sdcp_sm.data.sample import Sample, Variables
+from sdcp_sm.jump_test.controls.robinson import Controls, partial_out
+from sdcp_sm.jump_test.minimums import FEWEST_ROWS
+from sdcp_sm.jump_test.sample import Layout, StandardisedSample
 from sdcp_sm.numerics.arrays import Ints, Progress
 
 
@@ -15,7 +15,7 @@ def _least(controls: int) -> int:
 
 
 @dataclass(frozen=True)
-class Problem:
+class ChangePointProblem:
     """The checked inputs, how they were lagged, and the sample that this left."""
 
     variables: Variables
@@ -23,7 +23,9 @@ class Problem:
     delay: int
     lags: tuple[int, ...]
     difference: bool
-    _prepared: list[tuple[Ordered, Controls | None]] = field(default_factory=list, init=False)
+    _prepared: list[tuple[StandardisedSample, Controls | None]] = field(
+        default_factory=list, init=False
+    )
 
     @classmethod
     def of(
@@ -37,7 +39,7 @@ class Problem:
         sample = variables.sample(delay, lags, least=least, difference=difference)
         return cls(variables, sample, delay, lags, difference)
 
-    def at(self, time: Ints) -> "Problem":
+    def at(self, time: Ints) -> "ChangePointProblem":
         """Return the problem on the rows at the given positions in time."""
         if time.size < (least := _least(len(self.sample.control_names))):
             raise ValueError(
@@ -46,13 +48,13 @@ class Problem:
             )
         return replace(self, sample=self.sample.at(time))
 
-    def prepared(self, progress: Progress) -> tuple[Ordered, Controls | None]:
+    def prepared(self, progress: Progress) -> tuple[StandardisedSample, Controls | None]:
         """Return the sorted sample, with the controls' effect removed. It is made once."""
         if not self._prepared:
             sample, names = self.sample, self.sample.control_names
             progress("sorting", 0.0)
             layout = Layout(sample.time, sample.rows, sample.clock, sample.groups)
-            data = Ordered.of(sample.state, sample.response, layout)
+            data = StandardisedSample.of(sample.state, sample.response, layout)
             self._prepared.append(
                 partial_out(data, sample.controls, names, progress) if names else (data, None)
             )

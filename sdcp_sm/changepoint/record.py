@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sdcp_sm.changepoint.error_model import ErrorModel
+from sdcp_sm.changepoint.error_description import ErrorDescription
 from sdcp_sm.changepoint.piecewise import PiecewiseFit
-from sdcp_sm.changepoint.problem import Problem
+from sdcp_sm.changepoint.problem import ChangePointProblem
 from sdcp_sm.changepoint.settings import Settings
-from sdcp_sm.core.inference import Found
-from sdcp_sm.core.locate import Location
-from sdcp_sm.core.null import Widened
-from sdcp_sm.core.scan import Scan
-from sdcp_sm.core.width import transition_width
 from sdcp_sm.data.sample import Sample
+from sdcp_sm.jump_test.bandwidth.location import Location
+from sdcp_sm.jump_test.inference.jumps import JumpEstimates
+from sdcp_sm.jump_test.inference.transition_width import transition_width
+from sdcp_sm.jump_test.scan.scanner import ScanEstimates
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.shared.null_distribution import Widened
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class ControlEstimates:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record:
+class ChangePointRecord:
     """What was asked and what was found, in the data's units.
 
     `standard_locations` are the change points as the core placed them, and `outside` the
@@ -40,17 +40,17 @@ class Record:
     fit.
     """
 
-    problem: Problem
+    problem: ChangePointProblem
     settings: Settings
     interval: tuple[float, float]
     bandwidth: float
     variance_bandwidth: float | None
-    errors: ErrorModel
-    scan: Scan
+    errors: ErrorDescription
+    scan: ScanEstimates
     law: Widened
     statistic: float
     pvalue: float
-    found: Found
+    found: JumpEstimates
     standard_locations: Sequence[Location]
     outside: Floats
     controls: ControlEstimates
@@ -93,7 +93,7 @@ class Record:
         """The labels of the jumps."""
         return [f"jump {j + 1}" for j in range(self.found.jumps.size)]
 
-    def with_clusters(self) -> "Record":
+    def with_clusters(self) -> "ChangePointRecord":
         """Return this record, with the clusters that the fit used as its sample's groups."""
         groups, data = self.mean_fit.choice.errors.groups, self.mean_fit.data
         sample = replace(

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from sdcp_sm.changepoint import checks, comparison, notes, prediction, summary
-from sdcp_sm.changepoint.plots import ChangePointPlots
-from sdcp_sm.changepoint.record import Record
+from sdcp_sm.changepoint import comparison, diagnostics, prediction
+from sdcp_sm.changepoint.record import ChangePointRecord
+from sdcp_sm.changepoint.report import notes, summary
+from sdcp_sm.changepoint.report.plots import ChangePointPlots
 from sdcp_sm.data.options import RandomState, number
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.tables import ratio
-from sdcp_sm.threshold.results import ThresholdARResults
-from sdcp_sm.threshold.tsay import TsayResult
+from sdcp_sm.threshold.models.ar_results import ThresholdARResults
+from sdcp_sm.threshold.models.tsay import TsayResult
 
 
 class ChangePointResults(ChangePointPlots):
@@ -64,7 +65,7 @@ class ChangePointResults(ChangePointPlots):
     [28, 72]
     """
 
-    def __init__(self, model: Any, record: Record) -> None:
+    def __init__(self, model: Any, record: ChangePointRecord) -> None:
         self._record = record
         self.method, self.alpha = record.settings.method, record.settings.alpha
         self.cov_type, self.target = record.errors.cov_type, record.settings.target
@@ -278,7 +279,7 @@ class ChangePointResults(ChangePointPlots):
             `delay` periods after the state. A dropped row ends a spell. A panel also has the
             column ``entity``.
         """
-        return checks.spells(self._record)
+        return diagnostics.spells(self._record)
 
     def detectable_jump(self, power: float = 0.8) -> pd.Series:
         """Return the smallest jump that the test would find, at each state of the grid.
@@ -312,7 +313,7 @@ class ChangePointResults(ChangePointPlots):
             By bandwidth: ``statistic``, ``critical_value``, ``pvalue``, ``change_points``, and
             ``error`` where there is no test. The least of these p-values is not a p-value.
         """
-        return checks.sensitivity(self._record, bandwidths)
+        return diagnostics.sensitivity(self._record, bandwidths)
 
     def test_tsay(self, start: int | None = None) -> TsayResult:
         """Run Tsay's test on this sample, with the state and the controls as regressors.

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from sdcp_sm.core.bandwidth import Ranges
-from sdcp_sm.core.context import BootstrapScheme, VarianceEstimator
-from sdcp_sm.core.dependence import COV_TYPES
-from sdcp_sm.core.kernel import Kernel
-from sdcp_sm.core.search import PeakAndExclude, Search, SplitAndRescan
-from sdcp_sm.core.targets import TARGETS
-from sdcp_sm.data.columns import read_numbers
+from sdcp_sm.data.columns.numeric import read_numbers
 from sdcp_sm.data.options import MAX_GRID, MAX_REPS, choice, integer, number
+from sdcp_sm.jump_test.bandwidth.cross_validation import Ranges
+from sdcp_sm.jump_test.bandwidth.error_selection import COV_TYPES
+from sdcp_sm.jump_test.estimator.kernel import Kernel
+from sdcp_sm.jump_test.inference.search import PeakAndExclude, Search, SplitAndRescan
+from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
+from sdcp_sm.jump_test.targets import TARGETS
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.parts.registry import ARGUMENTS, BUILT_IN, origin, resolve
 

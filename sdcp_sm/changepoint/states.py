@@ -10,16 +10,16 @@ import pandas as pd
 
 from sdcp_sm.changepoint.fitting import fit_record
 from sdcp_sm.changepoint.model import ChangePointModel, check_settings
-from sdcp_sm.changepoint.problem import Problem
-from sdcp_sm.changepoint.record import Record
+from sdcp_sm.changepoint.problem import ChangePointProblem
+from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.results import ChangePointResults
 from sdcp_sm.changepoint.settings import Settings
-from sdcp_sm.core.context import BootstrapScheme, ScanContext
-from sdcp_sm.core.familywise import SharedSigns, step_down
-from sdcp_sm.data.columns import read_columns
+from sdcp_sm.data.columns.numeric import read_columns
 from sdcp_sm.data.options import MAX_ORDER, RandomState, as_generator, child_seeds, flag, integer
 from sdcp_sm.data.sample import Variables, read_lags, read_variables
 from sdcp_sm.exceptions import DataWarning, PluginError, held_warnings, warn, warn_of_tasks
+from sdcp_sm.jump_test.inference.familywise import SharedSigns, step_down
+from sdcp_sm.jump_test.scan.context import BootstrapScheme, ScanContext
 from sdcp_sm.numerics.arrays import Floats, silent
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.report.tables import probability
@@ -53,8 +53,8 @@ class _Candidate:
 
     variables: Variables
     delay: int
-    problem: Problem | None = None
-    record: Record | None = None
+    problem: ChangePointProblem | None = None
+    record: ChangePointRecord | None = None
     draws: Floats | None = None
     error: str | None = None
 
@@ -116,7 +116,7 @@ def _on_common_rows(
 
     def lagged(candidate: _Candidate) -> _Candidate:
         try:
-            problem = Problem.of(candidate.variables, candidate.delay, lags, difference)
+            problem = ChangePointProblem.of(candidate.variables, candidate.delay, lags, difference)
         except ValueError as error:
             return replace(candidate, error=str(error))
         return replace(candidate, problem=problem)
@@ -165,7 +165,7 @@ def _row(candidate: _Candidate, adjusted: float) -> dict[str, Any]:
 
 
 def _result(
-    candidate: _Candidate, record: Record, adjusted: float, tried: int
+    candidate: _Candidate, record: ChangePointRecord, adjusted: float, tried: int
 ) -> ChangePointResults:
     remark = (
         f"This state is one of {tried} that were searched. The p-values above do not allow for "

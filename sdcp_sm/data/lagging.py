@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns import Column
-from sdcp_sm.data.design import Formula
-from sdcp_sm.data.labels import Labels
+from sdcp_sm.data.columns.labels import Labels
+from sdcp_sm.data.columns.numeric import Column
+from sdcp_sm.data.formula.design_info import Formula
 from sdcp_sm.data.options import MAX_LAGGED, integer
-from sdcp_sm.data.timeline import Timeline
+from sdcp_sm.data.time.timeline import Timeline
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 

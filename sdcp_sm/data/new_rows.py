@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns import Column, read_columns
-from sdcp_sm.data.dates import next_labels
-from sdcp_sm.data.frames import as_pandas
-from sdcp_sm.data.timeline import read_timeline
+from sdcp_sm.data.columns.frames import as_pandas
+from sdcp_sm.data.columns.numeric import Column, read_columns
+from sdcp_sm.data.time.dates import next_labels
+from sdcp_sm.data.time.timeline import read_timeline
 from sdcp_sm.numerics.arrays import Floats, Ints
 
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns import Column, read_column, read_columns
-from sdcp_sm.data.formula import Response
-from sdcp_sm.data.labels import Labels, read_labels
+from sdcp_sm.data.columns.labels import Labels, read_labels
+from sdcp_sm.data.columns.numeric import Column, read_column, read_columns
+from sdcp_sm.data.formula.reader import Response
 from sdcp_sm.data.lagging import Sample, Variables, sorted_columns
 from sdcp_sm.data.new_rows import read_new_rows
 from sdcp_sm.data.options import MAX_LAGS, MAX_ORDER, choice, integer
-from sdcp_sm.data.timeline import read_timeline
+from sdcp_sm.data.time.timeline import read_timeline
 
 __all__ = ["Sample", "Variables", "read_lags", "read_new_rows", "read_variables"]
 

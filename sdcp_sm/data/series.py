@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.dates import time_field
-from sdcp_sm.data.frames import named_column
-from sdcp_sm.data.labels import Labels, combined, read_labels
-from sdcp_sm.data.time_source import from_columns, from_index, repeats
-from sdcp_sm.data.timeline import read_timeline
+from sdcp_sm.data.columns.frames import named_column
+from sdcp_sm.data.columns.labels import Labels, combined, read_labels
+from sdcp_sm.data.time.dates import time_field
+from sdcp_sm.data.time.source import from_columns, from_index, repeats
+from sdcp_sm.data.time.timeline import read_timeline
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Bools
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
-from sdcp_sm.numerics.running import window_sums
+from sdcp_sm.numerics.window_sums import window_sums
 
 # A sum of kernel weights below this is an empty window.
 _EMPTY = 1e-7

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import sparse, special, stats
 
-from sdcp_sm.core.common import MIN_SIDE
-from sdcp_sm.core.context import BootstrapScheme, ScanContext
-from sdcp_sm.core.kernel import shape_of
-from sdcp_sm.core.weights import Estimator, JumpWeights
 from sdcp_sm.hookspecs import hookimpl
+from sdcp_sm.jump_test.estimator.kernel import shape_of
+from sdcp_sm.jump_test.estimator.weights import Estimator, JumpWeights
+from sdcp_sm.jump_test.minimums import MIN_SIDE
+from sdcp_sm.jump_test.scan.context import BootstrapScheme, ScanContext
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.numerics.sorting import sort_states
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from scipy import stats
 
-from sdcp_sm.core.context import BootstrapScheme, ScanContext
-from sdcp_sm.core.kernel import shape_of
-from sdcp_sm.core.null import NullLaw
 from sdcp_sm.hookspecs import hookimpl
+from sdcp_sm.jump_test.estimator.kernel import shape_of
+from sdcp_sm.jump_test.scan.context import BootstrapScheme, ScanContext
+from sdcp_sm.shared.null_distribution import NullDistribution
 
 
-def gumbel(scan: ScanContext, reps: int, rng: np.random.Generator) -> NullLaw:
+def gumbel(scan: ScanContext, reps: int, rng: np.random.Generator) -> NullDistribution:
     """Return the law with ``P(a (sup - d) <= z) = exp(-2 exp(-z))``, ``a**2 = 2 log((u - l) / b)``.
 
     The centre ``d`` has half of the ``K_2`` that the paper prints, as its proof needs. Weights

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sdcp_sm.core.kernel import Kernel
 from sdcp_sm.hookspecs import hookimpl
+from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.numerics.arrays import Floats
 
 _A = 0.34

@@ -19,10 +19,10 @@ from packaging.utils import canonicalize_name
 
 from sdcp_sm import hookspecs
 from sdcp_sm._version import __version__
-from sdcp_sm.core.context import BootstrapScheme, VarianceEstimator
-from sdcp_sm.core.kernel import Kernel
 from sdcp_sm.data.options import choice
 from sdcp_sm.exceptions import PluginWarning, warn
+from sdcp_sm.jump_test.estimator.kernel import Kernel
+from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.parts import gaussian, gumbel, kernels, observed, variance, wild
 
 Part = Kernel | VarianceEstimator | BootstrapScheme

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sdcp_sm.core.context import ScanContext, VarianceEstimator
-from sdcp_sm.core.kernel import shape_of
 from sdcp_sm.hookspecs import hookimpl
+from sdcp_sm.jump_test.estimator.kernel import shape_of
+from sdcp_sm.jump_test.scan.context import ScanContext, VarianceEstimator
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.numerics.smoothing import nadaraya_watson
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sdcp_sm.core.context import BootstrapScheme, ScanContext
 from sdcp_sm.hookspecs import hookimpl
+from sdcp_sm.jump_test.scan.context import BootstrapScheme, ScanContext
 from sdcp_sm.numerics.arrays import Floats
 
 # Beyond this many observations or clusters, sums of signed residuals are drawn from their Gaussian

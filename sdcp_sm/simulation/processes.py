@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdcp_sm.data.columns import read_numbers
+from sdcp_sm.data.columns.numeric import read_numbers
 from sdcp_sm.data.options import MAX_SIMULATED, RandomState, as_generator, choice, integer, number
 from sdcp_sm.numerics.arrays import Floats
 

@@ -15,31 +15,31 @@ from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.progress import progress_bar
-from sdcp_sm.threshold import interval
-from sdcp_sm.threshold.covariance import COV_TYPES, JACKKNIFE, Covariance, covariance
-from sdcp_sm.threshold.dependence import (
+from sdcp_sm.threshold.design.design import Design
+from sdcp_sm.threshold.design.problem import ThresholdProblem
+from sdcp_sm.threshold.design.transitions import Transition
+from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate
+from sdcp_sm.threshold.inference import intervals
+from sdcp_sm.threshold.inference.covariance import COV_TYPES, JACKKNIFE, Covariance, covariance
+from sdcp_sm.threshold.inference.error_model import (
     Clustered,
-    Dependence,
+    ErrorCovariance,
     Independent,
-    Serial,
+    NeweyWest,
     automatic_lags,
     clustered,
 )
-from sdcp_sm.threshold.design import Design
-from sdcp_sm.threshold.estimate import Estimate, estimate
-from sdcp_sm.threshold.interval import Interval, Profile
-from sdcp_sm.threshold.problem import Problem
-from sdcp_sm.threshold.shapes import Transition
+from sdcp_sm.threshold.inference.intervals import Interval, Profile
 
 
 @dataclass(frozen=True)
-class Record:
+class ThresholdRecord:
     """What was asked, the least-squares fit, and the model of the errors."""
 
-    problem: Problem
+    problem: ThresholdProblem
     estimate: Estimate
     cov_type: str
-    errors: Dependence
+    errors: ErrorCovariance
 
     @property
     def design(self) -> Design:
@@ -123,7 +123,7 @@ class Record:
         """Return each coefficient with its error, ratio, p-value and interval."""
         params = self.params
         bse = pd.Series(self.joint_bse[: params.size], params.index)
-        ratios, margin = params / bse, interval.quantile(alpha, self.freedom) * bse
+        ratios, margin = params / bse, intervals.quantile(alpha, self.freedom) * bse
         law = stats.t(self.freedom) if self.freedom < np.inf else stats.norm
         columns = params, bse, ratios, 2 * law.sf(ratios.abs()), params - margin, params + margin
         names = "params", "bse", "tvalues", "pvalues", "lower", "upper"
@@ -134,8 +134,8 @@ class Record:
         """The profile of each threshold, then of each log speed."""
         each = range(self.thresholds.size)
         if self.design.spec.shape != "logistic":
-            return [interval.threshold_profile(self.estimate, j) for j in each]
-        pairs = [interval.logistic_profiles(self.estimate, j) for j in each]
+            return [intervals.threshold_profile(self.estimate, j) for j in each]
+        pairs = [intervals.logistic_profiles(self.estimate, j) for j in each]
         return [pair[i] for i in (0, 1) for pair in pairs]
 
     @cached_property
@@ -146,21 +146,21 @@ class Record:
             return (np.diag(robust.matrix) / robust.classical)[self.design.terms.size :]
 
     def _jump_critical(self, j: int, alpha: float, robust: bool) -> float:
-        sides = interval.eta_squared(self.estimate, j, self.errors) if robust else (1.0, 1.0)
-        return interval.jump_critical(alpha, *sides)
+        sides = intervals.eta_squared(self.estimate, j, self.errors) if robust else (1.0, 1.0)
+        return intervals.jump_critical(alpha, *sides)
 
     def _smooth_critical(self, p: int, alpha: float, robust: bool) -> float:
         """Return the chi-square critical value for smooth parameter `p`, times its ratio."""
         ratio, count = self._variance_ratios[p] if robust else 1.0, self.thresholds.size
         if not ratio > 0:
-            ratio = max(interval.eta_squared(self.estimate, p % count, self.errors))
-        return float(interval.quantile(alpha, self.freedom if robust else np.inf) ** 2 * ratio)
+            ratio = max(intervals.eta_squared(self.estimate, p % count, self.errors))
+        return float(intervals.quantile(alpha, self.freedom if robust else np.inf) ** 2 * ratio)
 
     def speed_interval(self, j: int, alpha: float, robust: bool) -> Interval:
         """Return the interval of speed `j`. An end that the data do not bound is 0 or infinity."""
         p = self.thresholds.size + j
         profile = self.profiles[p]
-        found = interval.smooth_interval(profile, self._smooth_critical(p, alpha, robust))
+        found = intervals.smooth_interval(profile, self._smooth_critical(p, alpha, robust))
         lower = 0.0 if found.lower <= profile.values[0] else np.exp(found.lower)
         unbounded = found.upper >= profile.values[-1] or self.estimate.abrupt[j]
         return replace(found, lower=lower, upper=np.inf if unbounded else np.exp(found.upper))
@@ -170,14 +170,14 @@ class Record:
         shape, profile = self.design.spec.shape, self.profiles[j]
         if shape == "jump":
             critical = self._jump_critical(j, alpha, robust)
-            return interval.step_interval(self.estimate, profile, critical)
+            return intervals.step_interval(self.estimate, profile, critical)
         critical = self._smooth_critical(j, alpha, robust)
         if shape == "logistic" and self.speed_interval(j, alpha, robust).upper == np.inf:
             # The transition may be a jump, whose likelihood ratio has the longer tail.
             critical = max(
                 critical * self.estimate.smooth[j], self._jump_critical(j, alpha, robust)
             )
-        found = interval.smooth_interval(profile, critical)
+        found = intervals.smooth_interval(profile, critical)
         # The profile may hold other thresholds fixed, which the Wald interval does not.
         margin = np.sqrt(critical * self._covariance.classical[self.design.terms.size + j])
         lower, upper = np.clip(self.thresholds[j] + [-margin, margin], *profile.values[[0, -1]])
@@ -203,12 +203,12 @@ def _maxlags(cov_type: str, cov_kwds: Mapping[str, Any] | None, nobs: int) -> in
     return integer("maxlags", cov_kwds["maxlags"], 0, nobs - 1)
 
 
-def _errors(fit: Estimate, cov_type: str, maxlags: int | None) -> Dependence:
+def _errors(fit: Estimate, cov_type: str, maxlags: int | None) -> ErrorCovariance:
     sample, data = fit.design.sample, fit.design.data
     if cov_type == "HAC":
         if maxlags is None:
             maxlags = automatic_lags(sample, data.order, data.rows[:-1] * fit.residuals)
-        return Serial.of(sample, data.order, maxlags)
+        return NeweyWest.of(sample, data.order, maxlags)
     by_cluster = cov_type.startswith("cluster")
     return clustered(sample, data.order) if by_cluster else Independent(data.nobs)
 
@@ -226,11 +226,11 @@ def omission(fit: Estimate) -> str | None:
 
 
 def fit_record(
-    problem: Problem,
+    problem: ThresholdProblem,
     cov_type: str | None,
     cov_kwds: Mapping[str, Any] | None,
     progress: bool | None,
-) -> Record:
+) -> ThresholdRecord:
     """Check the options of a fit, and make it."""
     grouped = problem.sample.groups is not None
     cov_type = ("cluster" if grouped else "HC1") if cov_type is None else cov_type
@@ -241,4 +241,4 @@ def fit_record(
     if message := omission(fit):
         warn(message, DataWarning)
     cov_type = "HC1" if cov_type == "HC" else cov_type
-    return Record(problem, fit, cov_type, _errors(fit, cov_type, maxlags))
+    return ThresholdRecord(problem, fit, cov_type, _errors(fit, cov_type, maxlags))

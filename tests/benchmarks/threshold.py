@@ -16,7 +16,7 @@ from scipy.special import expit
 from sdcp_sm import ThresholdAR, ThresholdRegression, hansen_test, tsay_test
 from sdcp_sm.changepoint import comparison
 from sdcp_sm.data.sample import read_variables
-from sdcp_sm.threshold.linearity import linearity_test
+from sdcp_sm.threshold.inference.linearity import linearity_test
 from tests.benchmarks.pages import publish, table
 
 SHAPES = ("jump", "kink", "logistic")

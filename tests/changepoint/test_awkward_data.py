@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 import sdcp_sm
 from sdcp_sm import ChangePointModel
-from sdcp_sm.core.null import Simulated, pvalue
+from sdcp_sm.shared.null_distribution import Simulated, pvalue
 from sdcp_sm.simulation import paper_process
 
 METHODS = ["local-linear", "density-weighted"]

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from statsmodels.tsa.stattools import adfuller
 
 from sdcp_sm import ChangePointModel, DataWarning, fit_many
-from sdcp_sm.changepoint.checks import unit_root
+from sdcp_sm.changepoint.diagnostics import unit_root
 from sdcp_sm.simulation import paper_process
 from tests.benchmarks.dependent import arma, clusters
 

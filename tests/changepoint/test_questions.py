@@ -8,7 +8,7 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 
 from sdcp_sm import ChangePointModel, DataWarning, search_states
-from sdcp_sm.core.width import _Ramps
+from sdcp_sm.jump_test.inference.transition_width import _Ramps
 from sdcp_sm.simulation import paper_process
 from tests import plain
 from tests.benchmarks.dependent import clusters

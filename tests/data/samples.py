@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdcp_sm.data.formula import read_formula
+from sdcp_sm.data.formula.reader import read_formula
 from sdcp_sm.data.sample import read_variables
 
 

@@ -11,7 +11,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 from sdcp_sm import ChangePointModel, DataWarning
-from sdcp_sm.data.formula import read_formula
+from sdcp_sm.data.formula.reader import read_formula
 from tests.data.samples import assert_same_numbers, formula_sample, sample
 
 F = ChangePointModel.from_formula

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from sdcp_sm import ChangePointModel, ThresholdAR
-from sdcp_sm.data.columns import read_column, read_numbers, widened
+from sdcp_sm.data.columns.numeric import read_column, read_numbers, widened
 from sdcp_sm.diagnostics import adcf
 from sdcp_sm.diagnostics.distance import distance_correlation
 

@@ -9,7 +9,7 @@ from pytest import approx
 from sdcp_sm import ChangePointModel, DataWarning, ThresholdRegression
 from sdcp_sm.changepoint import comparison
 from sdcp_sm.data.sample import read_variables
-from sdcp_sm.threshold.linearity import linearity_test
+from sdcp_sm.threshold.inference.linearity import linearity_test
 from tests.threshold import studies
 
 X, Z, E = np.random.default_rng(0).uniform(-1, 1, (3, 800))

@@ -13,10 +13,10 @@ from scipy.special import expit
 
 from sdcp_sm import DataWarning, ThresholdAR, ThresholdRegression, hansen_test, tsay_test
 from sdcp_sm.data.sample import read_variables
-from sdcp_sm.threshold import bootstrap
-from sdcp_sm.threshold.dependence import Independent
-from sdcp_sm.threshold.interval import jump_critical
-from sdcp_sm.threshold.linearity import linearity_test
+from sdcp_sm.threshold.inference import bootstrap
+from sdcp_sm.threshold.inference.error_model import Independent
+from sdcp_sm.threshold.inference.intervals import jump_critical
+from sdcp_sm.threshold.inference.linearity import linearity_test
 from tests.benchmarks import threshold as study
 from tests.plain import lagged, ssr, tsay
 from tests.threshold import plain

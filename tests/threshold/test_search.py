@@ -11,7 +11,6 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from sdcp_sm import ThresholdAR, ThresholdRegression
-from sdcp_sm.threshold import stacks
 from tests.plain import lagged, ssr
 from tests.threshold import plain
 
@@ -203,8 +202,8 @@ def test_chunks_do_not_matter(monkeypatch, options):
     y, x, z, s, entity = draw(6, 300, 2)
     options = options | {"common": z, "entity": entity, "entity_effects": True} if options else {}
     whole = ThresholdRegression(y, x, state=s, **options).fit()
-    monkeypatch.setattr(stacks, "_CHUNK_ENTRIES", 50)
-    monkeypatch.setattr(stacks, "_LARGE", 1)
+    monkeypatch.setattr(batched_linalg, "_CHUNK_ENTRIES", 50)
+    monkeypatch.setattr(batched_linalg, "_LARGE", 1)
     parts = ThresholdRegression(y, x, state=s, **options).fit()
     assert parts.threshold_conf_int() == approx(whole.threshold_conf_int())
     assert parts.ssr == approx(whole.ssr)

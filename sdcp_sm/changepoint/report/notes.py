@@ -1,0 +1,212 @@
+"""The sentences under a change-point summary. Each says something that a reader can act on."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from sdcp_sm.changepoint.diagnostics import serial_correlation, unit_root
+from sdcp_sm.changepoint.record import ChangePointRecord
+from sdcp_sm.changepoint.settings import METHODS
+from sdcp_sm.jump_test.covariance.correlation_tests import serial_pvalue, standardised
+from sdcp_sm.jump_test.estimator.kernel import shape_of
+from sdcp_sm.report.tables import figure, probability
+
+#: What the two tests mean together, by whether linearity is rejected and whether continuity is.
+PAIR = {
+    (True, True): "Linearity and continuity are both rejected: nonlinear, with a jump.",
+    (True, False): "Linearity is rejected and continuity is not: nonlinear, with no jump found. "
+    "compare_shapes() sets a line, a kink, a logistic and a jump side by side.",
+    (
+        False,
+        True,
+    ): "Continuity is rejected and linearity is not: a jump that one line absorbs well.",
+    (False, False): "Neither linearity nor continuity is rejected: no evidence of a jump.",
+}
+
+# From this many change points on, a fit has usually splintered.
+_MANY = 4
+
+
+def state_figures(record: ChangePointRecord, values: Iterable[float]) -> list[str]:
+    """Format states, to a thousandth of their spread or better."""
+    return [figure(value, 2 * record.state_scale) for value in values]
+
+
+def verdict(record: ChangePointRecord) -> str:
+    """Say in one line what was found."""
+    points, p = state_figures(record, record.change_points), probability(record.pvalue)
+    kind = "volatility change point" if record.is_volatility else "change point"
+    where = f"{', '.join(points[:6])}{', ...' * (len(points) > 6)}"
+    if len(points) >= _MANY:
+        found = f"{len(points)} {kind}s, which may be a rough curve, at {where}"
+    elif points:
+        found = f"{kind}{'s' * (len(points) > 1)} at {where}"
+    else:
+        found = f"no {kind}{' in the interval' * bool(record.outside.size)}"
+    text = f"{found} (p {p if '<' in p else '= ' + p})"
+    if record.outside.size:
+        places = ", ".join(state_figures(record, record.outside))
+        text += f", {'and' if points else 'but'} a clear jump outside the interval, near {places}"
+    return text
+
+
+def finding(record: ChangePointRecord) -> str:
+    """State the finding or, without one, how large a jump could have been found."""
+    text = f"Found: {verdict(record)}. " + "Widen `interval` to test that. " * bool(
+        record.outside.size
+    )
+    if record.change_points.size:
+        return text + (
+            "The jumps' p-values and intervals allow for the search. No test tells a jump from a "
+            "steep rise; the maximum width bounds the stretch of the state over which each change "
+            "happens."
+        )
+    sizes = np.quantile(record.detectable_jump(0.8)[record.scan.testable], [0, 0.5, 1])
+    least, usual, most = map(figure, np.exp(sizes.clip(max=700)) if record.is_volatility else sizes)
+    what = "a ratio of standard deviations" if record.is_volatility else "a jump"
+    return text + (
+        f"At this bandwidth {what} of about {usual} (from {least} to {most} along the interval) "
+        "would usually be found; a smaller one may be missed. See detectable_jump()."
+    )
+
+
+def _curvature(record: ChangePointRecord) -> str:
+    bound, largest = record.settings.curvature, record.breakdown_curvature
+    text = (
+        f"The p-value holds for every mean whose second derivative is at most {bound:g} in size; "
+        "each ratio and interval allows for the worst bias of such a mean. At this bandwidth "
+    )
+    if largest is None:
+        return text + "no jump would be found even if the mean were known to be linear."
+    verb = "the finding stands" if record.change_points.size else "a jump would be found only"
+    return text + f"{verb} for a curvature of up to {figure(largest)}."
+
+
+def _method(record: ChangePointRecord) -> Iterator[str]:
+    settings = record.settings
+    if settings.curvature is not None:
+        yield _curvature(record)
+    elif METHODS[settings.method].degree == 0:
+        if settings.literal:
+            yield (
+                "Caution: with the paper's limit formula for the variance, the method is "
+                "unreliable in simulations. It misses many jumps and misplaces others. Leave "
+                "`variance` out."
+            )
+        else:
+            yield (
+                "The paper's method needs long series: with a few hundred rows it misses many "
+                "jumps. Its bandwidth hardly adapts, so a sharp bend can pass for one."
+            )
+        if faults := shape_of(settings.kernel).paper_faults():
+            yield (
+                f"The kernel breaks the paper's condition (e), which asks: {'; '.join(faults)}. "
+                "A slope can then pass for a jump."
+            )
+    elif settings.selector != "pilot":
+        yield (
+            "The default bandwidth is what holds the test to its level. A wider one can pass a "
+            "kink or a curve off as a jump; see bandwidth_sensitivity()."
+        )
+    if settings.variance_bandwidth and not record.variance_bandwidth:
+        yield f"The estimator {settings.variance.name!r} does not use `variance_bandwidth`."
+    if not record.law.simulated:
+        yield "The null law is a limit, reached slowly; a bootstrap is more accurate."
+    for argument, origin in settings.origins.items():
+        if origin:
+            yield f"The {argument} {getattr(settings, argument).name!r} comes from {origin}."
+
+
+def _coverage(record: ChangePointRecord) -> Iterator[str]:
+    scan = record.scan
+    if record.change_points.size >= _MANY:
+        yield (
+            f"With {record.change_points.size} change points the fit may have splintered. That "
+            "usually means a mean that is rough at every scale, errors shared by clusters that "
+            "were not named in `groups`, or a response that is computed from the state. Look at "
+            "plot() before reading them as separate jumps."
+        )
+    reasons = {
+        "at a pole of the weights": scan.poles,
+        "with too few observations or states on a side": scan.sparse,
+        "where the response has no noise": ~scan.testable & ~scan.poles & ~scan.sparse,
+    }
+    if left_out := [f"{rows.sum()} {reason}" for reason, rows in reasons.items() if rows.any()]:
+        yield f"Grid points left out of the test: {', '.join(left_out)}."
+    if record.change_points.size == record.settings.max_change_points:
+        yield "The search stopped at max_change_points; there may be more."
+    if np.isnan(record.controls.bse).any():
+        yield "A control that varies in a single cluster has no standard error."
+
+
+def _data(record: ChangePointRecord) -> Iterator[str]:
+    data, sample = record.mean_fit.data, record.sample
+    if sample.dropped:
+        yield f"Rows dropped for missing values, after lagging: {sample.dropped}."
+    counts, many = np.diff(data.splits, prepend=0, append=sample.nobs), 0.1 * sample.nobs
+    if counts.size < min(sample.nobs / 2, 100) or counts.max() > max(many, 5):
+        yield (
+            f"The state has ties: {counts.size} distinct values, the commonest in "
+            f"{counts.max() / sample.nobs:.0%} of the rows. A jump can only be placed between "
+            "two of them, and a steep slope there looks the same."
+        )
+    changes = np.flatnonzero(np.diff(data.response))
+    if (run := np.diff(changes, prepend=-1, append=sample.nobs - 1).max()) > max(many, 20):
+        yield f"The response is constant, with no noise, over {run} rows of neighbouring states."
+    if (far := max(np.abs(data.state[[0, -1]]).max(), np.abs(data.response).max())) > 20:
+        yield (
+            f"There is an outlier, {far:.3g} robust standard deviations from the median. It "
+            "weakens the test near its state."
+        )
+
+
+def _ignored_correlation(record: ChangePointRecord) -> bool:
+    """Tell whether the user asked for uncorrelated errors, and neighbours plainly share theirs."""
+    fit = record.piecewise
+    if record.settings.cov_type != "HC":
+        return False
+    return (
+        serial_pvalue(standardised(fit.choice.errors.residuals(fit.bandwidth, fit.breaks)), 0)
+        < 1e-3
+    )
+
+
+def _time(record: ChangePointRecord) -> Iterator[str]:
+    """Speak of time only where the rows are known to be a series."""
+    sample = record.sample
+    if _ignored_correlation(record):
+        yield (
+            'Neighbours in the state have correlated residuals, which cov_type="HC" ignores: the '
+            "p-value may be far too small. Leave `cov_type` out."
+        )
+    elif record.errors.cov_type == "HC" and (
+        sample.lagged or (sample.dated and sample.control_names)
+    ):
+        p, lag, correlation = serial_correlation(record)
+        if p < 0.01 and abs(correlation) > 0.1:
+            yield (
+                f"The residuals are serially correlated ({correlation:.2f} at lag {lag}, "
+                f"portmanteau p-value {probability(p)}). That does the test little harm here, "
+                "but the model leaves some dynamics out, and the errors of any controls assume "
+                "that it does not. "
+                'Add `lags`, or pass cov_type="HAC".'
+            )
+    if (sample.lagged or sample.dated) and sample.entity is None and (p := unit_root(record)) > 0.1:
+        yield (
+            f"The state looks like a unit root (ADF p-value {probability(p)}). The theory needs a "
+            "stationary state, and a level visited once cannot be told from a date. Consider "
+            "differences of the series."
+        )
+
+
+def cautions(record: ChangePointRecord) -> list[str]:
+    """Return everything that a reader should mind."""
+    errors = [text for text in (record.errors.reason, record.errors.doubt) if text]
+    return [
+        *record.remarks,
+        *errors,
+        *_method(record),
+        *_coverage(record),
+        *_data(record),
+        *_time(record),
+    ]

@@ -1,0 +1,161 @@
+"""The panels of a change-point fit's figures, each drawn on given axes."""
+
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sdcp_sm.changepoint.prediction import NewRows, prediction
+from sdcp_sm.changepoint.record import ChangePointRecord
+from sdcp_sm.changepoint.report.notes import state_figures
+from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.report import canvas
+from sdcp_sm.report.escape import label
+from sdcp_sm.report.regimes import regime_labels
+from sdcp_sm.report.time_axis import finish_time_axis, time_axis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# With more rows than this, the fit is drawn among the means of about so many bins.
+_BINNED_FROM, _BINS = 2_000, 80
+
+
+def _dots(count: int) -> dict[str, Any]:
+    size = float(np.clip(60 / np.sqrt(count), 1.5, 4))
+    return {"linestyle": "", "markersize": size, "markeredgewidth": 0, "rasterized": count > 2000}
+
+
+def _mark_change_points(record: ChangePointRecord, ax: "Axes", named: bool) -> None:
+    for j, (low, high) in enumerate(record.change_point_conf_int(0.05)):
+        name = "change point, 95% interval" if named and not j else None
+        ax.axvspan(low, high, color=canvas.GREY, alpha=0.2, linewidth=0)
+        ax.axvline(record.change_points[j], color="black", linestyle=":", linewidth=1, label=name)
+
+
+def draw_statistic(record: ChangePointRecord, ax: "Axes") -> None:
+    """Draw the absolute statistic and its critical value."""
+    scan = record.scan
+    ax.plot(
+        scan.grid,
+        np.abs(scan.statistic),
+        ".-",
+        label="statistic",
+        color=canvas.BLUE,
+        ms=2.5,
+        lw=1.2,
+    )
+    name = f"{100 * record.settings.alpha:g}% critical value"
+    ax.axhline(record.critical_value, color=canvas.RED, linestyle="--", label=name)
+    _mark_change_points(record, ax, named=True)
+    excess = "|jump|" if record.settings.curvature is None else "(|jump| - worst bias)"
+    ax.set(xlabel=label(record.sample.state_name), ylabel=f"{excess} / standard error")
+    ax.set_ylim(0, 1.1 * max(record.statistic, record.critical_value))
+
+
+def _body(values: Floats) -> tuple[float, float]:
+    """Return the range of the values, without any so far out that they would flatten the rest."""
+    low, high = np.quantile(values, [0.02, 0.98])
+    near = np.abs(values - (low + high) / 2) <= 2.5 * (high - low) if high > low else slice(None)
+    return float(values[near].min()), float(values[near].max())
+
+
+def _bin_means(x: Floats, y: Floats, cuts: Floats) -> tuple[Floats, Floats]:
+    """Average sorted rows over bins of like count, which keep ties together and end at `cuts`."""
+    walls, marks = np.unique([0, *np.searchsorted(x, cuts), x.size]), []
+    for first, last in pairwise(walls):
+        count = max(1, round(_BINS * (last - first) / x.size))
+        marks.append(np.linspace(first, last, count, endpoint=False).astype(int))
+    starts = np.unique(np.searchsorted(x, x[np.concatenate(marks)]))
+    sizes = np.diff(starts, append=x.size)
+    return np.add.reduceat(x, starts) / sizes, np.add.reduceat(y, starts) / sizes
+
+
+def _draw_data(record: ChangePointRecord, ax: "Axes", cuts: Floats) -> Floats:
+    """Draw the rows or their binned means, and return the range of states for the curves."""
+    fit, nobs = record.piecewise, record.sample.nobs
+    x = record.sample.state[fit.data.order]
+    y = fit.data.response_units.restore(fit.data.response + fit.shift)
+    name = "scaled |residual|" if record.is_volatility else "data"
+    # The ends of a local-linear fit rest on a handful of points.
+    ends = np.quantile(x[canvas.shown(nobs)], [0.01, 0.99])
+    if nobs > _BINNED_FROM:
+        x, y = _bin_means(x, y, cuts)
+        ax.plot(x, y, "o", color="0.25", ms=3.5, mew=0, zorder=3, label=f"means of {x.size} bins")
+        return ends
+    (left, right), (bottom, top) = _body(x), _body(y)
+    inside = (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
+    name += "" if inside.all() else f", {inside.sum():,} of {nobs:,}"
+    ax.plot(
+        x[inside], y[inside], marker="o", color=canvas.GREY, alpha=0.5, label=name, **_dots(nobs)
+    )
+    return ends.clip(left, right)
+
+
+def draw_fit(record: ChangePointRecord, ax: "Axes", smooth: bool = True) -> None:
+    """Draw the data, the fit with its band and, if `smooth`, a fit that ignores the jumps."""
+    sample, fit = record.sample, record.piecewise
+    cuts = fit.data.state_units.restore(fit.breaks)
+    ends = [*_draw_data(record, ax, cuts), *record.change_points, *record.outside]
+    low, high = min(ends), max(ends)
+    cuts = cuts[(cuts > low) & (cuts < high)]
+    if smooth and cuts.size:
+        at = np.linspace(low, high, 300)
+        values, (bottom, top) = fit.curve(at, smooth=True), ax.get_ylim()
+        values[(values < bottom) | (values > top)] = np.nan
+        ax.plot(at, values, "--", color=canvas.RED, label="smooth fit")
+    at = np.array([np.linspace(a, b, 150)[1:-1] for a, b in pairwise([low, *cuts, high])])
+    curve = prediction(record, NewRows(at.ravel()), fit.curve(at.ravel()))
+    means, bands = curve.predicted_mean.reshape(at.shape), curve.conf_int().reshape(*at.shape, 2)
+    # Across a gap in the states the fit is a wild extrapolation, and is left out.
+    wild = (
+        curve.se_mean.reshape(at.shape)
+        > 2 * np.std(fit.data.response) * fit.data.response_units.scale
+    )
+    means[wild], bands[wild] = np.nan, np.nan
+    name = "piecewise fit" if cuts.size else "smooth fit"
+    for j, (x, mean) in enumerate(zip(at, means, strict=True)):
+        ax.plot(x, mean, color=canvas.BLUE, lw=2, label=None if j else name)
+    limits = ax.get_ylim()
+    for j, (x, band) in enumerate(zip(at, bands, strict=True)):
+        text = None if j else "95% pointwise band"
+        ax.fill_between(x, band[:, 0], band[:, 1], label=text, color=canvas.BLUE, alpha=0.2, lw=0)
+    # Where data are thin the band is wide, and must not flatten the rest.
+    margin, drawn = 0.25 * (limits[1] - limits[0]), ax.get_ylim()
+    bottom = 0 if record.is_volatility else max(drawn[0], limits[0] - margin)
+    ax.set_ylim(bottom, min(drawn[1], limits[1] + margin))
+    _mark_change_points(record, ax, named=False)
+    ylabel = label(sample.response_name) + "\nnet of the controls" * bool(sample.control_names)
+    if record.is_volatility:
+        ylabel = "sd of " + label(sample.response_name)
+    ax.set(xlabel=label(sample.state_name), ylabel=ylabel)
+
+
+def _draw_by_regime(record: ChangePointRecord, ax: "Axes", x: Any, y: Floats, rows: Ints) -> None:
+    regimes, dots = record.piecewise.regimes[rows], _dots(rows.size)
+    dots["markersize"] *= 1.3
+    names = regime_labels(record.sample.state_name, state_figures(record, record.change_points))
+    for j, name in enumerate(names):
+        text = None if len(names) > 6 else name if len(names) > 1 else "data, in one regime"
+        ax.plot(x[regimes == j], y[regimes == j], label=text, **canvas.regime_style(j), **dots)
+    if len(names) > 6:
+        ax.plot([], [], label=f"{len(names)} regimes, by colour", linestyle="")
+
+
+def draw_regimes(record: ChangePointRecord, ax: "Axes") -> None:
+    """Draw each entity's series over time, or a cross-section's residuals along the state."""
+    sample, rows = record.sample, canvas.shown(record.sample.nobs)
+    if not (sample.dated or sample.lagged or sample.entity is not None):
+        _draw_by_regime(record, ax, sample.state[rows], record.mean_fit.residuals[rows], rows)
+        ax.axhline(0, color="black", linewidth=0.6)
+        ax.set(xlabel=label(sample.state_name), ylabel="residual")
+        return
+    endog, (time, name) = record.problem.variables.endog, time_axis(sample, rows)
+    values = endog.values[sample.time[rows]]
+    if rows.size == sample.nobs:
+        gaps = np.flatnonzero(~sample.follows)[1:]
+        line = np.insert(time, gaps, time[gaps]), np.insert(values, gaps, np.nan)
+        ax.plot(*line, color="0.75", linewidth=0.6)
+    _draw_by_regime(record, ax, time, values, rows)
+    finish_time_axis(ax, time, name)
+    ax.set_ylabel(label(endog.name))

@@ -1,0 +1,148 @@
+"""The summary of a change-point fit."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdcp_sm.changepoint import comparison
+from sdcp_sm.changepoint.record import ChangePointRecord
+from sdcp_sm.changepoint.report import notes
+from sdcp_sm.changepoint.report.notes import state_figures
+from sdcp_sm.changepoint.settings import METHODS
+from sdcp_sm.report.regimes import regime_names
+from sdcp_sm.report.tables import (
+    Report,
+    Table,
+    coefficients,
+    facts,
+    figure,
+    probability,
+    ratio,
+    tails,
+)
+
+
+def _header(record: ChangePointRecord) -> Table:
+    settings, scan, sample = record.settings, record.scan, record.sample
+    left = {
+        "Response": sample.response_name,
+        "State": sample.state_name,
+        "Method": settings.method,
+        "Kernel": settings.kernel.name,
+        "Variance": settings.variance.name,
+        "Null law": settings.bootstrap.name + f", {settings.reps} draws" * record.law.simulated,
+        **record.errors.header,
+    }
+    chosen = f" ({settings.selector})" if settings.selector else ""
+    right = {
+        "Observations": str(sample.nobs),
+        "Largest |z|": ratio(record.statistic),
+        f"Critical value ({100 * settings.alpha:g}%)": ratio(record.critical_value),
+        "P-value": probability(record.pvalue),
+        "Change points": str(record.change_points.size),
+        "Grid points tested": f"{scan.testable.sum()} of {scan.grid.size}",
+        "Bandwidth": figure(record.bandwidth) + chosen,
+        "Interval": "[{}, {}]".format(*state_figures(record, record.interval)),
+    }
+    if sample.entity_labels is not None:
+        left["Entities"] = str(len(sample.entity_labels))
+    if record.variance_bandwidth:
+        right["Variance bandwidth"] = figure(record.variance_bandwidth)
+    if settings.curvature is not None:
+        left["Curvature"] = f"at most {settings.curvature:g}"
+        largest = record.breakdown_curvature
+        right["Largest curvature"] = "none" if largest is None else figure(largest)
+    return facts(
+        "State-Domain Change Point Test" + ": Volatility" * record.is_volatility, left, right
+    )
+
+
+def _jumps(record: ChangePointRecord, title: str, frame: pd.DataFrame, alpha: float) -> Table:
+    """Return a table of jumps or, for the volatility, of ratios of standard deviations."""
+    if not record.is_volatility:
+        return coefficients(f"{title}, Right Minus Left", frame, alpha)
+    headers = ["", "sd ratio", "log ratio", "std err", "z", "P>|z|", *tails(alpha)]
+    rows = []
+    for name, log_ratio, bse, z, p, *bounds in frame.itertuples():
+        size, *ends = (figure(np.exp(min(value, 700))) for value in (log_ratio, *bounds))
+        rows.append([name, size, ratio(log_ratio), ratio(bse), ratio(z), probability(p), *ends])
+    return Table(
+        f"{title}, as the Ratio of Standard Deviations, Right over Left", rows, "lrrrrrrr", headers
+    )
+
+
+def _change_points(record: ChangePointRecord, alpha: float) -> list[Table]:
+    if not record.change_points.size:
+        state, frame = record.strongest_candidate(alpha)
+        at = [f"at {state_figures(record, [state])[0]}"]
+        return [_jumps(record, "Strongest Candidate", frame.set_axis(at), alpha)]
+    columns = record.change_points, record.change_point_conf_int(alpha), record.widths(alpha)
+    rows = [
+        [f"change point {j + 1}", *state_figures(record, row)]
+        for j, row in enumerate(np.column_stack(columns))
+    ]
+    headers = ["", record.sample.state_name, *tails(alpha), "max width"]
+    return [
+        Table("Change Points", rows, "lrrrr", headers),
+        _jumps(record, "Jumps", record.jump_table(alpha), alpha),
+    ]
+
+
+def _regimes(record: ChangePointRecord) -> Table:
+    sample, fit, rows = record.sample, record.mean_fit, []
+    names = regime_names(sample.state_name, state_figures(record, record.change_points))
+    for j, name in enumerate(names):
+        inside = fit.regimes == j
+        count = max(inside.sum(), 1)
+        moments = sample.response @ inside / count, (fit.residuals**2 @ inside / count) ** 0.5
+        figures = (figure(value, 2 * record.response_scale) for value in moments)
+        rows.append([str(j), name, str(inside.sum()), f"{inside.mean():.1%}", *figures])
+    return Table(
+        "Regimes", rows, "llrrrr", ["", "", "nobs", "share", "mean response", "residual sd"]
+    )
+
+
+def _controls(record: ChangePointRecord, alpha: float) -> list[Table]:
+    frame, statistic = record.control_table(alpha), "z" if record.errors.cov_type == "HC" else "t"
+    return [coefficients("Linear Controls", frame, alpha, statistic)] if len(frame) else []
+
+
+def _beside_linearity(record: ChangePointRecord) -> tuple[Table, list[str]]:
+    """Return the tests of continuity and linearity, and what they say together.
+
+    The reading rests on the robust test, since Tsay's F takes a changing variance for nonlinearity.
+    """
+    ours = [METHODS[record.settings.method].title, "continuity", f"|z| = {ratio(record.statistic)}"]
+    rows, sentences = [[*ours, probability(record.pvalue)]], []
+    tests: dict[str, Callable[[], Any]] = {
+        "Tsay": lambda: comparison.tsay(record, None),
+        "Robust F": lambda: comparison.linearity(
+            record.with_clusters(), record.errors.cov_type == "HAC"
+        ),
+    }
+    for name, run in tests.items():
+        try:
+            test = run()
+        except ValueError as error:
+            subject = "Tsay's test" if name == "Tsay" else "The robust test of linearity"
+            sentences.append(f"{subject} cannot be run. {error}")
+            continue
+        statistic = f"F({test.df_num}, {test.df_denom:.0f}) = {ratio(test.statistic)}"
+        rows.append([name, "linearity", statistic, probability(test.pvalue)])
+        if name != "Tsay":
+            nonlinear = bool(test.pvalue <= record.settings.alpha)
+            sentences.append(notes.PAIR[nonlinear, record.change_points.size > 0])
+    headers = ["test", "null", "statistic", "p-value"]
+    return Table("Jump or Nonlinearity", rows, "llrr", headers), sentences
+
+
+def change_point_summary(record: ChangePointRecord, alpha: float) -> Report:
+    """Build the tables and notes."""
+    tables = [_header(record), *_change_points(record, alpha), _regimes(record)]
+    tables, text = [*tables, *_controls(record, alpha)], [notes.finding(record)]
+    if not record.is_volatility:
+        pair, sentences = _beside_linearity(record)
+        tables, text = [*tables, pair], [*text, *sentences]
+    return Report(tables, [*text, *notes.cautions(record)])

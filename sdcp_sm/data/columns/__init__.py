@@ -1,0 +1,1 @@
+"""Numeric columns and labels, from arrays and from any library's frames."""

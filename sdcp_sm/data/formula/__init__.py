@@ -1,0 +1,1 @@
+"""Formulas in patsy's syntax, with lags that stay within an entity."""

@@ -1,0 +1,129 @@
+"""Turn the values of a formula's factors into columns, by patsy's rules and with its names."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from sdcp_sm.data.columns.labels import encode
+from sdcp_sm.data.columns.numeric import as_floats
+from sdcp_sm.numerics.arrays import Bools, Floats
+
+#: A product of factors, by their names.
+Term = tuple[str, ...]
+
+#: The most numbers that the columns of a formula may hold.
+MAX_CELLS = 100_000_000
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A factor's values: a matrix of numbers, or codes into `levels` with -1 where missing."""
+
+    values: Any
+    levels: list[Any] | None = None
+    contrast: Any = None
+
+    @property
+    def gaps(self) -> Bools:
+        """The rows that lack a value."""
+        return np.isnan(self.values).any(axis=1) if self.levels is None else self.values < 0
+
+    def levels_in(self, rows: Any) -> list[Any]:
+        """Return the levels that some of the given rows have."""
+        assert self.levels is not None
+        counts = np.bincount(self.values[rows] + 1, minlength=len(self.levels) + 1)[1:]
+        return [level for level, count in zip(self.levels, counts, strict=True) if count]
+
+    def recoded(self, levels: list[Any]) -> "Factor":
+        """Return the factor on other levels. A value that is none of them becomes missing."""
+        places = {level: j for j, level in enumerate(levels)}
+        codes = np.array([*(places.get(level, -1) for level in self.levels or ()), -1])
+        return Factor(codes[self.values], levels, self.contrast)
+
+
+def _categories(values: Any, name: str, contrast: Any, levels: Any) -> Factor:
+    if np.ndim(values) != 1:
+        raise ValueError(f"`{name}` must be one column of categories.")
+    codes, found = encode(pd.Series(values))
+    factor = Factor(codes, found.tolist(), contrast)
+    if levels is None:
+        return factor
+    if unknown := [level for level in found.tolist() if level not in list(levels)]:
+        raise ValueError(f"`{name}` has the value {unknown[0]!r}, which is none of its levels.")
+    return factor.recoded(list(levels))
+
+
+def is_boxed(values: Any) -> bool:
+    """Return whether the values came from patsy's ``C``."""
+    return isinstance(values, type(patsy.builtins.C(())))
+
+
+def read_factor(values: Any, name: str, size: int, numeric: bool = False) -> Factor:
+    """Read what an expression gave. Text, booleans and categoricals are categories."""
+    boxed = is_boxed(values)
+    contrast, levels = (values.contrast, values.levels) if boxed else (None, None)
+    values = values.data if boxed else values
+    if isinstance(values, list | tuple):
+        values = np.asarray(values) if np.ndim(values) > 1 else pd.Series(values)
+    if np.ndim(values) not in (1, 2) or len(values) != size:
+        raise ValueError(f"`{name}` must have a value for each of the {size} rows of `data`.")
+    if boxed and numeric:
+        raise ValueError(f"`{name}` must be one numeric variable.")
+    table = pd.DataFrame(values) if np.ndim(values) == 2 else pd.Series(values).to_frame()
+    kind = table.dtypes.iloc[0].kind
+    numbers = kind in "iufcmM" or pd.api.types.infer_dtype(table.iloc[:, 0]) == "decimal"
+    if boxed or not (numeric or numbers or np.ndim(values) == 2):
+        return _categories(values, name, contrast, levels)
+    return Factor(np.column_stack([as_floats(column, name) for _, column in table.items()]))
+
+
+def _for_patsy(factor: Factor) -> Any:
+    if factor.levels is None:
+        return factor.values
+    levels = pd.Index(factor.levels, dtype=object, tupleize_cols=False)
+    return patsy.builtins.C(
+        pd.Categorical.from_codes(factor.values.clip(0), levels), factor.contrast
+    )
+
+
+def _require_room(terms: Sequence[Term], factors: Mapping[str, Factor], size: int) -> None:
+    for term in terms:
+        widths = [len(f.levels or ()) or f.values.shape[-1] for f in map(factors.__getitem__, term)]
+        width = np.prod(widths, dtype=float)
+        if width * max(size, width) > MAX_CELLS:
+            raise ValueError(
+                f"The term `{':'.join(term)}` makes about {width:,.0f} columns of {size:,} rows; "
+                f"the limit is {MAX_CELLS:,} numbers. Is a numeric column held as text?"
+            )
+
+
+def code_terms(
+    terms: Sequence[Term], factors: Mapping[str, Factor], size: int
+) -> list[tuple[Term, str, Floats]]:
+    """Return the term, name and values of each column, as coded beside an intercept."""
+    if not terms:
+        return []
+    used = {name: factors[name] for term in terms for name in term}
+    for name, factor in used.items():
+        if factor.levels == []:
+            raise ValueError(f"`{name}` has no value in the rows that are otherwise complete.")
+    _require_room(terms, used, size)
+    lookups = {patsy.Term([patsy.LookupFactor(name) for name in term]): term for term in terms}
+    data = {name: _for_patsy(factor) for name, factor in used.items()}
+    with np.errstate(all="ignore"):
+        matrix = patsy.dmatrix(
+            patsy.ModelDesc([], [patsy.INTERCEPT, *lookups]),
+            data,
+            NA_action=patsy.NAAction(NA_types=[]),
+        )
+    names, values, columns = matrix.design_info.column_names, np.asarray(matrix), []
+    for lookup, where in list(matrix.design_info.term_slices.items())[1:]:
+        term = lookups[lookup]
+        gaps = np.logical_or.reduce([used[name].gaps for name in term])
+        for j in range(where.start, where.stop):
+            columns.append((term, names[j], np.where(gaps, np.nan, values[:, j])))
+    return columns

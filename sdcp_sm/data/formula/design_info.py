@@ -1,0 +1,188 @@
+"""A formula as it was applied to the data, to be applied alike to new rows."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from sdcp_sm.data.columns.frames import named_column, read_frame
+from sdcp_sm.data.columns.labels import Labels, combined, read_labels
+from sdcp_sm.data.columns.numeric import Column
+from sdcp_sm.data.formula.coding import Factor, Term, code_terms, read_factor
+from sdcp_sm.data.formula.expressions import Expression, Rows, lags_anything, plain
+from sdcp_sm.data.formula.scope import packed, unpacked
+from sdcp_sm.data.time.timeline import read_timeline
+from sdcp_sm.numerics.arrays import Floats
+
+
+@contextmanager
+def explained(frame: pd.DataFrame) -> Iterator[None]:
+    """Turn the errors of patsy and of Python's parser into ours."""
+    try:
+        yield
+    except (patsy.PatsyError, SyntaxError) as error:
+        raise ValueError(
+            f"Cannot evaluate `formula` or `state` on the columns {list(frame.columns)}: {error}"
+        ) from error
+
+
+def column_labels(frame: pd.DataFrame, names: list[Any], argument: str) -> Labels:
+    """Return the labels in a column of `frame`, or those that several make together."""
+    parts = [read_labels(named_column(frame, name, argument, "data"), argument) for name in names]
+    return combined([part for part in parts if part is not None], argument)
+
+
+def evaluate(expression: Expression, rows: Rows, sort: bool, numeric: bool = False) -> Factor:
+    """Return an expression's values in the rows' own order. With `sort` it sees them by time."""
+    order, size = rows.timeline.order, len(rows.index)
+    if not sort or order is None or not expression.uses or expression.code in expression.uses:
+        return read_factor(expression.evaluate(rows), expression.name, size, numeric)
+    used = replace(rows, variables={name: rows.variables[name] for name in expression.uses})
+    factor = read_factor(expression.evaluate(used.take(order)), expression.name, size, numeric)
+    values = np.empty_like(factor.values)
+    values[order] = factor.values
+    return replace(factor, values=values)
+
+
+@dataclass
+class Formula:
+    """The expressions of a formula, with the data that set their transforms and categories.
+
+    patsy's objects cannot be pickled. So the data are, and the transforms are learnt again.
+    """
+
+    text: str
+    intercept: bool
+    endog: Expression
+    state: Expression | None
+    factors: dict[str, Expression]
+    #: The argument that each term belongs to; None for a term that is coded and then left out.
+    terms: dict[Term, str | None]
+    rows: Rows
+    sort: bool
+    sources: Mapping[str, Any]
+    entity: list[Any] | None
+    levels: dict[str, list[Any]] = field(default_factory=dict)
+    packed_names: dict[str, bytes | str] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        def bare(expression: Expression) -> Expression:
+            return replace(expression, names={}, memory={})
+
+        return vars(self) | {
+            "endog": bare(self.endog),
+            "state": self.state and bare(self.state),
+            "factors": {name: bare(factor) for name, factor in self.factors.items()},
+            "packed_names": self.packed_names or packed(self.endog.names),
+        }
+
+    def _values(self, expression: Expression, rows: Rows, numeric: bool = False) -> Factor:
+        if not expression.memory and self.packed_names is not None:
+            expression.names = dict(unpacked(self.packed_names))
+            evaluate(expression, self.rows, self.sort, numeric)
+        return evaluate(expression, rows, self.sort, numeric)
+
+    def single(self, expression: Expression, argument: str, rows: Rows) -> Column:
+        """Return the response or the state."""
+        values = self._values(expression, rows, numeric=True).values
+        if values.shape[1] != 1:
+            what = "The left-hand side of `formula`" if argument == "endog" else "`state`"
+            raise ValueError(f"{what} must be one numeric variable.")
+        return Column(values[:, 0], expression.name, argument, rows.index)
+
+    def factor_values(self, rows: Rows) -> dict[str, Factor]:
+        """Return the values of the factors on the right-hand sides."""
+        return {name: self._values(factor, rows) for name, factor in self.factors.items()}
+
+    def with_levels(self, values: Mapping[str, Factor], rows: Any) -> "Formula":
+        """Return the formula with only those categories that the given rows have."""
+        levels = {name: f.levels_in(rows) for name, f in values.items() if f.levels is not None}
+        return replace(self, levels=levels)
+
+    def columns(self, values: Mapping[str, Factor], index: pd.Index) -> list[Column]:
+        """Return the regressors, the switching ones first."""
+        coded = {
+            name: factor.recoded(self.levels[name]) if name in self.levels else factor
+            for name, factor in values.items()
+        }
+        columns = [
+            Column(column, name, argument, index)
+            for term, name, column in code_terms(list(self.terms), coded, len(index))
+            if (argument := self.terms[term]) is not None
+        ]
+        return sorted(columns, key=lambda column: column.argument != "exog")
+
+    def _new(self, frame: pd.DataFrame, expressions: list[Expression]) -> Rows:
+        variables, line = {}, replace(self.rows.timeline, order=None, entity=None)
+        for name in {name for expression in expressions for name in expression.uses}:
+            source = self.sources[name]
+            if source not in frame.columns and source not in frame.index.names:
+                raise ValueError(f"The new rows need a column {source!r}, which the formula uses.")
+            variables[name] = plain(named_column(frame, source, "formula", "data"))
+        if any(lags_anything(expression.code) for expression in expressions):
+            entity = column_labels(frame, self.entity, "entity") if self.entity else None
+            line = read_timeline(frame.index, entity, frame)
+            line.before_lagging(quiet=line.dated)
+            if (
+                self.rows.timeline.entity is not None
+                and not self.entity
+                and frame.index.nlevels < 2
+            ):
+                raise ValueError(
+                    "The formula lags a panel, so new rows need an (entity, date) index."
+                )
+        return Rows(variables, frame.index, line)
+
+    def _new_factors(self, frame: pd.DataFrame) -> dict[str, Factor]:
+        values = self.factor_values(self._new(frame, list(self.factors.values())))
+        for name, factor in values.items():
+            if (factor.levels is None) == (name in self.levels):
+                if factor.gaps.all() and name in self.levels:
+                    values[name] = Factor(np.full(len(frame), -1), [])
+                    continue
+                was = "categories" if name in self.levels else "numbers"
+                raise ValueError(
+                    f"`{name}` held {was} in the model's data, but not in the new rows."
+                )
+            known = self.levels.get(name, [])
+            if unknown := [level for level in factor.levels or () if level not in known]:
+                raise ValueError(
+                    f"`{name}` has the value {unknown[0]!r}, which no row of the fit has; its "
+                    f"levels start with {known[:20]}."
+                )
+        return values
+
+    def new_state(self, data: Any) -> pd.Series:
+        """Evaluate the state, or the left-hand side where that is the state. Nothing is delayed."""
+        return self._new_single(data, self.state or self.endog, "state")
+
+    def new_endog(self, data: Any) -> pd.Series:
+        """Evaluate the left-hand side on new rows."""
+        return self._new_single(data, self.endog, "endog")
+
+    def _new_single(self, data: Any, expression: Expression, argument: str) -> pd.Series:
+        frame = read_frame(data, "data")
+        with explained(frame):
+            column = self.single(expression, argument, self._new(frame, [expression]))
+        return pd.Series(column.values, frame.index, name=column.name)
+
+    def new_exog(self, data: Any) -> pd.DataFrame:
+        """Evaluate the regressors on new rows, the switching ones before the common ones."""
+        frame = read_frame(data, "data")
+        with explained(frame):
+            columns = self.columns(self._new_factors(frame), frame.index)
+        values: dict[str, Floats] = {column.name: column.values for column in columns}
+        return pd.DataFrame(values, frame.index)
+
+    def new_entity(self, data: Any) -> pd.Series | None:
+        """Return the entity of each new row, if the model's entities were named by column."""
+        if not self.entity:
+            return None
+        frame = read_frame(data, "data")
+        labels = column_labels(frame, self.entity, "entity")
+        values = pd.Categorical.from_codes(labels.codes, labels.levels.astype(object))
+        return pd.Series(values, frame.index, name=labels.name).astype(object)

@@ -1,0 +1,1 @@
+"""Dates, periods and the order of a panel's rows."""

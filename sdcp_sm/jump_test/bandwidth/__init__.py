@@ -1,0 +1,1 @@
+"""Bandwidth selection, and the pilot fit behind it."""

@@ -1,0 +1,122 @@
+"""The local variance of the errors, and the binned means that the pilot reads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from sdcp_sm.jump_test.covariance.error_model import Points
+from sdcp_sm.jump_test.minimums import variance_span
+from sdcp_sm.numerics.arrays import Floats, Ints
+
+
+def winsorised(response: Floats) -> Floats:
+    """Pull in the few values that lie far beyond all the others."""
+    k = max(2, response.size // 1000)
+    if response.size <= 2 * k:
+        return response
+    low, high = np.partition(response, [k, -k - 1])[[k, -k - 1]]
+    margin = (high - low) / 4
+    if margin <= 0 or (low - margin <= response.min() and response.max() <= high + margin):
+        return response
+    return response.clip(low - margin, high + margin)
+
+
+def _pseudo_residuals(points: Points, rows: slice) -> tuple[Floats, Floats]:
+    """Return ``e_k**2`` and ``Var(e_k) / sigma**2``, both over ``a**2 + b**2 + 1``.
+
+    Here ``e_k = a y_(k-1) + b y_(k+1) - y_k`` is a point's distance to the line through its two
+    neighbours. A slope does not enter it, and a jump enters only two of them.
+    """
+    gaps, y = np.diff(points.state[rows]), points.response[rows]
+    span = gaps[:-1] + gaps[1:]
+    a = np.divide(gaps[1:], span, out=np.full(span.size, 0.5), where=span > 0)
+    norm = 2 * (1 - a * (1 - a))
+    squares = (a * (y[:-2] - y[2:]) + y[2:] - y[1:-1]) ** 2 / norm
+    if points.variances is None and points.correlation is None:
+        return squares, np.ones(squares.size)
+    sd = np.ones(y.size) if points.variances is None else np.sqrt(points.variances[rows])
+    left, own, right = a * sd[:-2], sd[1:-1], (1 - a) * sd[2:]
+    variance = left**2 + own**2 + right**2
+    if points.correlation is not None:
+        near, far = (points.correlation.diagonal(rows, offset) for offset in (1, 2))
+        variance += 2 * (left * right * far - own * (left * near[:-1] + right * near[1:]))
+    return squares, variance / norm
+
+
+def local_precision(points: Points) -> Floats:
+    """Estimate one over each point's variance, by a moving average of squared pseudo-residuals.
+
+    A long sample is averaged in short blocks first. No stretch counts as far more precise than the
+    rest, since equal responses, as from rounding, would otherwise take all the weight.
+    """
+    n, width = points.state.size, variance_span(points.state.size)
+    if n < 3:
+        return np.ones(n)
+    block = max(1, width // 100)
+    step, parts = block * 1024, []
+    for first in range(0, n - 2, step):
+        both = np.array(_pseudo_residuals(points, slice(first, first + step + 2)))
+        whole = both.shape[1] // block
+        parts.append(both[:, : whole * block].reshape(2, whole, block).mean(axis=2))
+    means, size = np.concatenate(parts, axis=1), width // block // 2 * 2 + 1
+    squares, expected = uniform_filter1d(uniform_filter1d(means, size), size)
+    local = squares / np.maximum(expected, 1e-9)
+    floor = max(
+        0.05 * np.sort(sampled := local[:: size // 4])[sampled.size // 2],
+        0.01 * local.mean(),
+        1e-12,
+    )
+    counts = np.full(local.size, block)
+    counts[0] += 1
+    counts[-1] += n - 1 - block * local.size
+    precision = np.repeat(1 / np.maximum(local, floor), counts)
+    return precision if points.variances is None else precision / points.variances
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Precision-weighted means over the points between `edges`, and the means' covariance.
+
+    `variance` is that of a single point in each bin. An uncorrelated `covariance` is a vector.
+    """
+
+    edges: Ints
+    state: Floats
+    response: Floats
+    covariance: Floats
+    variance: Floats
+
+
+def bin_count(nobs: int) -> int:
+    """Return the number of bins, from 64 to 200."""
+    return int(np.clip(7 * nobs ** (1 / 3), 64, 200))
+
+
+def make_bins(points: Points, precision: Floats, span: tuple[float, float], cuts: Floats) -> Bins:
+    """Average the points within `span` over bins that keep ties together, and end at `cuts`."""
+    count, forced = bin_count(points.state.size), np.searchsorted(points.state, cuts)
+    first, last = points.rows_within(*span)
+    marks, splits = (
+        first + np.arange(1, count, dtype=np.int64) * (last - first) // count,
+        points.splits,
+    )
+    after = splits[np.searchsorted(splits, marks).clip(max=splits.size - 1)]
+    before = splits[(np.searchsorted(splits, marks, "right") - 1).clip(min=0)]
+    # A mass point that swallows several marks gets a bin to itself.
+    before = before[after - before > 2 * (last - first) / count]
+    edges = np.unique(np.concatenate([[first, last], after, before, forced]).clip(first, last))
+    weight, sizes = precision[first:last], np.diff(edges)
+    total, states, responses = (
+        np.add.reduceat(values, edges[:-1] - first)
+        for values in (
+            weight,
+            weight * points.state[first:last],
+            weight * points.response[first:last],
+        )
+    )
+    covariance: Floats = 1 / total
+    if points.correlation is not None and sizes.size:
+        loadings = np.sqrt(weight) / np.repeat(total, sizes)
+        covariance = points.correlation.covariance(first, loadings, sizes)
+    return Bins(edges, states / total, responses / total, covariance, sizes / total)

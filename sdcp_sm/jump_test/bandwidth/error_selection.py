@@ -1,0 +1,276 @@
+"""Choose the model of the errors, together with the pilot that is fitted under it.
+
+The two need each other: a pilot that takes correlated errors for uncorrelated reads them as a rough
+mean, and residuals that miss a jump look correlated. So the choice starts from uncorrelated errors,
+tests the pilot's residuals, and refits the pilot under whatever they show.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sdcp_sm.jump_test import constants
+from sdcp_sm.jump_test.bandwidth.cross_validation import rule_of_thumb
+from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
+from sdcp_sm.jump_test.bandwidth.pilot import Pilot
+from sdcp_sm.jump_test.bandwidth.pilot_refit import fit_pilot
+from sdcp_sm.jump_test.covariance.autoregression import fit_autoregression
+from sdcp_sm.jump_test.covariance.clustered import ClusteredErrors
+from sdcp_sm.jump_test.covariance.correlation_tests import (
+    default_weights,
+    evenly_spaced,
+    persistence,
+    serial_pvalue,
+    standardised,
+    ties_pvalue,
+    without_outliers,
+)
+from sdcp_sm.jump_test.covariance.error_model import ErrorModel
+from sdcp_sm.jump_test.covariance.serial import AutoregressiveErrors, SeriesLayout
+from sdcp_sm.jump_test.sample import StandardisedSample
+from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
+from sdcp_sm.numerics.smoothing import local_linear
+from sdcp_sm.numerics.sorting import first_appearance
+
+COV_TYPES = ("HC", "cluster", "HAC")
+
+# The level of the tests. Errors on evenly spaced states, such as dates, are so often correlated
+# that less evidence is asked of them.
+_LEVEL, _LEVEL_FOR_DATES = 0.0025, 0.05
+# Below this persistence, even strong serial correlation hardly changes a jump's variance.
+_BRISK = 0.05
+# Serial correlation is allowed for if it multiplies a jump's variance by more than this.
+_LEAST_EFFECT = 1.1
+# A pilot with more than one clear step to this many points may be fitting correlated noise.
+_POINTS_PER_STEP = 60
+
+
+@dataclass(frozen=True)
+class SelectedErrorModel:
+    """A model of the errors, and the pilot fitted under it.
+
+    `source` says what the errors hang together by: "groups", "ties", "time", the order of the
+    "state", or nothing.
+    """
+
+    errors: ErrorModel
+    pilot: Pilot
+    source: str = ""
+
+    @classmethod
+    def under(
+        cls, errors: ErrorModel, interval: tuple[float, float], source: str = ""
+    ) -> "SelectedErrorModel":
+        """Fit the pilot."""
+        return cls(errors, fit_pilot(errors.points, interval), source)
+
+    @cached_property
+    def clear_breaks(self) -> Floats:
+        """The pilot's clear steps, each in its exact place."""
+        return np.unique(points_of(locate_all(self.pilot, self.pilot.steps, self.pilot.bandwidth)))
+
+    @cached_property
+    def doubtful_breaks(self) -> Floats:
+        """The clear steps or, without any, the likeliest break."""
+        if self.pilot.steps.size:
+            return self.clear_breaks
+        return points_of(locate_all(self.pilot, self.pilot.likeliest, self.pilot.bandwidth))
+
+    def break_sets(self) -> Iterator[Floats]:
+        """Yield the sets of breaks under each of which a test must reject, the cheapest first."""
+        steps, most = (
+            self.pilot.steps.size,
+            max(2, self.errors.points.state.size // _POINTS_PER_STEP),
+        )
+        if not 0 < steps <= most:
+            yield NO_BREAKS
+        if steps <= most:
+            yield self.doubtful_breaks
+
+    def mean_residuals(self) -> Floats:
+        """Return the residuals of a fit at the pilot's bandwidth, which jumps at its steps."""
+        return self.errors.residuals(self.pilot.bandwidth, self.clear_breaks)
+
+    @cached_property
+    def _calm_response(self) -> Floats:
+        return without_outliers(self.errors.data.response)
+
+    def residuals(self, breaks: Floats) -> Floats:
+        """Return residuals that are free of outliers, and zero beyond what the pilot has seen."""
+        errors, (low, high), bandwidth = self.errors, self.pilot.span, self.pilot.bandwidth
+        if self._calm_response is errors.data.response:
+            residuals = errors.residuals(bandwidth, breaks)
+        else:
+            residuals = errors.residuals_of(self._calm_response, bandwidth, breaks)
+        first, last = errors.data.rows_within(low, high)
+        return np.pad(residuals[first:last], (first, residuals.size - last))
+
+    def lost_dof(self, breaks: Floats) -> float:
+        """Return ``tr(2H - H'H)`` for the smoother ``H``: 0.9 a bandwidth, and more at each end."""
+        low, high = self.pilot.span
+        return float(0.9 * (high - low) / self.pilot.bandwidth + 1.2 * (breaks.size + 1))
+
+
+def _ties_matter(data: StandardisedSample, choice: SelectedErrorModel) -> bool:
+    """Tell whether rows at one state, and not in one of the present clusters, share errors."""
+    if not (rows := data.tied_rows).size:
+        return False
+    ties, groups, nested = np.searchsorted(data.splits, rows, "right"), choice.errors.groups, None
+    if groups is not None:
+        nested = first_appearance(ties * (groups.max() + 1) + groups[rows])[0]
+    return all(
+        ties_pvalue(standardised(choice.residuals(breaks), rows), ties, nested) < _LEVEL
+        for breaks in choice.break_sets()
+    )
+
+
+def _clustered(
+    data: StandardisedSample,
+    interval: tuple[float, float],
+    groups: Ints | None,
+    floor: ErrorModel | None = None,
+) -> SelectedErrorModel:
+    """Cluster by `groups`, or by the state."""
+    x, y = data.state, without_outliers(data.response)
+    knots = x[np.linspace(0, x.size - 1, 500).astype(int)]
+    preliminary = y - np.interp(x, knots, local_linear(x, y, knots, rule_of_thumb(data)))
+    errors = ClusteredErrors(
+        data, data.tie_labels if groups is None else groups, preliminary, floor
+    )
+    return SelectedErrorModel.under(errors, interval, "ties" if groups is None else "groups")
+
+
+@dataclass(frozen=True)
+class _Ordering:
+    """An order in which the errors may be serially correlated."""
+
+    timeline: SeriesLayout
+    persistence: float
+    source: str
+
+    def series(self, choice: SelectedErrorModel, breaks: Floats) -> Floats:
+        line, residuals = self.timeline, choice.residuals(breaks)
+        # A scale from differences, unlike a local mean square, does not follow the errors' swings.
+        scaled = line.point_residuals(residuals)
+        scaled *= line.scales
+        scaled *= np.sqrt(choice.pilot.precision)
+        scaled[(scaled <= 1e-4) & (scaled >= -1e-4)] = 0.0
+        return line.spread(scaled.clip(-1e4, 1e4, out=scaled))
+
+    def lost_dof(self, choice: SelectedErrorModel, breaks: Floats) -> float:
+        return choice.lost_dof(breaks) * max(self.persistence, 0.0)
+
+    def pvalue(self, choice: SelectedErrorModel, breaks: Floats) -> float:
+        return serial_pvalue(self.series(choice, breaks), self.lost_dof(choice, breaks))
+
+    def model(self, choice: SelectedErrorModel, breaks: Floats) -> AutoregressiveErrors:
+        series = self.series(choice, breaks)
+        model = fit_autoregression(series, series != 0, self.lost_dof(choice, breaks))
+        return AutoregressiveErrors(self.timeline, model, self.persistence)
+
+    def matters(self, choice: SelectedErrorModel, interval: tuple[float, float]) -> bool:
+        """Tell whether the correlation raises the variance of a typical jump.
+
+        It need not in a long series, where a trifling correlation is significant, or where the
+        state moves back and forth, as in a table sorted by another column.
+        """
+        errors = self.model(choice, list(choice.break_sets())[-1])
+        if self.persistence == 1:
+            return errors.model.long_run_variance > _LEAST_EFFECT
+        points = errors.points
+        assert points.correlation is not None
+        effects = []
+        for at in np.linspace(*interval, 5):
+            first, last = points.rows_within(at - constants.WIDTH, at + constants.WIDTH)
+            weights = default_weights((points.state[first:last] - at) / constants.WIDTH)
+            if weights.any():
+                variance = points.correlation.covariance(first, weights, np.array([weights.size]))
+                effects.append(variance[0, 0] / (weights @ weights))
+        return bool(effects and np.median(effects) > _LEAST_EFFECT)
+
+
+def _orderings(data: StandardisedSample, base: ErrorModel, forced: bool) -> list[_Ordering]:
+    """Return time, if the state is slow enough for it to matter, and then the state's own order."""
+    state = base.points.state
+    by_state = _Ordering(SeriesLayout(base, np.arange(state.size)), 1.0, "state")
+    if base.groups is not None:
+        return [by_state]
+    follows = np.diff(data.layout.clock) == 1
+    steps = np.diff(data.in_time_order(state))
+    steps = steps if follows.all() else steps[follows]
+    slowness = persistence(steps, constants.WIDTH)
+    if follows.all() and (steps.min() > 0 or steps.max() < 0):
+        return [replace(by_state, source="time")]
+    # Tied rows keep the user's order, which says nothing about their neighbours in the state.
+    along_state = [by_state] if data.splits.size > 0.8 * state.size else []
+    if slowness < _BRISK and not forced:
+        return along_state
+    # A long gap, or the step to another entity, need only outlast the errors' memory.
+    longest = max(20, 3 * state.size // (1 + int(np.count_nonzero(~follows))))
+    periods = np.append(0, np.cumsum(np.minimum(np.diff(data.layout.clock), min(longest, 200))))
+    return [_Ordering(SeriesLayout(base, periods[data.order]), slowness, "time"), *along_state]
+
+
+def _serial(
+    ordering: _Ordering, choice: SelectedErrorModel, interval: tuple[float, float]
+) -> SelectedErrorModel:
+    """Estimate the autoregression and the pilot in turn.
+
+    While the pilot is sought, the residuals allow for its likeliest break, which would otherwise
+    pass for correlation and hide itself. The final estimate allows for clear steps alone, since
+    taking the largest swing of the noise out would understate the variance.
+    """
+    errors = ordering.model(choice, list(choice.break_sets())[-1])
+    for _ in range(2):
+        choice = SelectedErrorModel.under(errors, interval, ordering.source)
+        before, errors = errors, ordering.model(choice, choice.doubtful_breaks)
+        if abs(np.log(errors.model.long_run_variance / before.model.long_run_variance)) < 0.1:
+            break
+    return replace(choice, errors=ordering.model(choice, choice.clear_breaks))
+
+
+def _with_serial_correlation(
+    data: StandardisedSample,
+    interval: tuple[float, float],
+    choice: SelectedErrorModel,
+    forced: bool,
+) -> SelectedErrorModel:
+    """Return a serial model if the residuals call for one, or if it is `forced`."""
+    level = _LEVEL_FOR_DATES if evenly_spaced(choice.errors.points.state) else _LEVEL
+    orderings = _orderings(data, choice.errors, forced)
+    for ordering in orderings:
+        found = all(ordering.pvalue(choice, breaks) < level for breaks in choice.break_sets())
+        if found and (forced or ordering.matters(choice, interval)):
+            serial = _serial(ordering, choice, interval)
+            # Steps that the first pilot could not vouch for may have been all that there was.
+            if not serial.pilot.steps.size or ordering.pvalue(serial, serial.clear_breaks) < level:
+                return serial
+    return _serial(orderings[0], choice, interval) if forced else choice
+
+
+def choose_errors(
+    data: StandardisedSample, interval: tuple[float, float], cov_type: str | None
+) -> SelectedErrorModel:
+    """Return the model that `cov_type` names or, for None, the one that the data call for."""
+    groups = None if data.layout.groups is None else data.layout.groups[data.order]
+    if cov_type == "cluster":
+        if groups is None and not data.tied_rows.size:
+            raise ValueError(
+                'cov_type="cluster" needs clusters: give the model `groups` or `entity`. Without '
+                "them, rows that share a state are clustered, and here no two do."
+            )
+        return _clustered(data, interval, groups)
+    if cov_type is None and groups is not None:
+        choice = _clustered(data, interval, groups)
+        if not _ties_matter(data, choice):
+            return choice
+        choice = _clustered(data, interval, None, choice.errors)
+    else:
+        choice = SelectedErrorModel.under(ErrorModel(data), interval)
+        if cov_type == "HC":
+            return choice
+        if _ties_matter(data, choice):
+            choice = _clustered(data, interval, None)
+    return _with_serial_correlation(data, interval, choice, forced=cov_type == "HAC")

@@ -1,0 +1,140 @@
+"""Place one change point, by the likelihood of every split of the sample near it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdcp_sm.jump_test.bandwidth.pilot import Pilot
+from sdcp_sm.jump_test.minimums import MIN_SIDE
+from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
+
+# In bandwidths from the current guess: the data that are used, and the splits that are tried.
+_WINDOW, _REACH = 1.25, 0.75
+# The 95 % point of the likelihood ratio for a threshold (Hansen, 2000).
+_PLAUSIBLE = 7.35
+ANYWHERE = (-np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class Location:
+    """A change point, with the probability that it lies in each gap between two states."""
+
+    point: float
+    lower: Floats
+    upper: Floats
+    cumulative: Floats
+
+    def conf_int(self, alpha: float) -> tuple[float, float]:
+        """Return an equal-tailed interval. It holds the whole of the point's own gap."""
+        levels = np.column_stack([np.append(0.0, self.cumulative[:-1]), self.cumulative]).ravel()
+        ends = np.column_stack([self.lower, self.upper]).ravel()
+        low, high = np.interp([alpha / 2, 1 - alpha / 2], levels, ends)
+        own = (self.lower <= self.point) & (self.point <= self.upper)
+        held = [self.point, *self.lower[own], *self.upper[own]]
+        return float(min(low, *held)), float(max(high, *held))
+
+
+def _line_ssr(x: Floats, y: Floats, weight: Floats) -> Floats:
+    """Return ``Syy - Sxy**2 / Sxx``, weighted and centred, over the first 1, 2, ... points."""
+    x, y = x - x[0], y - y[0]
+    wx, wy = weight * x, weight * y
+    s, sx, sy = np.cumsum(weight), np.cumsum(wx), np.cumsum(wy)
+    sxx = np.cumsum(wx * x) - sx * sx / s
+    sxy = np.cumsum(wx * y) - sx * sy / s
+    syy = np.cumsum(wy * y) - sy * sy / s
+    return np.asarray(syy - np.divide(sxy**2, sxx, out=np.zeros(x.size), where=sxx > 0))
+
+
+def design_effect(pilot: Pilot, first: int, last: int) -> float:
+    """Return the variance of a sum of neighbouring errors, over that of uncorrelated ones."""
+    correlation, size = pilot.points.correlation, last - first
+    if correlation is None or size < 2:
+        return 1.0
+    return max(
+        float(correlation.covariance(first, np.ones(size), np.array([size]))[0, 0]) / size, 1.0
+    )
+
+
+def _locate(
+    pilot: Pilot, guess: float, window: tuple[float, float], reach: tuple[float, float]
+) -> Location:
+    state = pilot.points.state
+    rows = slice(*np.searchsorted(state, window))
+    x, y, weight = state[rows], pilot.points.response[rows], pilot.precision[rows]
+    least = min(max(pilot.points.side, 4), MIN_SIDE) // 2
+    first, last = np.searchsorted(x, reach).tolist()
+    first, last = max(first, least), min(last, x.size - least)
+    splits = np.arange(first, last + 1)
+    splits = splits[x[splits] > x[splits - 1]]
+    if not splits.size:
+        at = int(np.clip(np.searchsorted(state, guess), 1, state.size - 1))
+        return Location(guess, state[at - 1 : at], state[at : at + 1], np.ones(1))
+
+    left = _line_ssr(x[:last], y[:last], weight[:last])
+    right = _line_ssr(x[: first - 1 : -1], y[: first - 1 : -1], weight[: first - 1 : -1])
+    ssr = left[splits - 1] + right[x.size - 1 - splits]
+    best = ssr.min()
+    excess = (ssr - best) / max(best / max(x.size - 4, 1), 1e-6)
+    effect = 1.0
+    for _ in range(2 * (pilot.points.correlation is not None)):
+        plausible = rows.start + splits[excess < _PLAUSIBLE * effect]
+        effect = design_effect(pilot, plausible[0] - 1, plausible[-1] + 1)
+    kept = excess < 80 * effect
+    lower, upper = x[splits[kept] - 1], x[splits[kept]]
+    cumulative = np.cumsum(np.exp(-excess[kept] / (2 * effect)) * (upper - lower))
+    cumulative /= cumulative[-1]
+    median = np.searchsorted(cumulative, 0.5 - 1e-7)
+    return Location(float(lower[median] + upper[median]) / 2, lower, upper, cumulative)
+
+
+def locate(
+    pilot: Pilot, guess: float, bandwidth: float, others: Floats, interval: tuple[float, float]
+) -> Location:
+    """Fit a line on each side of every split near `guess`, and take the likelihood's median.
+
+    With ``SSR_s`` the weighted sum of squares at split ``s``, and ``m`` points in the fit, the gap
+    between the two states around ``s`` has probability proportional to
+
+        width of the gap * exp(-(SSR_s - min SSR) / (2 D sigma**2)),  sigma**2 = min SSR / (m - 4).
+
+    ``D`` is the design effect of the points among the plausible splits; it is 1 for uncorrelated
+    errors. The fit stays between the neighbouring breaks in `others`, and the result in `interval`.
+    """
+    low = others[others < guess].max(initial=guess - _WINDOW * bandwidth)
+    high = others[others > guess].min(initial=guess + _WINDOW * bandwidth)
+    reach = (
+        max(guess - _REACH * bandwidth, interval[0]),
+        min(guess + _REACH * bandwidth, interval[1]),
+    )
+    question = guess, (low, high), reach
+    if question not in pilot.placed:
+        pilot.placed[question] = _locate(pilot, *question)
+    found: Location = pilot.placed[question]
+    return replace(found, point=min(max(found.point, interval[0]), interval[1]))
+
+
+def locate_all(
+    pilot: Pilot,
+    guesses: Floats,
+    bandwidth: float,
+    interval: tuple[float, float] = ANYWHERE,
+    fixed: Floats = NO_BREAKS,
+) -> list[Location]:
+    """Place each of several breaks in turn, given the others and those that are `fixed`."""
+    points = np.sort(guesses)
+    locations: list[Location] = []
+    for _ in range(3):
+        before, locations = points.copy(), []
+        for j in range(points.size):
+            others = np.concatenate([np.delete(points, j), fixed])
+            locations.append(locate(pilot, points[j], bandwidth, others, interval))
+            points[j] = locations[j].point
+        if np.array_equal(points, before) or points.size == 1:
+            break
+    return locations
+
+
+def points_of(locations: Sequence[Location]) -> Floats:
+    """Return the change points themselves."""
+    return np.array([location.point for location in locations], dtype=float)

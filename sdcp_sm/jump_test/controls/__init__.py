@@ -1,0 +1,1 @@
+"""Linear controls in a partially linear model."""

@@ -1,0 +1,181 @@
+"""Linear controls, estimated with the state's own effect and its jumps partialled out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.ndimage import uniform_filter1d
+
+from sdcp_sm.jump_test.bandwidth.cross_validation import rule_of_thumb
+from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
+from sdcp_sm.jump_test.bandwidth.pilot_refit import fit_pilot
+from sdcp_sm.jump_test.controls.step_controls import find_step
+from sdcp_sm.jump_test.covariance.error_model import ErrorModel, Points
+from sdcp_sm.jump_test.minimums import MIN_SIDE, variance_span
+from sdcp_sm.jump_test.sample import StandardisedSample, robust_units
+from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Progress, column_blocks, tall_r_factor
+from sdcp_sm.numerics.smoothing import loo_residuals
+
+# The first pass only serves to find the steps, for which this many rows are plenty.
+_FIRST_PASS_ROWS = 50_000
+# Controls smoothed in one sweep, which then share the kernel's moments.
+_AT_ONCE = 16
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """The controls' coefficients under a model of the errors, all standardised.
+
+    `bse` is NaN where no error can be estimated.
+    """
+
+    values: Floats
+    scales: Floats
+    params: Floats
+    covariance: Floats
+    bse: Floats
+    dof: Floats
+
+
+@dataclass(frozen=True)
+class Controls:
+    """Standardised controls, one to a row and sorted by the state, and Robinson's regression.
+
+    The error of `params` is ``influence @ errors``.
+    """
+
+    values: Floats
+    scales: Floats
+    params: Floats
+    influence: Floats
+    residuals: Floats
+    leverage: Floats
+
+    def coefficients(self, errors: ErrorModel, residuals: Callable[[], Floats]) -> Coefficients:
+        """Return the sandwich covariance, with each residual over ``sqrt(1 - leverage)``.
+
+        A coefficient that rests on a few rows, as that of a rare dummy does, fits their errors
+        away. Its variance is at least what the errors around them imply. One that rests on a single
+        cluster has no standard error.
+        """
+        own = self.residuals if errors.groups is None else residuals()
+        covariance = errors.covariance(self.influence, own / np.sqrt(1 - self.leverage))
+        squares = (self.influence[:, block] ** 2 for block in column_blocks(self.influence))
+        second, fourth = np.sum([(s.sum(axis=1), (s * s).sum(axis=1)) for s in squares], axis=0)
+        if (few := second**2 < MIN_SIDE * fourth).any():
+            nearby = uniform_filter1d(self.residuals**2, variance_span(own.size))
+            implied = np.einsum("kn,kn,n->k", self.influence, self.influence, nearby)
+            covariance = covariance + np.diag(few * np.maximum(implied - np.diag(covariance), 0))
+        dof = np.array([errors.dof(slice(None), row) for row in self.influence])
+        bse = np.where((dof < 1.5) & ~few, np.nan, np.sqrt(np.diag(covariance)))
+        dof = np.where(few, np.inf, dof)
+        return Coefficients(self.values, self.scales, self.params, covariance, bse, dof)
+
+
+def _redundant(r: Floats, values: Floats) -> Bools:
+    """Tell of which controls next to nothing is left in the R of a QR factorisation."""
+    return np.asarray(np.abs(np.diag(r)) <= 1e-7 * np.sqrt(np.einsum("kn,kn->k", values, values)))
+
+
+def _require_effects(r: Floats, values: Floats, names: list[str]) -> None:
+    if (redundant := _redundant(r, values)).any():
+        raise ValueError(
+            f"The control {names[redundant.argmax()]!r} is determined by the state and the other "
+            "controls, so it has no effect of its own to estimate; leave it out."
+        )
+
+
+def _standardised(
+    data: StandardisedSample, controls: Floats, names: list[str]
+) -> tuple[Floats, Floats]:
+    """Return the sorted controls and response, one to a row, and the controls' scales."""
+    rows, scales = np.empty((len(names) + 1, data.state.size)), np.empty(len(names))
+    for j, (column, name) in enumerate(zip(controls.T, names, strict=True)):
+        if column.min() == column.max():
+            raise ValueError(
+                f"The control {name!r} is constant. The model has its own constant; leave it out."
+            )
+        units = robust_units(column, f"The control {name!r}")
+        units.remove(column).take(data.order, out=rows[j], mode="clip")
+        scales[j] = units.scale
+    rows[-1] = data.response
+    design = tall_r_factor([np.ones(data.state.size), data.state, *rows[:-1]])
+    _require_effects(design[2:, 2:], rows[:-1], names)
+    if step := find_step(data, rows[:-1]):
+        raise ValueError(
+            f"The control {names[step[0]]!r} is determined by the state: it steps at "
+            f"{data.state_units.restore(np.array(step[1])):.6g}, and would absorb any jump there. "
+            "Leave it out, and give that state as `grid` to estimate its jump."
+        )
+    return rows, scales
+
+
+def _steps(data: StandardisedSample, rows: Floats, bandwidth: float) -> Floats:
+    """Return the steps that a first pass shows, in the response or in the controls' effect."""
+    stride = data.state.size // _FIRST_PASS_ROWS + 1
+    smoothed_out = loo_residuals(data.state[::stride], rows[:, ::stride], bandwidth)
+    params = np.linalg.lstsq(smoothed_out[:-1].T, smoothed_out[-1], rcond=1e-10)[0]
+    effect, steps = params @ rows[:-1], [NO_BREAKS]
+    for response in (data.response - effect, effect):
+        points = Points(state=data.state, response=response)
+        pilot = fit_pilot(points, (data.state[0], data.state[-1]))
+        steps.append(points_of(locate_all(pilot, pilot.steps, bandwidth)))
+    return np.unique(np.concatenate(steps))
+
+
+def _smoothed_out(
+    data: StandardisedSample, rows: Floats, bandwidth: float, breaks: Floats, progress: Progress
+) -> tuple[Floats, Floats]:
+    """Return what smoothing on the state leaves of each row, and the R factor of that."""
+    left = np.empty(rows.shape)
+    for first in range(0, len(rows), _AT_ONCE):
+        progress("controls", 0.4 + 0.4 * first / len(rows))
+        some = slice(first, first + _AT_ONCE)
+        loo_residuals(data.state, rows[some], bandwidth, breaks, out=left[some])
+    progress("controls", 0.8)
+    return left, tall_r_factor(list(left))
+
+
+def _only_kinked(data: StandardisedSample, absorbed: Floats, breaks: Floats) -> bool:
+    """Tell whether the controls that the `breaks` absorbed merely bend there."""
+    if not (absorbed.size and breaks.size):
+        return False
+    at = np.searchsorted(data.state, breaks)
+    steps = np.abs(absorbed[:, at] - absorbed[:, at - 1]).max(axis=1)
+    return bool((steps < 0.05 * np.ptp(absorbed, axis=1)).all())
+
+
+def partial_out(
+    data: StandardisedSample, controls: Floats, names: list[str], progress: Progress
+) -> tuple[StandardisedSample, Controls]:
+    """Estimate the coefficients of `controls`, given in time order, and remove their effect.
+
+    Robinson's estimator is ``(Z'Z)**-1 Z'y``, where ``y`` and ``Z`` are what smoothing on the state
+    leaves of the response and the controls. A jump biases it only where a control jumps too. So the
+    smoother is broken at every step that a first pass shows.
+    """
+    progress("controls", 0.0)
+    (rows, scales), bandwidth = _standardised(data, controls, names), rule_of_thumb(data)
+    progress("controls", 0.2)
+    breaks, values = _steps(data, rows, bandwidth), rows[:-1]
+    left, r = _smoothed_out(data, rows, bandwidth, breaks, progress)
+    if _only_kinked(data, values[_redundant(r[:-1, :-1], values)], breaks):
+        left, r = _smoothed_out(data, rows, bandwidth, NO_BREAKS, progress)
+    z = left[:-1]
+    _require_effects(r[:-1, :-1], values, names)
+    inverse = solve_triangular(r[:-1, :-1], np.eye(len(names)))
+    params, leverage = inverse @ r[:-1, -1], np.empty(data.state.size)
+    residuals = left[-1] - params @ z
+    for block in column_blocks(z):  # The influence takes the place of z, to spare memory.
+        orthonormal = inverse.T @ z[:, block]
+        leverage[block] = np.einsum("kn,kn->n", orthonormal, orthonormal)
+        z[:, block] = inverse @ orthonormal
+    return replace(data, response=data.response - params @ values), Controls(
+        values=values,
+        scales=scales,
+        params=params,
+        influence=z,
+        residuals=residuals,
+        leverage=np.minimum(leverage, 0.99),
+    )

@@ -1,0 +1,1 @@
+"""The error covariance: independent, clustered or serially correlated."""

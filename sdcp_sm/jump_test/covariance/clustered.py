@@ -1,0 +1,181 @@
+"""Errors that may be correlated in any way within a cluster, and not at all between clusters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sdcp_sm.jump_test.covariance.error_model import Correlation, ErrorModel, Points
+from sdcp_sm.jump_test.covariance.scores import DenseScores, RowScores, Scores
+from sdcp_sm.jump_test.estimator.weights import JumpWeights
+from sdcp_sm.jump_test.minimums import FEWEST_ROWS, MIN_SIDE
+from sdcp_sm.jump_test.sample import SortedSample
+from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.cluster_windows import within_cluster_sums
+from sdcp_sm.numerics.smoothing import loo_residuals
+from sdcp_sm.numerics.sorting import first_appearance
+
+# Clusters are dealt into this many pools where a score for each would cost too much. A union of
+# clusters is a cluster, so that adds only noise: sqrt(2 / pools) of the variance, if they are
+# alike.
+_POOLS = 2048
+# Taking a cluster's sums from a window's would leave no digits beside a value larger than this.
+_LARGEST = 1e8
+
+
+def intraclass_correlation(residuals: Floats, groups: Ints) -> float:
+    """Return ``sum_g sum_(i != j) r_i r_j / (m_g - 1)`` over ``sum r_i**2``, within [0, 1].
+
+    Both sums run over the clusters of ``m_g > 1`` rows.
+    """
+    sizes, sums, squares = (np.bincount(groups, v) for v in (None, residuals, residuals**2))
+    shared = sizes > 1
+    products = ((sums**2 - squares)[shared] / (sizes[shared] - 1)).sum()
+    return float(np.clip(products / (squares[shared].sum() or 1.0), 0.0, 1.0))
+
+
+@dataclass(frozen=True)
+class Exchangeable(Correlation):
+    """``R[k, l] = shared[k] shared[l]`` for two points of one cluster: a random effect."""
+
+    groups: Ints
+    shared: Floats
+
+    def diagonal(self, rows: slice, offset: int) -> Floats:
+        """Return ``R[k, k + offset]`` for the points in `rows`."""
+        groups, shared = self.groups[rows], self.shared[rows]
+        return np.asarray(
+            (groups[offset:] == groups[:-offset]) * shared[offset:] * shared[:-offset]
+        )
+
+    def covariance(self, first: int, loadings: Floats, sizes: Ints) -> Floats:
+        """Return ``A R A'``, the covariance of some weighted sums of neighbouring points."""
+        rows, ends = slice(first, first + loadings.size), np.append(0, np.cumsum(sizes))
+        effects = loadings * self.shared[rows]
+        own = np.diag(np.add.reduceat(loadings**2 - effects**2, ends[:-1]))
+        groups, count = self.groups[rows], int(self.groups[rows].max()) + 1
+        if count * sizes.size <= max(effects.size, 1 << 16):
+            cells = np.repeat(np.arange(sizes.size) * count, sizes) + groups
+            sums = np.bincount(cells, effects, sizes.size * count).reshape(-1, count)
+            return np.asarray(sums @ sums.T + own)
+        # Converting by columns sorts the entries in linear time, and so makes duplicates adjacent.
+        by_cluster = sparse.csr_array((effects, groups, ends)).tocsc()
+        by_cluster.sum_duplicates()
+        return np.asarray((by_cluster @ by_cluster.T).toarray() + own)
+
+
+class ClusteredErrors(ErrorModel):
+    """Clustered errors, with ``S_g(x) = sum_(i in g) w_i(x) r_i``.
+
+    The residuals leave the whole cluster out. The pilot takes the errors within a cluster as
+    equally correlated, at the value that the `preliminary` residuals show. No variance falls below
+    that of the model `floor`.
+    """
+
+    cov_type = "cluster"
+    groups: Ints
+
+    def __init__(
+        self, data: SortedSample, groups: Ints, preliminary: Floats, floor: ErrorModel | None = None
+    ) -> None:
+        super().__init__(data)
+        # Numbered along the state, the clusters do not depend on their labels.
+        self.groups, self.first_rows = first_appearance(groups)
+        self.count = self.first_rows.size
+        self.intraclass = intraclass_correlation(preliminary, self.groups)
+        if self.count < FEWEST_ROWS:
+            # So few signs do not give a law with tails.
+            self.model_dof = max(self.count - 1, 1)
+        #: Whether each cluster has a single state.
+        self.tied = bool((data.state == data.state[self.first_rows][self.groups]).all())
+        # With few states in a window, clustering by them understates the error (Kolesar and Rothe).
+        self.floor = floor or (ErrorModel(data) if self.tied else None)
+
+    @cached_property
+    def _by_cluster(self) -> Ints:
+        n = self.groups.size
+        return np.sort(self.groups * np.int64(n) + np.arange(n)) % n
+
+    @cached_property
+    def _point_of_row(self) -> tuple[Ints, Ints]:
+        """Each row's point, and each point's first row."""
+        if self.tied:
+            return self.groups, self.first_rows
+        rows, first = self.data.tied_rows, np.arange(self.groups.size)
+        if rows.size:
+            labels, starts = first_appearance(
+                self.data.tie_labels[rows] * self.count + self.groups[rows]
+            )
+            first[rows] = rows[starts][labels]
+        is_first = first == np.arange(first.size)
+        return (np.cumsum(is_first) - 1)[first], np.flatnonzero(is_first)
+
+    @cached_property
+    def points(self) -> Points:
+        """The means of the rows that share a state and a cluster."""
+        labels, first = self._point_of_row
+        sizes, rho = np.bincount(labels), self.intraclass
+        variances = rho + (1 - rho) / sizes
+        groups = self.groups[first]
+        return Points(
+            state=self.data.state[first],
+            response=np.bincount(labels, self.data.response) / sizes,
+            variances=variances,
+            correlation=None if self.tied else Exchangeable(groups, np.sqrt(rho / variances)),
+            side=self._side(groups),
+        )
+
+    def _side(self, groups: Ints) -> int:
+        """Return how many neighbouring points usually hold enough clusters for a one-sided fit."""
+        wanted = MIN_SIDE if self.count >= FEWEST_ROWS else max(2, self.count // 5)
+        side = wanted if self.tied else MIN_SIDE
+        while not self.tied and 6 * side < groups.size:
+            starts = np.linspace(0, groups.size - side, 15).astype(int)
+            if np.median([np.unique(groups[at : at + side]).size for at in starts]) > 0.7 * wanted:
+                break
+            side = side * 5 // 4
+        return side
+
+    def residuals_of(self, response: Floats, bandwidth: float, breaks: Floats) -> Floats:
+        """Return the studentised residuals of fits that leave each row's cluster out."""
+        x, y = self.data.state, response.clip(-_LARGEST, _LARGEST)
+        own: Floats
+        if self.tied:
+            own = (
+                np.column_stack([np.bincount(self.groups, v) for v in (None, y)])[self.groups] * 1.0
+            )
+        else:
+            labels = self.groups * (breaks.size + 1) + np.searchsorted(breaks, x, "right")
+            own = within_cluster_sums(x / bandwidth, y, labels, self._by_cluster)
+        return loo_residuals(x, y, bandwidth, breaks, own) + (response - y)
+
+    def scores(self, weights: JumpWeights, residuals: Floats) -> Scores:
+        """Return ``S_g(x) = sum_(i in g) w_i(x) r_i``."""
+        scores: Scores
+        if self.count <= _POOLS or (not self.tied and weights.affordable(self.count)):
+            sums = weights.cluster_sums(residuals, self.groups, self.count)
+            scores = DenseScores(sums, self.first_rows)
+        elif self.tied:
+            totals = np.zeros(residuals.size)
+            totals[self.first_rows] = np.bincount(self.groups, residuals)
+            scores = RowScores(weights, totals, np.ones(weights.grid.size))
+        else:
+            sums = weights.cluster_sums(residuals, self.groups % _POOLS, _POOLS)
+            scores = DenseScores(sums, self.first_rows[:_POOLS])
+        return scores.at_least(self.floor.scores(weights, residuals)) if self.floor else scores
+
+    def covariance(self, loadings: Floats, residuals: Floats) -> Floats:
+        """Estimate the covariance of ``loadings @ errors``, from the clusters' sums."""
+        sums = np.array([np.bincount(self.groups, row * residuals) for row in loadings])
+        own = sums @ sums.T * self.count / max(self.count - 1, 1)
+        if self.floor is None:
+            return own
+        least = np.diag(self.floor.covariance(loadings, residuals))
+        return own + np.diag(np.maximum(least - np.diag(own), 0.0))
+
+    def dof(self, rows: slice, loadings: Floats) -> float:
+        """Return Satterthwaite's ``(sum_g V_g)**2 / sum_g V_g**2``, for working variances."""
+        sums, squares = (np.bincount(self.groups[rows], v) for v in (loadings, loadings**2))
+        variances = self.intraclass * sums**2 + (1 - self.intraclass) * squares
+        return float(max(variances.sum() ** 2 / (variances @ variances or 1.0), 1.0))

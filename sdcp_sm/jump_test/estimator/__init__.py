@@ -1,0 +1,1 @@
+"""One-sided kernel estimators of a jump."""

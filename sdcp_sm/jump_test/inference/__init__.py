@@ -1,0 +1,1 @@
+"""Change-point search, and inference after a rejection."""

@@ -1,0 +1,1 @@
+"""The scan statistic, and what plugins see of it."""

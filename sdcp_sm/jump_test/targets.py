@@ -1,0 +1,101 @@
+"""What the test looks at: the mean, or the standard deviation of the errors."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sdcp_sm.jump_test.covariance.correlation_tests import standardised
+from sdcp_sm.jump_test.covariance.error_model import ErrorModel
+from sdcp_sm.jump_test.estimator.weights import JumpWeights
+from sdcp_sm.jump_test.minimums import NOISE_FLOOR
+from sdcp_sm.jump_test.sample import StandardisedSample, Units
+from sdcp_sm.numerics.arrays import Floats
+
+# A line through absolute residuals can end below zero. The lower limit is held to this share.
+_LEAST_RATIO = 0.02
+
+
+class Mean:
+    """The mean of the response. A jump is the right limit less the left."""
+
+    #: Whether a jump is in the response's units.
+    has_units = True
+    #: What the pilot's bandwidth is multiplied by.
+    widening = 1.0
+    #: Whether the peak of the ratio can be trusted to lie at the jump.
+    peaks_at_jump = True
+
+    def tested(
+        self, data: StandardisedSample, residuals: Callable[[], Floats]
+    ) -> StandardisedSample:
+        """Return the sample to be tested, given the `residuals` of the mean's fit."""
+        return data
+
+    def scale(self, weights: JumpWeights, response: Floats) -> Floats | float:
+        """Return what turns the difference of the two limits into the reported jump."""
+        return 1.0
+
+    def interval_factor(
+        self, weights: JumpWeights, errors: ErrorModel, residuals: Floats
+    ) -> Floats:
+        """Return the error of each reported jump, over that which its test uses."""
+        return np.ones(weights.grid.size)
+
+
+class Volatility(Mean):
+    """The errors' standard deviation, through the mean of the absolute residuals.
+
+    A jump is ``log(right limit / left limit)``. That is also the log ratio of standard deviations,
+    where the errors' law has one shape on both sides.
+    """
+
+    has_units = False
+    #: Set by simulation: it gains about five points of power, and the size still holds.
+    widening = 1.15
+    #: The standard error itself jumps, so a side lobe on the quiet side can outdo the jump.
+    peaks_at_jump = False
+
+    def tested(
+        self, data: StandardisedSample, residuals: Callable[[], Floats]
+    ) -> StandardisedSample:
+        """Return the absolute residuals, in units that make their mean a standard deviation."""
+        size, shape = np.abs(residuals()), np.abs(standardised(residuals()))
+        if not shape.any():
+            raise ValueError("The response has no noise about its mean, so it has no volatility.")
+        typical = float(np.median(size[size > NOISE_FLOOR]))
+        to_sd = float(np.sqrt(np.mean(shape**2)) / shape.mean())
+        units = Units(0.0, data.response_units.scale * typical * to_sd)
+        return replace(data, response=size / typical, response_units=units)
+
+    def _limits(self, weights: JumpWeights, response: Floats) -> tuple[Floats, Floats]:
+        """Return the lower and the higher of the two one-sided limits."""
+        gap = np.abs(weights.jump(response))
+        lower = np.maximum(weights.midpoint(response) - gap / 2, _LEAST_RATIO * gap + NOISE_FLOOR)
+        return lower, lower + gap
+
+    def scale(self, weights: JumpWeights, response: Floats) -> Floats:
+        """Return ``log(higher / lower) / (higher - lower)``."""
+        lower, higher = self._limits(weights, response)
+        growth = np.maximum(higher / lower - 1, 1e-12)
+        return np.log1p(growth) / (growth * lower)
+
+    def interval_factor(
+        self, weights: JumpWeights, errors: ErrorModel, residuals: Floats
+    ) -> Floats:
+        """Return the delta method's error of the log ratio, over the scaled difference's error.
+
+        The first is the error of the jump in ``residuals / the limit on their side``.
+        """
+        x, y = errors.data.state, errors.data.response
+        (lower, higher), rising = self._limits(weights, y), weights.jump(y) > 0
+        left, right = np.where(rising, lower, higher), np.where(rising, higher, lower)
+        delta = [
+            errors.scores(weights, residuals / np.where(x < at, left[j], right[j])).variance[j]
+            for j, at in enumerate(weights.grid)
+        ]
+        difference = errors.scores(weights, residuals).variance * self.scale(weights, y) ** 2
+        return np.sqrt(np.divide(delta, difference, out=np.ones(left.size), where=difference > 0))
+
+
+TARGETS = {"mean": Mean(), "volatility": Volatility()}

@@ -1,0 +1,1 @@
+"""What both families of models need: ties, clusters, multipliers and null distributions."""

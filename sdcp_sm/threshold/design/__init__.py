@@ -1,0 +1,1 @@
+"""The specification of a threshold model, and its design matrix."""

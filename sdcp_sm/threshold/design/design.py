@@ -1,0 +1,261 @@
+"""What is to be fitted: a specification, and a sample arranged for it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sdcp_sm.data.columns.numeric import read_numbers
+from sdcp_sm.data.options import choice, integer, number
+from sdcp_sm.data.sample import Sample
+from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.sorting import thin
+from sdcp_sm.threshold.design.limits import MAX_REGIMES, require_size, search_work
+from sdcp_sm.threshold.design.projection import GroupIndex, Projection
+from sdcp_sm.threshold.design.sorted_regression import SortedRegression
+from sdcp_sm.threshold.design.transitions import COMMON, SHAPES, Terms, Transition
+
+# A kink may lie between states, so a state with few values gets this many more candidates.
+_KINK_GRID = 200
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The options of a threshold model.
+
+    The sample's controls are ``max(orders)`` lags, then the other switching regressors, then
+    `n_common` that do not switch. `thresholds` are known ones, or None.
+    """
+
+    shape: str = "jump"
+    n_regimes: int = 2
+    trim: float = 0.15
+    thresholds: Floats | None = None
+    grid: Floats | int | None = None
+    orders: tuple[int, ...] = (0,)
+    n_common: int = 0
+    entity_effects: bool = False
+
+    @classmethod
+    def read(
+        cls, shape: str, n_regimes: int, trim: float, thresholds: Any, grid: Any = None
+    ) -> "Specification":
+        """Check the options that both models take."""
+        choice("shape", shape, SHAPES)
+        n_regimes = integer("n_regimes", n_regimes, 1, MAX_REGIMES)
+        if thresholds is not None:
+            thresholds = np.sort(read_numbers(thresholds, "thresholds"))
+            count = thresholds.size + 1
+            if count == 1 or n_regimes not in (2, count) or not np.diff(thresholds).all():
+                raise ValueError("`thresholds` must hold n_regimes - 1 distinct numbers.")
+            if grid is not None:
+                raise ValueError("Pass known `thresholds` or a `grid` to search, not both.")
+            n_regimes = count
+        if np.isscalar(grid):
+            grid = integer("grid", grid, 2)
+        elif grid is not None:
+            grid = np.unique(read_numbers(grid, "grid"))
+        return cls(shape, n_regimes, number("trim", trim, 0, 0.5), thresholds, grid)
+
+    @property
+    def estimated(self) -> int:
+        """The number of thresholds to estimate."""
+        return (self.n_regimes - 1) * (self.thresholds is None)
+
+    @property
+    def equal_orders(self) -> bool:
+        """Whether every regime has the same regressors."""
+        return len(set(self.orders)) == 1
+
+    @property
+    def by_regime(self) -> bool:
+        """Whether each regime is a regression of its own, on its own rows."""
+        return self.shape == "jump" and not self.n_common and not self.entity_effects
+
+    def terms(self, n_controls: int) -> Terms:
+        """List the coefficients: those of each regime in turn, then the common ones."""
+        first, lags = int(self.entity_effects), max(self.orders)
+        end = 1 + n_controls - self.n_common
+        if self.shape == "kink":
+            pairs = [(0, j) for j in range(self.n_regimes)]
+            pairs += [(column, COMMON) for column in range(first, 1 + n_controls)]
+        else:
+            orders = (lags,) * self.n_regimes if self.equal_orders else self.orders
+            own = ([*range(first, 1 + order), *range(1 + lags, end)] for order in orders)
+            pairs = [(column, j) for j, columns in enumerate(own) for column in columns]
+            pairs += [(column, COMMON) for column in range(end, 1 + n_controls)]
+        return Terms(*np.array(pairs, dtype=int).reshape(-1, 2).T)
+
+    def require_size(self, nobs: int, n_controls: int) -> None:
+        """Refuse a model that is too large."""
+        width = 1 if self.shape == "kink" else 1 + n_controls - self.n_common
+        work = search_work(nobs, width) * self.estimated
+        require_size(nobs, width if self.by_regime else self.terms(n_controls).size, work)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Thresholds in increasing order, and the number of rows at or below each."""
+
+    values: Floats
+    cuts: Ints
+
+    @property
+    def size(self) -> int:
+        """Their number."""
+        return self.values.size
+
+    def __getitem__(self, which: Any) -> "Candidates":
+        return Candidates(self.values[which], self.cuts[which])
+
+    def between(self, first: int, last: int) -> slice:
+        """Return where the cuts run from `first` to `last`."""
+        return slice(*np.searchsorted(self.cuts, [first, last + 1]))
+
+
+@dataclass(frozen=True)
+class Design:
+    """A sample sorted by its state, with the terms and the candidate thresholds of a model."""
+
+    sample: Sample
+    spec: Specification
+    data: SortedRegression
+    entities: GroupIndex | None
+
+    @classmethod
+    def of(cls, sample: Sample, spec: Specification) -> "Design":
+        """Arrange a sample."""
+        if spec.shape == "kink":
+            sample = without_state(sample)
+            spec = replace(spec, n_common=len(sample.control_names), orders=(0,))
+        if not spec.entity_effects or sample.entity is None:
+            return cls(sample, spec, SortedRegression.of(sample), None)
+        # With no constant that switches, the origin of a switching regressor matters.
+        data = SortedRegression.of(sample, range(1, 1 + len(sample.control_names) - spec.n_common))
+        return cls(sample, spec, data, GroupIndex.of(sample.entity[data.order]))
+
+    def changed(self, **options: Any) -> "Design":
+        """Return the design of another model for the same rows and regressors."""
+        return replace(self, spec=replace(self.spec, **options))
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The coefficients."""
+        return self.spec.terms(self.data.width - 1)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The regressor of each coefficient."""
+        kink = self.spec.shape == "kink"
+        return [
+            self.sample.state_name if kink and regime != COMMON else self.data.names[column]
+            for column, regime in zip(self.terms.columns, self.terms.regimes, strict=True)
+        ]
+
+    @property
+    def labels(self) -> list[str]:
+        """The coefficients' names: ``regressor[regime]``, or the regressor if it is common."""
+        pairs = zip(self.names, self.terms.regimes, strict=True)
+        return [name if regime == COMMON else f"{name}[{regime}]" for name, regime in pairs]
+
+    @cached_property
+    def switching(self) -> Ints:
+        """The regressors that switch."""
+        return np.unique(self.terms.columns[self.terms.regimes != COMMON])
+
+    @property
+    def n_effects(self) -> int:
+        """The number of entity effects."""
+        return 0 if self.entities is None else self.entities.size
+
+    @property
+    def least(self) -> int:
+        """The rows that each regime must have."""
+        return max(math.ceil(self.spec.trim * self.data.nobs - 1e-9), self.switching.size + 1)
+
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation of the state."""
+        deviations = self.data.state - self.data.state[self.data.nobs // 2]
+        largest = np.abs(deviations).max()
+        return float(np.std(deviations / largest) * largest)
+
+    def standard(self, state: Floats) -> Floats:
+        """Measure states from the median, in standard deviations."""
+        return (state - self.data.state[self.data.nobs // 2]) / self.spread
+
+    def at(self, values: Floats) -> Candidates:
+        """Place sorted thresholds among the rows."""
+        return Candidates(values, np.searchsorted(self.data.state, values, "right"))
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        """The thresholds to try: those of the grid that leave enough rows on each side."""
+        data, grid, kink = self.data, self.spec.grid, self.spec.shape == "kink"
+        first, last = self.least, data.nobs - self.least
+        if grid is None or isinstance(grid, int):
+            cuts = data.splits[(data.splits >= first) & (data.splits <= last)]
+            cuts = thin(cuts, grid or cuts.size)
+            found = Candidates(data.state[cuts - 1], cuts)
+            if not (kink and grid is None and cuts.size):
+                return found
+            even = np.linspace(found.values[0], data.state[cuts[-1]], _KINK_GRID, endpoint=False)
+            grid = np.union1d(found.values, even)
+        found = self.at(grid)
+        found = found[found.between(first, last)]
+        return found if kink else found[np.unique(found.cuts, return_index=True)[1]]
+
+    def walls(self, thresholds: Floats) -> list[int]:
+        """Return the positions that bound the regimes, from 0 to ``nobs``."""
+        return [0, *self.at(thresholds).cuts.tolist(), self.data.nobs]
+
+    def room(self, thresholds: Floats, j: int) -> slice:
+        """Return the candidates to which threshold `j` can move while the others stay."""
+        walls = self.walls(thresholds)
+        return self.candidates.between(walls[j] + self.least, walls[j + 2] - self.least)
+
+    def matrix(self, transition: Transition) -> Floats:
+        """Return the design matrix, with a row for each term."""
+        return self.terms.matrix(self.data.rows, transition.weights(self.data.state))
+
+    def gradient(self, transition: Transition, coefficients: Floats) -> Floats:
+        """Return the derivative of the mean in each smooth parameter of the transition."""
+        rows = [
+            sum(w * self.terms.part(j, coefficients, self.data.rows) for j, w in changes.items())
+            for changes in transition.derivatives(self.data.state)
+        ]
+        return np.reshape(rows, (-1, self.data.nobs))
+
+    def project(self, rows: Floats) -> Projection:
+        """Return the projection on `rows` and the entity effects."""
+        return Projection.of(rows, self.entities)
+
+    def no_room(self) -> ValueError:
+        """Return the error for a sample that cannot be cut."""
+        where = "No thresholds" if self.spec.grid is None else "No thresholds of the `grid`"
+        return ValueError(
+            f"{where} give {self.spec.n_regimes} regimes of at least {self.least} rows with every "
+            "coefficient determined. The state may have too few distinct values, or one value may "
+            "dwarf the rest. Lower `trim` or `order`."
+        )
+
+
+def state_columns(sample: Sample) -> list[int]:
+    """Return the controls that are the state itself."""
+    return [j for j, values in enumerate(sample.controls.T) if (values == sample.state).all()]
+
+
+def without_state(sample: Sample) -> Sample:
+    """Drop the state from the controls."""
+    same = state_columns(sample)
+    names = [name for j, name in enumerate(sample.control_names) if j not in same]
+    return replace(sample, controls=np.delete(sample.controls, same, axis=1), control_names=names)
+
+
+def with_state(sample: Sample) -> Sample:
+    """Make the state the first of the controls."""
+    controls = np.vstack([sample.state, sample.controls.T]).T
+    names = [sample.state_name, *sample.control_names]
+    return replace(sample, controls=controls, control_names=names)

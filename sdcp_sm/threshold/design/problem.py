@@ -1,0 +1,67 @@
+"""What a threshold model hands to its fit: the inputs, how they are lagged, and the options."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from sdcp_sm.data.columns.numeric import Column
+from sdcp_sm.data.sample import Sample, Variables
+from sdcp_sm.threshold.design.design import Design, Specification
+
+
+@dataclass(frozen=True)
+class ThresholdProblem:
+    """The checked inputs. `delay` is None in a regression, where nothing is lagged.
+
+    A regressor whose `argument` is "state" repeats the state, and needs no values of its own
+    in a prediction.
+    """
+
+    variables: Variables
+    spec: Specification
+    delay: int | None
+
+    @classmethod
+    def of(cls, variables: Variables, spec: Specification, delay: int | None) -> "ThresholdProblem":
+        """Count the common regressors, and refuse a model that is too large."""
+        count = sum(column.argument == "common" for column in variables.exog)
+        problem = cls(variables, replace(spec, n_common=count), delay)
+        problem.spec.require_size(len(variables.index), problem.order + len(variables.exog))
+        return problem
+
+    @property
+    def order(self) -> int:
+        """The longest lag among the regressors."""
+        return max(self.spec.orders)
+
+    @property
+    def memory(self) -> int:
+        """The longest lag of the response that the model reads."""
+        return self.order if self.variables.state else max(self.order, self.delay or 0)
+
+    def columns(self, argument: str) -> list[Column]:
+        """Return the variables that came in as "state", "exog" or "common"."""
+        if argument == "state":
+            return [] if self.variables.state is None else [self.variables.state]
+        return [column for column in self.variables.exog if column.argument == argument]
+
+    def lagged(self, hold_back: int = 0) -> Sample:
+        """Return the complete rows after lagging, less the first `hold_back`."""
+        spec = self.spec
+        least = spec.terms(self.order + len(self.variables.exog)).size + spec.n_regimes + 4
+        lags = range(1, self.order + 1)
+        return self.variables.sample(self.delay or 0, lags, least=least, hold_back=hold_back)
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The rows that are fitted."""
+        return self.lagged()
+
+    @cached_property
+    def design(self) -> Design:
+        """Those rows in order of the state."""
+        return Design.of(self.sample, self.spec)
+
+    @cached_property
+    def used(self) -> list[int]:
+        """The controls of the sample that the design has. A kink replaces the state among them."""
+        return [self.sample.control_names.index(name) for name in self.design.data.names[1:]]

@@ -1,0 +1,117 @@
+"""Least squares on a set of regressors and, in a panel, on a constant for each entity.
+
+Arrays hold one variable to a row, and one observation to a column.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import qr, solve_triangular
+
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints, r_factor
+from sdcp_sm.threshold.design.sorted_regression import dependent
+
+
+@dataclass(frozen=True)
+class GroupIndex:
+    """The observations' entities, or their clusters, as codes from 0 with none unused."""
+
+    codes: Ints
+
+    @classmethod
+    def of(cls, labels: Ints) -> "GroupIndex":
+        """Give dense codes to non-negative integer labels."""
+        return cls((np.cumsum(np.bincount(labels) > 0) - 1)[labels])
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The observations in each part."""
+        return np.bincount(self.codes)
+
+    @property
+    def size(self) -> int:
+        """The number of parts."""
+        return self.counts.size
+
+    @cached_property
+    def _membership(self) -> Any:
+        n = self.codes.size
+        return sparse.csc_matrix((np.ones(n), self.codes, np.arange(n + 1)), (self.size, n))
+
+    def sums(self, rows: Floats) -> Floats:
+        """Sum each variable within each part."""
+        return (self._membership @ rows.T).T
+
+    def demean(self, rows: Floats) -> Floats:
+        """Subtract from each observation the mean of its part."""
+        return rows - (self.sums(rows) / self.counts).take(self.codes, axis=-1)
+
+    def earlier_sums(self, rows: Floats) -> Floats:
+        """Return, for each observation, the sum over those before it in its part."""
+        order, out = np.argsort(self.codes, kind="stable"), np.empty_like(rows)
+        sums = np.cumsum(rows[:, order], axis=1) - rows[:, order]
+        starts = np.cumsum(self.counts) - self.counts
+        out[:, order] = sums - np.repeat(sums[:, starts], self.counts, axis=1)
+        return out
+
+    def within(self, other: "GroupIndex") -> bool:
+        """Tell whether each part lies in one part of `other`."""
+        seen = np.empty(self.size, dtype=other.codes.dtype)
+        seen[self.codes] = other.codes
+        return bool((seen[self.codes] == other.codes).all())
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The factors ``X = Q R`` of the regressors that are `kept`, net of entity means.
+
+    `basis` is ``Q'``. A regressor that the earlier ones determine is not kept.
+    """
+
+    basis: Floats
+    r: Floats
+    kept: Bools
+    entities: GroupIndex | None
+
+    @classmethod
+    def of(cls, rows: Floats, entities: GroupIndex | None = None) -> "Projection":
+        """Factor the regressors in `rows`."""
+        sizes, kept = np.einsum("kn,kn->k", rows, rows), np.ones(len(rows), dtype=bool)
+        if not len(rows):
+            return cls(rows, np.empty((0, 0)), kept, entities)
+        rows = rows if entities is None else entities.demean(rows)
+        q, r = qr(rows.T, mode="economic", check_finite=False)
+        square = np.pad(r, ((0, len(rows) - len(r)), (0, 0)))
+        redundant = dependent(square, sizes)
+        while redundant.any():
+            kept[np.flatnonzero(kept)[redundant.argmax()]] = False
+            redundant = dependent(r_factor(square[:, kept]), sizes[kept])
+        if not kept.all():
+            q, r = np.linalg.qr(rows[kept].T)
+        return cls(np.ascontiguousarray(q.T), r, kept, entities)
+
+    def residuals(self, rows: Floats) -> Floats:
+        """Return what the regressors and the entity means leave of one variable, or of several."""
+        rows = rows if self.entities is None else self.entities.demean(rows)
+        return rows - (rows @ self.basis.T) @ self.basis
+
+    def coefficients(self, response: Floats) -> Floats:
+        """Return the least-squares coefficients, with zero for a regressor that is not kept."""
+        beta = np.zeros(self.kept.size)
+        if self.kept.any():
+            beta[self.kept] = solve_triangular(self.r, self.basis @ response, check_finite=False)
+        return beta
+
+    @property
+    def leverage(self) -> Floats:
+        """The diagonal of the hat matrix."""
+        own = np.einsum("kn,kn->n", self.basis, self.basis)
+        return own if self.entities is None else own + 1 / self.entities.counts[self.entities.codes]
+
+    def reversed(self) -> "Projection":
+        """Return the projection for the observations in reverse order."""
+        entities = self.entities and GroupIndex(self.entities.codes[::-1])
+        return Projection(np.ascontiguousarray(self.basis[:, ::-1]), self.r, self.kept, entities)

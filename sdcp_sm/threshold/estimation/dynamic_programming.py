@@ -1,0 +1,83 @@
+"""Least-squares thresholds where each regime is a regression of its own on the same regressors.
+
+The sum of squares is then a sum over regimes, which dynamic programming minimises exactly.
+"""
+
+import numpy as np
+
+from sdcp_sm.numerics.arrays import Floats, Ints, Progress, silent
+from sdcp_sm.numerics.batched_linalg import cholesky, products_at, running_products
+from sdcp_sm.numerics.sorting import thin
+from sdcp_sm.threshold.design.design import Design
+
+# With more candidates than this, several thresholds are found on a thinned grid, then refined.
+_EXACT = 1500
+# So that many regressors cost no more than this, they get a thinner grid.
+_WORK = 4e10
+
+
+def _ssr(design: Design, grams: Floats) -> Floats:
+    """Return what the regressors leave of the response, from their cross-products.
+
+    It is infinite if the constant and the lags are collinear. Another regressor may be, as is
+    a dummy that is never seen in a regime.
+    """
+    lower, sound = cholesky(grams)
+    determined = sound[: 1 + max(design.spec.orders)].all(axis=0)
+    return np.where(determined, sound[-1] * lower[-1, -1] ** 2 * design.data.linear_ssr, np.inf)
+
+
+def segment_ssr(design: Design, first: int, last: int) -> float:
+    """Return the sum of squares of one regime."""
+    rows = design.data.orthonormal[:, first:last]
+    return float(_ssr(design, (rows @ rows.T)[..., None])[0])
+
+
+def profile(
+    design: Design, walls: tuple[int, int], cuts: Ints, report: Progress = silent
+) -> Floats:
+    """Return the sum of squares of the rows between `walls`, for each way to cut them in two."""
+    (first, last), out = walls, np.zeros(cuts.size)
+    rows = design.data.orthonormal[:, first:last]
+    sides = (rows, cuts - first, out), (rows[:, ::-1], last - cuts[::-1], out[::-1])
+    for side, (ordered, counts, total) in enumerate(sides):
+        for part, grams in running_products(ordered, ordered, counts):
+            report("thresholds", (side + part.start / cuts.size) / 2)
+            total[part] += _ssr(design, grams)
+    return out
+
+
+def _segments(design: Design, ends: Ints, report: Progress) -> Floats:
+    """Return the sum of squares of the rows from ``[0, *ends][i]`` to ``ends[j]``."""
+    rows = design.data.orthonormal
+    grams = np.pad(products_at(rows, rows, ends), ((0, 0), (0, 0), (1, 0)))
+    starts, out = np.append(0, ends), np.full((ends.size + 1, ends.size), np.inf)
+    for j, end in enumerate(ends):
+        report("thresholds", (j / ends.size) ** 2)
+        if count := np.searchsorted(starts, end - design.least, "right"):
+            out[:count, j] = _ssr(design, grams[..., j + 1, None] - grams[..., :count])
+    return out
+
+
+def partition(design: Design, report: Progress) -> tuple[Ints, Ints, Floats]:
+    """Find the best thresholds among a selection of the candidates.
+
+    Returns their positions among the candidates, those of the selection, and for each threshold
+    and each selected candidate the least sum of squares over the other thresholds.
+    """
+    cuts, count = design.candidates.cuts, design.spec.n_regimes - 1
+    selected = thin(cuts, min(_EXACT, int((_WORK / design.data.width**3) ** 0.5)))
+    table = _segments(design, np.append(selected, design.data.nobs), report)
+    inner = table[1:-1, :-1]
+    below, above = [table[0, :-1]], [table[1:-1, -1]]
+    for _ in range(count - 1):
+        below.append((below[-1][:, None] + inner).min(axis=0))
+        above.insert(0, (inner + above[0]).min(axis=1))
+    profiles = np.add(below, above)
+    if not np.isfinite(profiles).any():
+        raise design.no_room()
+    path = [profiles[-1].argmin()]
+    for cost in below[-2::-1]:
+        path.insert(0, (cost + inner[:, path[0]]).argmin())
+    positions = np.searchsorted(cuts, selected)
+    return positions[path], positions, profiles

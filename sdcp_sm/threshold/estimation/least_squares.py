@@ -1,0 +1,215 @@
+"""Least squares for a threshold model: the transition first, then the coefficients."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress, silent
+from sdcp_sm.threshold.design.design import Design
+from sdcp_sm.threshold.design.transitions import COMMON, Kink, Logistic, Transition
+from sdcp_sm.threshold.estimation.logistic import best_logistic
+from sdcp_sm.threshold.estimation.search import BestTransition, best_thresholds
+
+# A transition is under way where its weight is from 0.1 to 0.9: within log(9) / speed.
+_UNDER_WAY = np.log(9)
+# Hansen's 95 % critical value.
+_INDISTINCT = 7.35
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A least-squares fit. `standard` and `residuals` refer to the design's arranged rows.
+
+    A coefficient that the data do not determine is `omitted`, and zero. `jump` is the fit of a
+    jump from which that of a logistic started.
+    """
+
+    design: Design
+    found: BestTransition
+    standard: Floats
+    omitted: Bools
+    residuals: Floats
+    jump: "Estimate | None" = None
+
+    @property
+    def transition(self) -> Transition:
+        """The thresholds, and the speeds of a logistic."""
+        return self.found.transition
+
+    @cached_property
+    def walls(self) -> list[int]:
+        """The positions that bound the regimes."""
+        return self.design.walls(self.transition.thresholds)
+
+    @cached_property
+    def standard_ssr(self) -> float:
+        """The sum of squares of `residuals`."""
+        return float(self.residuals @ self.residuals)
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squared residuals, in the data's units."""
+        return self.standard_ssr * float(self.design.data.scales[-1]) ** 2
+
+    @cached_property
+    def to_units(self) -> Floats:
+        """The linear part of the map from `standard` to the coefficients in the data's units."""
+        data, terms = self.design.data, self.design.terms
+        factors = data.scales[-1] / data.scales[terms.columns]
+        shares = (terms.regimes[:, None] == terms.regimes) | (terms.regimes == COMMON)
+        shifts = self._constants[:, None] * shares * (data.centers[terms.columns] * factors)
+        return np.diag(factors) - shifts
+
+    @property
+    def _constants(self) -> Bools:
+        terms, kink = self.design.terms, self.design.spec.shape == "kink"
+        return (terms.columns == 0) & ((terms.regimes == COMMON) == kink)
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """The coefficients in the data's units."""
+        return self.to_units @ self.standard + self._constants * self.design.data.centers[-1]
+
+    @cached_property
+    def rows_in_transition(self) -> Ints:
+        """For each logistic transition, the rows at which its weight is from 0.1 to 0.9."""
+        at, reach = self.transition.thresholds, _UNDER_WAY / self.transition.speeds
+        return np.diff(np.searchsorted(self.design.data.state, [at - reach, at + reach]), axis=0)[0]
+
+    @cached_property
+    def abrupt(self) -> Bools:
+        """Which logistic transitions are in effect a jump.
+
+        That is so with under five rows in transition, or under a twentieth of the rows if a jump
+        fits about as well.
+        """
+        if self.jump is None:
+            return np.zeros(self.transition.thresholds.size, dtype=bool)
+        n, rows = self.design.data.nobs, self.rows_in_transition
+        alike = self.jump.standard_ssr <= self.standard_ssr * (1 + _INDISTINCT / n)
+        return (rows < 5) | (alike & (rows < n / 20))
+
+    @property
+    def smooth(self) -> Bools:
+        """Which of the transition's `parameters` are estimated at the rate of the coefficients."""
+        regular, estimated = ~self.abrupt, self.design.spec.thresholds is None
+        return np.append(regular & estimated, regular)[: self.transition.parameters.size]
+
+    @property
+    def n_parameters(self) -> int:
+        """The coefficients, entity effects, estimated thresholds and speeds."""
+        others = self.design.n_effects + self.design.spec.estimated + self.transition.speeds.size
+        return int((~self.omitted).sum()) + others
+
+    @property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood, ``-n (log(2 pi S / n) + 1) / 2``."""
+        n = self.design.data.nobs
+        with np.errstate(divide="ignore"):
+            return float(-n / 2 * (np.log(2 * np.pi * self.ssr / n) + 1))
+
+    @property
+    def criteria(self) -> dict[str, float]:
+        """AIC, BIC and HQIC. They count the variance too."""
+        log_n = np.log(self.design.data.nobs)
+        penalties = {"aic": 2, "bic": log_n, "hqic": 2 * np.log(log_n)}
+        count = self.n_parameters + 1
+        return {name: float(-2 * self.llf + each * count) for name, each in penalties.items()}
+
+
+def regressions(design: Design, transition: Transition) -> Iterator[tuple[slice, Bools, Floats]]:
+    """Yield the rows, terms and design matrix of each regime, or of the model as one."""
+    terms = design.terms
+    if not design.spec.by_regime:
+        yield slice(None), np.ones(terms.size, dtype=bool), design.matrix(transition)
+        return
+    for j, walls in enumerate(pairwise(design.walls(transition.thresholds))):
+        yield slice(*walls), terms.regimes == j, design.data.rows[terms.of(j), slice(*walls)]
+
+
+def _too_few(design: Design, regime: int, rows: int) -> ValueError:
+    return ValueError(
+        f"Regime {regime} has {rows} rows, which do not determine its "
+        f"{design.terms.of(regime).size} coefficients and their errors. Move the `thresholds`, or "
+        "lower `order`."
+    )
+
+
+def _solve(design: Design, found: BestTransition, jump: Estimate | None = None) -> Estimate:
+    """Fit the coefficients at a given transition."""
+    data, terms = design.data, design.terms
+    counts = np.diff(design.walls(found.transition.thresholds)).tolist()
+    for j, count in enumerate(counts):
+        if count <= terms.of(j).size:
+            raise _too_few(design, j, count)
+    standard, omitted = np.empty(terms.size), np.empty(terms.size, dtype=bool)
+    residuals = np.empty(data.nobs)
+    for rows, which, matrix in regressions(design, found.transition):
+        base, y = design.project(matrix), data.rows[-1, rows]
+        standard[which], omitted[which] = base.coefficients(y), ~base.kept
+        residuals[rows] = base.residuals(y)
+    needed = omitted & (terms.columns <= max(design.spec.orders))
+    if design.spec.by_regime and needed.any():
+        regime = int(terms.regimes[needed.argmax()])
+        raise _too_few(design, regime, counts[regime])
+    return Estimate(design, found, standard, omitted, residuals, jump)
+
+
+def _require_rank(design: Design) -> None:
+    """Refuse a model that is not identified even with one regime."""
+    data, spec, first = design.data, design.spec, int(design.spec.entity_effects)
+    count = design.terms.size + design.n_effects + spec.estimated
+    if data.nobs <= count + 2 * (spec.shape == "logistic") * (spec.n_regimes - 1):
+        raise ValueError(
+            f"`endog` is too short: {data.nobs} rows are left for {count} coefficients, "
+            "thresholds and entity effects."
+        )
+    if spec.by_regime and spec.equal_orders and spec.estimated:
+        return  # The search makes the same check.
+    redundant = np.append([False] * first, ~design.project(data.rows[first:]).kept).astype(bool)
+    if spec.entity_effects and redundant[:-1].any():
+        raise ValueError(
+            f"The regressor {data.names[redundant.argmax()]!r} is constant within entities, or a "
+            "linear function of the others and the entity effects; leave it out."
+        )
+    redundant[-1] &= spec.estimated > 0 or spec.shape == "logistic"
+    data.require_rank(redundant)
+
+
+def _require_variation(design: Design) -> None:
+    """Refuse a switching regressor that no threshold lets vary on both of its sides."""
+    data, cuts = design.data, design.candidates.cuts
+    for column in design.switching[design.switching > max(design.spec.orders)]:
+        values = data.rows[column]
+        first, last = (0, 0) if design.spec.entity_effects else values[[0, -1]]
+        since, until = (values != first).argmax(), data.nobs - (values != last)[::-1].argmax()
+        if cuts.size and np.ptp(values) > 0 and not ((cuts > since) & (cuts < until)).any():
+            raise ValueError(
+                f"The regressor {data.names[column]!r} varies on only one side of any threshold, "
+                "so it cannot have a coefficient in each regime. Pass it in `common`."
+            )
+
+
+def estimate(design: Design, report: Progress = silent) -> Estimate:
+    """Fit a model."""
+    spec = design.spec
+    _require_rank(design)
+    if spec.estimated:
+        _require_variation(design)
+    if spec.shape == "logistic" and spec.n_regimes > 1:
+        jumps = design.changed(shape="jump")
+        jump = _solve(jumps, _find(jumps, report))
+        transition = best_logistic(design, jump.transition.thresholds, report)
+        return _solve(design, BestTransition(transition), jump)
+    return _solve(design, _find(design, report))
+
+
+def _find(design: Design, report: Progress) -> BestTransition:
+    spec = design.spec
+    if spec.estimated:
+        return best_thresholds(design, report)
+    shape = {"jump": Transition, "kink": Kink, "logistic": Logistic}[spec.shape]
+    return BestTransition(shape(np.empty(0) if spec.thresholds is None else spec.thresholds))

@@ -1,0 +1,149 @@
+r"""What one more threshold would take off the sum of squares, for every candidate at once.
+
+A threshold at ``c`` adds the regressors ``A = x 1(s <= c)`` for a jump, or ``(s - c) 1(s <= c)``
+for a kink. With ``e`` the residuals and ``Q`` an orthonormal basis of the model without it,
+
+.. math::
+
+    S_0 - S(c) = u' M^- u, \qquad u = A' e, \qquad
+    M = A' A - A' Q Q' A - \sum_i a_i a_i' / n_i,
+
+where ``a_i`` sums ``A`` over the ``n_i`` rows of entity ``i``. Each is a running sum over the
+rows in order of the state.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress, silent
+from sdcp_sm.numerics.batched_linalg import cholesky, diagonals, quadratic_forms, running_products
+from sdcp_sm.threshold.design.design import Candidates, Design
+from sdcp_sm.threshold.design.projection import Projection
+
+
+@dataclass(frozen=True)
+class Moments:
+    """``M``, ``u`` and ``A' Q`` for some candidates, and the diagonal of ``A' A``."""
+
+    gram: Floats
+    score: Floats
+    overlap: Floats
+    sizes: Floats
+
+    @property
+    def factor(self) -> tuple[Floats, Bools]:
+        """The Cholesky factors of ``M``."""
+        return cholesky(self.gram, self.sizes)
+
+    @property
+    def gain(self) -> Floats:
+        """``u' M^- u``."""
+        return quadratic_forms(self.factor, self.score.copy())
+
+
+def net_moments(gram: Floats, cross: Floats, sizes: Floats) -> Moments:
+    """Take the basis out of `gram`, given the products `cross` with the basis and the residuals."""
+    overlap = cross[:, :-1]
+    return Moments(gram - np.einsum("ipm,jpm->ijm", overlap, overlap), cross[:, -1], overlap, sizes)
+
+
+@dataclass(frozen=True)
+class ThresholdScan:
+    """A model, its residuals, and regressors `x` that are added on the rows before each cut.
+
+    For a kink, `x` is the constant and the state, and `kinks` holds the candidates.
+    """
+
+    base: Projection
+    residuals: Floats
+    x: Floats
+    cuts: Ints
+    kinks: Floats | None = None
+
+    @classmethod
+    def of(
+        cls, design: Design, base: Projection, x: Floats, candidates: Candidates
+    ) -> "ThresholdScan":
+        """Set up the scan of a design's shape. For a kink, `x` is not used."""
+        residuals = base.residuals(design.data.rows[-1])
+        if design.spec.shape != "kink":
+            return cls(base, residuals, x, candidates.cuts)
+        line = np.array([design.data.rows[0], design.standard(design.data.state)])
+        return cls(base, residuals, line, candidates.cuts, design.standard(candidates.values))
+
+    @classmethod
+    def whole(cls, base: Projection, response: Floats, x: Floats) -> "ThresholdScan":
+        """Set up the single step that adds `x` on all rows."""
+        return cls(base, base.residuals(response), x, np.array([response.size]))
+
+    def only(self, which: Ints) -> "ThresholdScan":
+        """Keep some of the candidates."""
+        kinks = None if self.kinks is None else self.kinks[which]
+        return replace(self, cuts=self.cuts[which], kinks=kinks)
+
+    def reversed(self) -> "ThresholdScan":
+        """Return the scan that adds `x` after each cut, from the last candidate to the first."""
+        cuts = self.residuals.size - self.cuts[::-1]
+        return ThresholdScan(self.base.reversed(), self.residuals[::-1], self.x[:, ::-1], cuts)
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squares of the model as it is."""
+        return float(self.residuals @ self.residuals)
+
+    def added(self, sums: Floats, part: slice = slice(None)) -> Floats:
+        """Turn sums of `x`, on the first axis, into sums of ``A``."""
+        return sums if self.kinks is None else sums[1:] - self.kinks[part] * sums[:1]
+
+    def added_twice(self, grams: Floats, part: slice = slice(None)) -> Floats:
+        """Turn cross-products of `x` into those of ``A``."""
+        return self.added(self.added(grams, part).swapaxes(0, 1), part)
+
+    def columns(self, j: int) -> Floats:
+        """Return ``A`` for candidate `j`."""
+        below = self.x * (np.arange(self.residuals.size) < self.cuts[j])
+        return self.added(below, slice(j, j + 1))
+
+    def moments(self) -> Iterator[tuple[slice, Moments]]:
+        """Yield the moments, a few candidates at a time."""
+        k, entities, own = len(self.x), self.base.entities, [self.x]
+        if entities is not None:
+            # A row raises its entity's a a' by the symmetric part of x (2 a + x)'.
+            change = 2 * entities.earlier_sums(self.x) + self.x
+            own.append(self.x - change / entities.counts[entities.codes])
+        right, width = np.vstack([*own, self.base.basis, self.residuals]), k * len(own)
+        for part, sums in running_products(self.x, right, self.cuts):
+            gram = sums[:, width - k : width]
+            gram = self.added_twice((gram + gram.swapaxes(0, 1)) / 2, part)
+            sizes = diagonals(self.added_twice(sums[:, :k], part))
+            yield part, net_moments(gram, self.added(sums[:, width:], part), sizes)
+
+    def all_moments(self) -> Moments:
+        """Return the moments of all the candidates in one stack."""
+        parts = [(m.gram, m.score, m.overlap, m.sizes) for _, m in self.moments()]
+        return Moments(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
+
+    def gains(self, report: Progress = silent) -> Floats:
+        """Return ``S_0 - S(c)`` for each candidate."""
+        out = np.empty(self.cuts.size)
+        for part, moments in self.moments():
+            report("thresholds", part.start / out.size)
+            out[part] = moments.gain
+        return np.minimum(out, self.ssr)
+
+    def scores(self, residuals: Floats) -> Floats:
+        """Return ``u`` for several sets of residuals: by regressor, set and candidate."""
+        first, last = int(self.cuts[0]) - 1, int(self.cuts[-1])
+        if self.cuts.size * 2000 < len(self.x) * len(residuals) * last:
+            cells = pairwise([0, *self.cuts.tolist()])
+            sums = np.stack([self.x[:, a:b] @ residuals[:, a:b].T for a, b in cells], axis=2)
+            return self.added(np.cumsum(sums, axis=2, out=sums))
+        sums = self.x[:, None, first:last] * residuals[:, first:last]
+        sums[..., 0] += self.x[:, :first] @ residuals[:, :first].T
+        np.cumsum(sums, axis=2, out=sums)
+        if self.kinks is not None or self.cuts.size < last - first:
+            sums = sums.take(self.cuts - first - 1, axis=2)
+        return self.added(sums)

@@ -1,0 +1,129 @@
+"""The least-squares thresholds of a jump or a kink."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sdcp_sm.numerics.arrays import Floats, Ints, Progress, silent
+from sdcp_sm.numerics.batched_linalg import diagonals
+from sdcp_sm.threshold.design.design import Candidates, Design
+from sdcp_sm.threshold.design.transitions import Kink, Transition
+from sdcp_sm.threshold.estimation import dynamic_programming
+from sdcp_sm.threshold.estimation.joint_search import best_tuples
+from sdcp_sm.threshold.estimation.scan import ThresholdScan
+
+_ROUNDS = 60
+
+
+@dataclass(frozen=True)
+class BestTransition:
+    """The best transition.
+
+    With several thresholds, ``profiles[j]`` is the least sum of squares with threshold ``j`` at
+    each of the candidates in `selection`, and the others free.
+    """
+
+    transition: Transition
+    selection: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
+    profiles: Floats = field(default_factory=lambda: np.empty((0, 0)))
+
+
+def first_minimum(values: Floats, scale: float) -> int:
+    """Return where `values` is least, without letting rounding error choose among equals."""
+    return int(np.argmax(values <= values.min() * (1 + 1e-12) + 1e-14 * scale))
+
+
+def merged(design: Design, transition: Transition, j: int) -> tuple[Floats, Floats, bool]:
+    """Take threshold `j` out of a model.
+
+    Returns the regressors that remain, those that the threshold adds, and whether it adds them
+    above it and not below, as it does when the upper regime has the higher order.
+    """
+    terms, rows = design.terms, design.data.rows
+    weights = transition.weights(design.data.state)
+    upper = terms.of(j + 1).size > terms.of(j).size
+    weights[j] = weights[j + 1] = weights[j] + weights[j + 1]
+    kept = terms.regimes != j + upper
+    remaining = replace(terms, columns=terms.columns[kept], regimes=terms.regimes[kept])
+    added = rows[terms.of(j + upper)] * (weights[j] if design.spec.shape == "jump" else 1.0)
+    return remaining.matrix(rows, weights), added, upper
+
+
+def _scan(
+    design: Design, transition: Transition, j: int, where: Candidates
+) -> tuple[ThresholdScan, bool]:
+    remaining, added, upper = merged(design, transition, j)
+    return ThresholdScan.of(design, design.project(remaining), added, where), upper
+
+
+def conditional_ssr(
+    design: Design, transition: Transition, j: int, where: Candidates, report: Progress = silent
+) -> Floats:
+    """Return the sum of squares with threshold `j` at each of `where`, and the others fixed."""
+    if design.spec.by_regime and design.spec.equal_orders:
+        walls = design.walls(transition.thresholds)
+        ssr = dynamic_programming.profile(design, (walls[j], walls[j + 2]), where.cuts, report)
+        others = (i for i in range(design.spec.n_regimes) if i not in (j, j + 1))
+        return ssr + sum(
+            dynamic_programming.segment_ssr(design, walls[i], walls[i + 1]) for i in others
+        )
+    scan, upper = _scan(design, transition, j, where)
+    return scan.ssr - (scan.reversed().gains(report)[::-1] if upper else scan.gains(report))
+
+
+def _with_crossings(
+    design: Design, transition: Transition, j: int, where: Candidates
+) -> Candidates:
+    """Add the best kinks between neighbouring states.
+
+    Between two states, the best kink is where the two lines of the fit with a jump cross, if they
+    cross there. Otherwise it is at one of the two states.
+    """
+    state, cuts = design.data.state, np.unique(where.cuts)
+    scan = replace(_scan(design, transition, j, where)[0], cuts=cuts, kinks=None)
+    crossings = np.empty(cuts.size)
+    for part, moments in scan.moments():
+        (a, d), b, (u, v) = diagonals(moments.gram), moments.gram[0, 1], moments.score
+        with np.errstate(all="ignore"):
+            crossings[part] = (b * v - d * u) / (a * v - b * u) * design.spread
+    crossings += state[state.size // 2]
+    inside = (crossings > state[cuts - 1]) & (crossings < state[cuts])
+    # Short of the state that would leave too few rows, the sum of squares may still be falling.
+    edge = np.nextafter(state[cuts[-1]], -np.inf)
+    return design.at(np.union1d(where.values, np.append(crossings[inside], edge)))
+
+
+def _descend(design: Design, start: Transition, report: Progress) -> tuple[float, Transition]:
+    """Move one threshold at a time to its best place, until none gains from moving."""
+    transition, count, least, settled = start, start.thresholds.size, np.inf, 0
+    for turn in range(_ROUNDS * count):
+        j = turn % count
+        where = design.candidates[design.room(transition.thresholds, j)]
+        if design.spec.shape == "kink" and design.spec.grid is None:
+            where = _with_crossings(design, transition, j, where)
+        ssr = conditional_ssr(design, transition, j, where, report)
+        if not np.isfinite(ssr).any():
+            raise design.no_room()
+        best = first_minimum(ssr, ssr[np.isfinite(ssr)].max())
+        settled = settled + 1 if ssr[best] > least * (1 - 1e-12) else 1
+        transition, least = transition.moved(j, where.values[best]), float(ssr[best])
+        if settled == count:
+            break
+    return least, transition
+
+
+def best_thresholds(design: Design, report: Progress = silent) -> BestTransition:
+    """Search all the candidates for one threshold; for several, all tuples of a selection first."""
+    spec, values = design.spec, design.candidates.values
+    shape = Kink if spec.shape == "kink" else Transition
+    if spec.n_regimes * design.least > design.data.nobs or not values.size:
+        raise design.no_room()
+    if spec.n_regimes == 2:
+        return BestTransition(_descend(design, shape(values[[values.size // 2]]), report)[1])
+    if spec.by_regime and spec.equal_orders:
+        best, selection, profiles = dynamic_programming.partition(design, report)
+        starts = [best]
+    else:
+        starts, selection, profiles = best_tuples(design, report)
+    ends = [_descend(design, shape(values[start]), report) for start in starts]
+    return BestTransition(min(ends, key=lambda end: end[0])[1], selection, profiles)

@@ -1,0 +1,1 @@
+"""Covariances, likelihood-ratio intervals and bootstrap tests."""

@@ -1,0 +1,215 @@
+r"""The largest F or LM statistic of a scan, and its law by the wild bootstrap.
+
+With ``u``, ``M`` and ``A`` as in :mod:`~sdcp_sm.threshold.estimation.scan`,
+
+.. math::
+
+    F(c) = n \frac{u' M^- u}{S_0 - u' M^- u}, \qquad LM(c) = u' V^- u,
+
+where ``V`` estimates the variance of ``u`` from the residuals ``e`` and from ``A`` net of the
+model's regressors. A draw keeps the regressors, takes ``e`` times random multipliers as the
+response, and computes the largest statistic again; ``V`` stays as it is.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdcp_sm.data.options import MAX_REPS, RandomState, as_generator, choice, integer
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress
+from sdcp_sm.numerics.batched_linalg import (
+    cholesky,
+    diagonals,
+    forward,
+    products_at,
+    products_between,
+    quadratic_forms,
+)
+from sdcp_sm.numerics.sorting import spaced
+from sdcp_sm.shared.null_distribution import Simulated, pvalue
+from sdcp_sm.threshold.estimation.scan import Moments, ThresholdScan
+from sdcp_sm.threshold.inference.error_model import (
+    Clustered,
+    ErrorCovariance,
+    Independent,
+    jackknife_residuals,
+)
+
+_BATCH_ENTRIES = 1 << 17
+# Beyond so many rows, or entries of all the M, the draws are made at a selection of candidates.
+_LONG, _ENTRIES, _SELECTED = 20_000, 4_000_000, 1000
+# The same, where each candidate's V takes a pass over the rows.
+_DIRECT, _DIRECT_WORK = 400, 2e9
+# Cells are drawn whole if the squared residuals weigh as at least so many equal ones.
+_EFFECTIVE_ROWS = 1000
+# -zeta(1/2) / sqrt(2 pi): a Brownian path's maximum exceeds that of its steps by this many of them.
+_OVERSHOOT = 0.5826
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The options of a bootstrap test."""
+
+    statistic: str
+    reps: int
+    rng: np.random.Generator
+
+    @classmethod
+    def read(cls, statistic: str, reps: int, rng: RandomState) -> "Draws":
+        """Check them."""
+        choice("statistic", statistic, ("F", "LM"))
+        return cls(statistic, integer("reps", reps, 1, MAX_REPS), as_generator(rng))
+
+    def batches(self, entries: int, report: Progress, least: int = 1) -> Iterator[int]:
+        """Yield the sizes of the batches, for draws of so many entries each."""
+        step = max(least, _BATCH_ENTRIES // entries)
+        for done in range(0, self.reps, step):
+            report("bootstrap", done / self.reps)
+            yield min(step, self.reps - done)
+
+
+def f_statistic(nobs: int, restricted: float, ssr: float) -> float:
+    """Return ``n (S0 - S1) / S1``, which is finite even for an exact fit."""
+    if restricted <= ssr:
+        return 0.0
+    return nobs * (1 / max(ssr / restricted, float(np.finfo(float).eps)) - 1)
+
+
+def _summable(scan: ThresholdScan, errors: ErrorCovariance) -> bool:
+    """Tell whether the variance of a sum over rows is the sum of their variances."""
+    return isinstance(errors, Independent) and scan.base.entities is None
+
+
+def _selection(scan: ThresholdScan, errors: ErrorCovariance, statistic: str) -> Ints:
+    """Return the candidates at which the draws are made."""
+    (k, n), m = scan.x.shape, scan.cuts.size
+    count = m if n <= _LONG and m * k * k <= _ENTRIES else min(_SELECTED, _ENTRIES // k**2)
+    if statistic == "LM" and not _summable(scan, errors):
+        count = min(count, _DIRECT, int(_DIRECT_WORK / (n * k * (k + len(scan.base.basis)))))
+    return spaced(m, max(count, 20))
+
+
+def score_variance(
+    scan: ThresholdScan, moments: Moments, errors: ErrorCovariance
+) -> tuple[Floats, Bools]:
+    """Return the Cholesky factors of ``V``."""
+    e, overlap = scan.residuals, moments.overlap
+    if _summable(scan, errors):
+        xe, qe = scan.x * e, scan.base.basis * e
+        raw = scan.added_twice(products_at(xe, xe, scan.cuts))
+        cross = scan.added(products_at(xe, qe, scan.cuts)) - (qe @ qe.T) @ overlap / 2
+        shared = np.einsum("ipm,jpm->ijm", cross, overlap)
+        variance = raw - shared - shared.swapaxes(0, 1)
+    else:
+        net = (scan.base.residuals(scan.columns(j)) for j in range(scan.cuts.size))
+        variance = np.stack([t @ t.T for t in (errors.totals(a * e) for a in net)], axis=2)
+    # A regressor that adds nothing has a variance of pure rounding error.
+    adds = moments.factor[1]
+    sizes = np.maximum(diagonals(variance), moments.sizes * np.mean(e * e))
+    return cholesky(variance * adds * adds[:, None], sizes)
+
+
+def _row_draws(
+    scan: ThresholdScan, errors: ErrorCovariance, draws: Draws, report: Progress
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield batches of ``u`` and ``S_0``, with a multiplier for each row."""
+    e, entities = scan.residuals, scan.base.entities
+    # Hansen's normal multipliers go with the plain residuals, and so does the V of the LM.
+    if draws.statistic == "F" and not (isinstance(errors, Independent) and errors.normal):
+        e = jackknife_residuals(errors, scan.base, e)
+    if entities and not (isinstance(errors, Clustered) and entities.within(errors.clusters)):
+        # Demeaning shrank the residuals, and would shrink the draws a second time.
+        e = e * np.sqrt(entities.counts / np.maximum(entities.counts - 1, 1))[entities.codes]
+    least = min(32, max(1, 4_000_000 // e.size)) if 4 * scan.cuts.size < e.size else 1
+    for size in draws.batches(scan.x.size, report, least):
+        drawn = errors.multipliers(draws.rng, size)
+        drawn *= e
+        drawn = scan.base.residuals(drawn)
+        yield scan.scores(drawn), np.einsum("bn,bn->b", drawn, drawn)
+
+
+def _cell_draws(
+    scan: ThresholdScan, overlap: Floats, draws: Draws, report: Progress
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield batches of ``u`` and ``S_0``, at a cost that does not grow with the rows.
+
+    With normal multipliers the sum of the scores between two candidates is normal, with the sum
+    of their outer products as its variance, and is drawn at once. ``S_0`` is a scaled chi-square.
+    """
+    k, e = len(scan.x), scan.residuals
+    scores = np.vstack([scan.x, scan.base.basis]) * e
+    norms = np.sqrt(np.einsum("kn,kn->k", scores, scores))[:, None] + 1e-300
+    scores /= norms
+    cells = products_between(scores, scores, np.append(scan.cuts, e.size))
+    values, vectors = np.linalg.eigh(cells.transpose(2, 0, 1))
+    roots = (norms * vectors * np.sqrt(values.clip(min=0))[:, None])[
+        ..., values.max(axis=0) > 1e-12
+    ]
+    freedom = _effective_rows(e)
+    for size in draws.batches(roots[..., 0].size, report, 16):
+        sums = roots @ draws.rng.standard_normal((len(roots), roots.shape[2], size))
+        np.cumsum(sums, axis=0, out=sums)
+        u = scan.added(sums[:-1, :k].transpose(1, 2, 0)) - sums[-1, k:].T @ overlap
+        yield u, scan.ssr * draws.rng.chisquare(freedom - len(sums[-1, k:]), size) / freedom
+
+
+def _effective_rows(residuals: Floats) -> float:
+    squares = residuals**2 / (np.mean(residuals**2) + 1e-300)
+    return float(squares.size**2 / (squares @ squares + 1e-300))
+
+
+def _overshoot(scan: ThresholdScan, lower: Floats, selection: Ints) -> Floats:
+    """Return how far the root of ``u' M^- u`` peaks above a selected candidate, on average.
+
+    Near a candidate the root moves as a random walk, with variance ``tr(M^- W) / k`` over a cell
+    whose scores have variance ``W``. The shortfall from looking once in ``m`` steps is
+    ``0.5826 (1 - 1 / sqrt(m))`` standard deviations of the cell.
+    """
+    scores = scan.x * scan.residuals
+    cells = products_between(scores, scores, scan.cuts)
+    cells[..., 0] = cells[..., 1]
+    whitened = forward(lower, forward(lower, cells).swapaxes(0, 1))
+    steps = np.diff(selection, prepend=-selection[1])
+    return _OVERSHOOT * np.sqrt(diagonals(whitened).mean(axis=0).clip(min=0)) * (1 - steps**-0.5)
+
+
+def _null_law(
+    scan: ThresholdScan, errors: ErrorCovariance, draws: Draws, report: Progress
+) -> tuple[Simulated, Ints, Floats]:
+    """Return the law of the largest statistic, the candidates used, and the sample's forms."""
+    n, selection = scan.residuals.size, _selection(scan, errors, draws.statistic)
+    part, lm = scan.only(selection), draws.statistic == "LM"
+    moments = part.all_moments()
+    factor = score_variance(part, moments, errors) if lm else moments.factor
+    rough = not lm and selection.size < scan.cuts.size and scan.kinks is None
+    shift = _overshoot(part, factor[0], selection) if rough else None
+    if n > _LONG and _summable(scan, errors) and _effective_rows(scan.residuals) > _EFFECTIVE_ROWS:
+        batches = _cell_draws(part, moments.overlap, draws, report)
+    else:
+        batches = _row_draws(part, errors, draws, report)
+    null = []
+    for u, ssr in batches:
+        forms = quadratic_forms(factor, u)
+        top = forms.max(axis=1) if shift is None else (np.sqrt(forms) + shift).max(axis=1) ** 2
+        null.append(top if lm else n * top / np.maximum(ssr - top, 1e-30 * scan.ssr + 1e-300))
+    # A draw that repeats the sample must count, whatever rounding makes of it.
+    law = Simulated(np.sort(np.concatenate(null)) * (1 + 1e-10))
+    return law, selection, quadratic_forms(factor, moments.score.copy())
+
+
+def sup_test(
+    scan: ThresholdScan, errors: ErrorCovariance, draws: Draws, f: float | None, report: Progress
+) -> tuple[float, float, int | None]:
+    """Return the largest statistic, its p-value, and the candidate at which it is reached.
+
+    `f` is the largest F, if the caller has it already. The caller then has its place too.
+    """
+    law, selection, forms = _null_law(scan, errors, draws, report)
+    if draws.statistic == "LM":
+        return float(forms.max()), pvalue(law, forms.max()), int(selection[forms.argmax()])
+    if f is not None:
+        return f, pvalue(law, f), None
+    gains = forms if selection.size == scan.cuts.size else scan.gains(report)
+    f = f_statistic(scan.residuals.size, scan.ssr, scan.ssr - float(gains.max()))
+    return f, pvalue(law, f), int(gains.argmax())

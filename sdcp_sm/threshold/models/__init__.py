@@ -1,0 +1,1 @@
+"""The public threshold models, their results, and the tests of linearity."""

@@ -1,0 +1,194 @@
+"""A fitted threshold autoregression: its predictions, forecasts and impulse responses."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sdcp_sm.data.options import RandomState, number
+from sdcp_sm.report import canvas
+from sdcp_sm.threshold.models.results import ThresholdResults
+from sdcp_sm.threshold.prediction.forecast import Future, simulate_ahead
+from sdcp_sm.threshold.prediction.impulse_response import impulse_responses
+from sdcp_sm.threshold.prediction.predict import one_step
+from sdcp_sm.threshold.report import plots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class ThresholdARResults(ThresholdResults):
+    """The result of :meth:`ThresholdAR.fit <sdcp_sm.ThresholdAR.fit>`.
+
+    Regimes count from 0, upwards in the state. Inference on the coefficients takes the
+    thresholds of a jump as known, and allows for the estimation of a kink or a logistic.
+
+    Attributes
+    ----------
+    model : ThresholdAR
+        The model.
+    thresholds : ndarray
+        The sorted thresholds. A state equal to one is in the regime below it.
+    ssr : float
+        The residual sum of squares.
+    nobs : int
+        The rows used.
+    cov_type : str
+        The kind of covariance behind `bse`.
+
+    Examples
+    --------
+    >>> sunspots = sm.datasets.sunspots.load_pandas().data["SUNACTIVITY"]
+    >>> fit = ThresholdAR(sunspots[:280], order=2, delay=2).fit()
+    >>> errors = sunspots[280:] - fit.predict(sunspots[280:])
+    >>> print(errors.count(), fit.impulse_response(8, shock=15, regime=0, rng=0).shape)
+    29 (9, 3)
+    """
+
+    def predict(
+        self,
+        endog: Any = None,
+        *,
+        state: Any = None,
+        exog: Any = None,
+        common: Any = None,
+        entity: Any = None,
+    ) -> pd.Series:
+        """Predict each value of a series one step ahead, with the coefficients fixed.
+
+        Parameters
+        ----------
+        endog : array_like, optional
+            Observed values, such as data that were held out. The default is the sample.
+        state, exog, common, entity : array_like, optional
+            The model's other variables on the same rows. The model applies its own `delay`.
+
+        Returns
+        -------
+        Series
+            The mean of each row given the rows before it. If the index of `endog` carries on
+            from the model's data, they supply the first lags. A row that lacks a lag gets NaN.
+        """
+        new = {"endog": endog, "state": state, "exog": exog, "common": common, "entity": entity}
+        if all(value is None for value in new.values()):
+            return self.fittedvalues
+        return one_step(self._record, new)
+
+    def forecast(
+        self,
+        steps: int = 1,
+        *,
+        alpha: float = 0.05,
+        reps: int = 10_000,
+        state: Any = None,
+        exog: Any = None,
+        common: Any = None,
+        rng: RandomState = None,
+    ) -> pd.DataFrame:
+        """Forecast by simulating paths, with errors drawn from each regime's own residuals.
+
+        Parameters
+        ----------
+        steps : int, default 1
+            How far ahead.
+        alpha : float, default 0.05
+            One minus the probability of the intervals. They take the estimates as exact.
+        reps : int, default 10000
+            The number of paths: at most a million, and a billion over `steps`.
+        state : array_like, optional
+            The next values of an outside state. At least ``steps - delay`` are needed.
+        exog, common : array_like, optional
+            The next `steps` rows of the regressors. Dated rows are taken by their dates.
+        rng : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``median``, ``lower`` and ``upper``, on the dates that follow the data.
+        """
+        tail = number("alpha", alpha, 0, 1) / 2
+        future = Future.read(self._record.problem, steps, state, exog, common)
+        table = simulate_ahead(self._record, future, [0.5, tail, 1 - tail], reps, rng)
+        return table.set_axis(["mean", "median", "lower", "upper"], axis=1)
+
+    def plot_forecast(
+        self,
+        steps: int = 12,
+        *,
+        reps: int = 10_000,
+        state: Any = None,
+        exog: Any = None,
+        common: Any = None,
+        rng: RandomState = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw a fan chart: the end of the series, then the 50, 80 and 95 % forecast intervals.
+
+        Parameters
+        ----------
+        steps, reps, state, exog, common, rng : optional
+            As in :meth:`forecast`.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+        """
+        future = Future.read(self._record.problem, steps, state, exog, common)
+        levels = [0.5, *(0.5 + side * share / 2 for share in plots.FAN for side in (-1, 1))]
+        table = simulate_ahead(self._record, future, levels, reps, rng)
+        return plots.draw_fan(self._record, table, canvas.axes(ax))
+
+    def impulse_response(
+        self,
+        steps: int = 10,
+        *,
+        shock: Any = 1.0,
+        regime: Any = None,
+        alpha: float = 0.05,
+        reps: int = 10_000,
+        rng: RandomState = None,
+    ) -> pd.DataFrame:
+        r"""Simulate the generalised impulse response, with a band.
+
+        Parameters
+        ----------
+        steps : int, default 10
+            The last step. The shock comes at step 0.
+        shock : float or sequence of float, default 1
+            Its size and sign, in the units of the series.
+        regime : int or sequence of int, optional
+            Start only from the rows of this regime. The default is all rows.
+        alpha : float, default 0.05
+            One minus the level of the band at each step.
+        reps : int, default 10000
+            The number of paths.
+        rng : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        DataFrame
+            ``response``, ``lower`` and ``upper`` by step. A sequence of regimes, or of shocks,
+            adds a level to the index.
+
+        Notes
+        -----
+        The response to a shock :math:`\delta` is
+
+        .. math:: E[y_{t+h} \mid e_t + \delta, \omega] - E[y_{t+h} \mid e_t, \omega],
+
+        averaged over the observed histories :math:`\omega`, with errors from each regime's own
+        residuals. An outside state and the regressors follow their observed paths. The band comes
+        from 400 normal draws of the parameters, each with ``reps / 40`` paths; the threshold of a
+        jump stays at its estimate.
+
+        References
+        ----------
+        Koop, G., Pesaran, M. H. and Potter, S. M. (1996). Impulse response analysis in nonlinear
+        multivariate models. *Journal of Econometrics* 74, 119-147.
+        """
+        return impulse_responses(self._record, steps, (regime, shock), alpha, reps, rng)

@@ -1,0 +1,72 @@
+"""What the two threshold models share: their names, and how they are fitted."""
+
+from collections.abc import Mapping
+from typing import Any, Generic, TypeVar
+
+from sdcp_sm.threshold.design.problem import ThresholdProblem
+from sdcp_sm.threshold.models.results import ThresholdResults
+from sdcp_sm.threshold.record import fit_record
+
+_Results = TypeVar("_Results", bound=ThresholdResults)
+
+
+class ThresholdModel(Generic[_Results]):
+    """A checked problem, and the class of its results."""
+
+    def __init__(self, problem: ThresholdProblem, results: type[_Results]) -> None:
+        self._problem, self._results = problem, results
+        self._response_name = problem.sample.response_name
+        self.shape = problem.spec.shape
+        self.n_regimes = problem.spec.n_regimes
+        self.trim = problem.spec.trim
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the response."""
+        return self._response_name
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the coefficients: regime by regime, then the common ones."""
+        return self._problem.design.labels
+
+    def fit(
+        self,
+        cov_type: str | None = None,
+        *,
+        cov_kwds: Mapping[str, Any] | None = None,
+        progress: bool | None = None,
+    ) -> _Results:
+        r"""Estimate the thresholds and the coefficients by least squares.
+
+        Parameters
+        ----------
+        cov_type : {"HC1", "HC0", "HC2", "HC3", "nonrobust", "cluster", "cluster-crv3", "HAC"}
+            The covariance, as in statsmodels' OLS. The default is "cluster" if the model has
+            groups or entities, and otherwise "HC1", which "HC" also names. The thresholds'
+            intervals and ``test_regimes`` follow it. "cluster-crv3", the jackknife, gives truer
+            t and Wald tests than "cluster" with a few dozen clusters, or unequal ones.
+        cov_kwds : dict, optional
+            ``{"maxlags": L}`` for "HAC", which has Bartlett's kernel and stays within entities.
+            By default ``L`` is chosen from the data, and the summary shows it.
+        progress : bool, optional
+            Show a progress bar. By default one appears after two seconds.
+
+        Returns
+        -------
+        ThresholdARResults or ThresholdRegressionResults
+            The fit.
+
+        Notes
+        -----
+        With :math:`J_t` the derivative of the mean in the coefficients, and in the thresholds and
+        speeds of a kink or a logistic transition,
+
+        .. math:: V = (J'J)^{-1} \Big(\sum_{s,t} k_{st} e_s e_t J_s' J_t\Big) (J'J)^{-1},
+
+        where :math:`k_{st}` pairs a row with itself, its cluster or its neighbours in time. A kink
+        has the Hessian in place of :math:`J'J`. In a jump with nothing common, each regime is a
+        regression of its own: it has its own degrees of freedom in "HC1", and its own variance
+        in "nonrobust".
+        """
+        return self._results(self, fit_record(self._problem, cov_type, cov_kwds, progress))

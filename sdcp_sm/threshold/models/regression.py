@@ -1,0 +1,235 @@
+"""Threshold regression, for cross-sections, time series and panels."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import pandas as pd
+
+from sdcp_sm.data.formula.reader import read_formula
+from sdcp_sm.data.options import flag
+from sdcp_sm.data.sample import read_variables
+from sdcp_sm.threshold.design.design import Specification
+from sdcp_sm.threshold.design.problem import ThresholdProblem
+from sdcp_sm.threshold.models.base import ThresholdModel
+from sdcp_sm.threshold.models.results import ThresholdResults
+from sdcp_sm.threshold.prediction.predict import predict_rows
+
+
+class ThresholdRegressionResults(ThresholdResults):
+    """The result of :meth:`ThresholdRegression.fit <sdcp_sm.ThresholdRegression.fit>`.
+
+    Regimes count from 0, upwards in the state. Inference on the coefficients takes the
+    thresholds of a jump as known, and allows for the estimation of a kink or a logistic.
+
+    Attributes
+    ----------
+    model : ThresholdRegression
+        The model.
+    thresholds : ndarray
+        The sorted thresholds. A state equal to one is in the regime below it.
+    ssr : float
+        The residual sum of squares.
+    nobs : int
+        The rows used.
+    cov_type : str
+        The kind of covariance behind `bse`.
+
+    Examples
+    --------
+    >>> s, x, e = np.random.default_rng(0).standard_normal((3, 500))
+    >>> fit = ThresholdRegression(np.where(s > 0, 2 * x, x) + 0.2 * e, x, state=s).fit()
+    >>> bool(fit.t_test("x1[0] = x1[1]").pvalue < 0.01)
+    True
+    >>> fit.predict([1, 1], state=[-1, 1]).round(1).tolist()
+    [1.0, 2.0]
+    """
+
+    def predict(
+        self, exog: Any = None, *, state: Any = None, common: Any = None, entity: Any = None
+    ) -> pd.Series:
+        """Return the fitted mean on new rows.
+
+        Parameters
+        ----------
+        exog : array_like or DataFrame, optional
+            The switching regressors or, for a model from a formula, a frame with all its variables
+            but the response. With no arguments, the rows are the sample's.
+        state, common : array_like, optional
+            The state and the common regressors, for a model that has no formula.
+        entity : array_like, optional
+            Each row's entity, for a model with entity effects, unless the frame or index tells it.
+
+        Returns
+        -------
+        Series
+            The mean, with NaN for an incomplete row.
+        """
+        if all(value is None for value in (exog, state, common, entity)):
+            return self.fittedvalues
+        return predict_rows(self._record, exog, state, common, entity)
+
+
+class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
+    r"""A regression whose coefficients change when a state crosses a threshold.
+
+    Nothing is lagged, and the state is no regressor unless it is listed, or the shape is a kink.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response.
+    exog : array_like, optional
+        Regressors that switch, without a constant. A switching constant is added, except with
+        `entity_effects`.
+    state : array_like
+        The threshold variable.
+    common : array_like, optional
+        Regressors with one coefficient for all regimes.
+    shape : {"jump", "kink", "logistic"}
+        How one regime gives way to the next. In a kink only the state's slope changes, so `exog`
+        and the constant are common.
+    n_regimes : int, default 2
+        The number of regimes. With 1 the model is linear.
+    thresholds : float or sequence of float, optional
+        Known thresholds, which fix the number of regimes. By default they are estimated.
+    trim : float, default 0.15
+        The least share of the rows in each regime, when thresholds are estimated. It applies to a
+        `grid` too.
+    grid : int or sequence of float, optional
+        The thresholds to try, or a number of quantiles of the state. The default is every value.
+        A logistic transition is sought anywhere between the ends of the grid.
+    groups : array_like, optional
+        A label for each row. Errors may be correlated within a group.
+    entity : array_like, optional
+        A label for each row of a panel, which may be unbalanced. Entities are the default
+        `groups`. An (entity, date) index needs no argument.
+    entity_effects : bool, default False
+        Give each entity a constant of its own, by the within estimator.
+    missing : {"raise", "drop"}
+        What to do with incomplete rows.
+
+    Notes
+    -----
+    With two regimes, :math:`x` for the constant and `exog`, and :math:`z` for `common`, the three
+    means are
+
+    .. math::
+
+        \text{jump:} \quad & x' \beta_0 \, 1(s \le c) + x' \beta_1 \, 1(s > c) + z' \delta, \\
+        \text{kink:} \quad & \beta_0 \min(s - c, 0) + \beta_1 \max(s - c, 0) + (x, z)' \delta, \\
+        \text{logistic:} \quad & x' \beta_0 (1 - G) + x' \beta_1 G + z' \delta,
+        \qquad G = 1 / (1 + e^{-\gamma (s - c)}).
+
+    The search for one jump or kink is exhaustive. For several it is exhaustive on as many
+    candidates as a bounded cost allows, and then moves one threshold at a time over all.
+
+    References
+    ----------
+    Hansen, B. E. (1999). Threshold effects in non-dynamic panels: estimation, testing, and
+    inference. *Journal of Econometrics* 93, 345-368.
+
+    Hansen, B. E. (2000). Sample splitting and threshold estimation. *Econometrica* 68, 575-603.
+
+    Hansen, B. E. (2017). Regression kink with an unknown threshold. *Journal of Business &
+    Economic Statistics* 35, 228-240.
+
+    Examples
+    --------
+    >>> s, e = np.random.default_rng(0).standard_normal((2, 500))
+    >>> fit = ThresholdRegression(np.abs(s - 0.5) + 0.05 * e, state=s, shape="kink").fit()
+    >>> fit.thresholds.round(1)
+    array([0.5])
+    >>> fit.params.round(1).tolist()[:2]
+    [-1.0, 1.0]
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        state: Any,
+        common: Any = None,
+        shape: str = "jump",
+        n_regimes: int = 2,
+        thresholds: Any = None,
+        trim: float = 0.15,
+        grid: Any = None,
+        groups: Any = None,
+        entity: Any = None,
+        entity_effects: bool = False,
+        missing: str = "raise",
+    ) -> None:
+        spec = Specification.read(shape, n_regimes, trim, thresholds, grid)
+        self.entity_effects = flag("entity_effects", entity_effects)
+        labels = {"groups": groups, "entity": entity}
+        variables = read_variables(
+            endog, state, exog, common=common, missing=missing, lagged=False, **labels
+        )
+        if variables.state is None:
+            raise ValueError(
+                "`state` must be a variable other than `endog`. For a lag of it, use ThresholdAR."
+            )
+        problem = ThresholdProblem.of(
+            variables, replace(spec, entity_effects=self.entity_effects), None
+        )
+        if self.entity_effects and problem.sample.entity is None:
+            raise ValueError("`entity_effects` needs a panel: pass `entity`, with several labels.")
+        if self.entity_effects and shape != "kink" and not problem.columns("exog"):
+            raise ValueError("With `entity_effects` no constant switches, so `exog` is needed.")
+        super().__init__(problem, ThresholdRegressionResults)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        state: str,
+        common: str | None = None,
+        groups: Any = None,
+        entity: Any = None,
+        subset: Any = None,
+        eval_env: Any = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Make a model from a formula, whose right-hand side switches.
+
+        Parameters
+        ----------
+        formula : str
+            The response and the switching regressors, as in ``"y ~ x + I(x**2)"``.
+        data : DataFrame
+            The variables.
+        state : str
+            A column, or an expression of columns.
+        common : str, optional
+            The regressors that do not switch, as a right-hand side such as ``"z + C(year)"``.
+        groups, entity : str or array_like, optional
+            A column or index level, or a label for each row.
+        subset, eval_env : optional
+            As in statsmodels.
+        **kwargs
+            The other keyword arguments of :class:`ThresholdRegression`.
+
+        Returns
+        -------
+        ThresholdRegression
+            The model. Its results' ``predict`` applies the formula to a new frame.
+
+        Examples
+        --------
+        >>> data = sm.datasets.grunfeld.load_pandas().data
+        >>> model = ThresholdRegression.from_formula(
+        ...     "invest ~ value", data, state="capital", common="capital", entity="firm",
+        ...     entity_effects=True,
+        ... )
+        >>> model.exog_names
+        ['value[0]', 'value[1]', 'capital']
+        """
+        options = {"groups": groups, "entity": entity, "subset": subset, "eval_env": eval_env}
+        read = read_formula(formula, data, state=state, common=common, keep_state=True, **options)
+        if not read.endog.formula.intercept and not kwargs.get("entity_effects"):
+            raise ValueError("The model always has a constant; take the `- 1` out of `formula`.")
+        kwargs |= {"common": read.common, "groups": read.groups, "entity": read.entity}
+        return cls(read.endog, read.exog, state=read.state, **kwargs)

@@ -1,0 +1,106 @@
+"""Forecasts of a threshold autoregression, by simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdcp_sm.data.columns.numeric import Column
+from sdcp_sm.data.new_rows import read_new_rows
+from sdcp_sm.data.options import MAX_REPS, RandomState, as_generator, integer
+from sdcp_sm.data.time.dates import following
+from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.threshold.design.limits import MAX_STEPS, require_paths
+from sdcp_sm.threshold.design.problem import ThresholdProblem
+from sdcp_sm.threshold.prediction.predict import regressors
+from sdcp_sm.threshold.record import ThresholdRecord
+
+
+@dataclass(frozen=True)
+class Future:
+    """How far to look, and the outside state and regressors of those periods."""
+
+    steps: int
+    states: Floats | None
+    regressors: Floats
+
+    @classmethod
+    def read(
+        cls, problem: ThresholdProblem, steps: int, state: Any, exog: Any, common: Any
+    ) -> "Future":
+        """Check what the user knows of the periods ahead."""
+        steps, delay = integer("steps", steps, 1, MAX_STEPS), problem.delay or 0
+        if problem.variables.entity is not None:
+            raise ValueError(
+                "A panel has no one series to continue. `predict` gives one-step predictions for "
+                "new rows of each entity."
+            )
+        known = [_ahead(problem, exog, "exog", steps), _ahead(problem, common, "common", steps)]
+        states = _ahead(problem, state, "state", max(steps - delay, 0)).ravel()
+        if (outside := problem.variables.state) is None:
+            return cls(steps, None, np.hstack(known))
+        return cls(steps, np.append(_latest(outside, delay), states), np.hstack(known))
+
+
+def _latest(column: Column, count: int) -> Floats:
+    values = column.values[column.values.size - count :]
+    if np.isnan(values).any():
+        raise ValueError(
+            f"A forecast needs the last {count} values of `{column.argument}`, and some are "
+            "missing. End the series at its last complete stretch."
+        )
+    return values
+
+
+def _ahead(problem: ThresholdProblem, data: Any, argument: str, count: int) -> Floats:
+    columns = problem.columns(argument)
+    if data is None and not (columns and count):
+        return np.empty((count, len(columns)))
+    values = read_new_rows(data, argument, columns, ordered=True, count=count)
+    if len(values) < count:
+        raise ValueError(f"`{argument}` needs {count} future rows, and has {len(values)}.")
+    return values
+
+
+def innovations(record: ThresholdRecord) -> Floats:
+    """Return the residuals in order of the state, centred in each regime."""
+    fit = record.estimate
+    parts = np.split(fit.residuals * record.design.data.scales[-1], fit.walls[1:-1])
+    return np.concatenate([part - part.mean() for part in parts])
+
+
+def explosive(step: int) -> ValueError:
+    """Return the error for paths that overflow."""
+    return ValueError(f"The fitted model is explosive: paths overflow at step {step}.")
+
+
+def simulate_ahead(
+    record: ThresholdRecord, future: Future, levels: Sequence[float], reps: int, rng: RandomState
+) -> pd.DataFrame:
+    """Run paths on from the end of the data; return each step's mean, then its quantiles."""
+    problem, steps = record.problem, future.steps
+    reps, generator = integer("reps", reps, 1, MAX_REPS), as_generator(rng)
+    require_paths(steps, reps, min(steps, problem.memory))
+    # A known value is one number; only the simulated ones differ by path.
+    recent: list[Any] = list(_latest(problem.variables.endog, problem.memory)[::-1])
+    walls, pool, rows = np.array(record.estimate.walls), innovations(record), []
+    with progress_bar() as report:
+        for step in range(steps):
+            report("forecast", step / steps)
+            state = (
+                recent[(problem.delay or 0) - 1] if future.states is None else future.states[step]
+            )
+            others = regressors(problem, state, list(future.regressors[step]))
+            regime = np.broadcast_to(np.searchsorted(record.thresholds, state), reps)
+            with np.errstate(all="ignore"):
+                mean = record.mean([*recent[: problem.order], *others], state)
+                paths = mean + pool[generator.integers(walls[regime], walls[regime + 1])]
+            if not np.abs(paths).max() < 1e300 / reps:
+                raise explosive(step + 1)
+            # The errors average zero, so leaving them out of the mean only removes noise.
+            rows.append([np.mean(mean), *np.quantile(paths, levels)])
+            recent = [paths, *recent][: problem.memory]
+    return pd.DataFrame(rows, following(problem.variables.index, steps))

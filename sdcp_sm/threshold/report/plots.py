@@ -1,0 +1,138 @@
+"""The figures of a threshold fit."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.report import canvas
+from sdcp_sm.report.escape import label
+from sdcp_sm.report.regimes import regime_labels
+from sdcp_sm.report.time_axis import axis_values, finish_time_axis
+from sdcp_sm.threshold.design.design import state_columns
+from sdcp_sm.threshold.estimation.least_squares import Estimate
+from sdcp_sm.threshold.record import ThresholdRecord
+from sdcp_sm.threshold.report.summary import threshold_figures
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+#: The probabilities of a fan chart's bands, from the widest.
+FAN = (0.95, 0.8, 0.5)
+
+
+def curve(fit: Estimate, state: Floats) -> Floats:
+    """Return the mean along the state, with the other regressors and any effects at their means."""
+    design, sample = fit.design, fit.design.sample
+    rows: list[Any] = [1.0, *sample.controls.mean(axis=0)]
+    for j in state_columns(sample):
+        rows[1 + j] = state
+    mean = design.terms.mean(fit.coefficients, rows, fit.transition.weights(state))
+    if design.entities is None:
+        return mean
+    weights = fit.transition.weights(sample.state)
+    fitted = design.terms.mean(fit.coefficients, [1.0, *sample.controls.T], weights)
+    return mean + np.mean(sample.response - fitted)
+
+
+def stretches(fit: Estimate, low: float, high: float) -> Iterator[Floats]:
+    """Yield states from `low` to `high` at which to draw the mean, one array for each regime."""
+    inner = [threshold for threshold in fit.transition.thresholds if low <= threshold < high]
+    for a, b in pairwise([np.nextafter(low, -np.inf), *inner, high]):
+        yield np.linspace(np.nextafter(a, np.inf), b, 200)
+
+
+def _state_range(record: ThresholdRecord) -> tuple[float, float]:
+    """Return the range of the state, without a far tail that would squeeze the rest."""
+    state = record.design.data.state
+    low, high = np.quantile(state, [0.02, 0.98])
+    low, high = min([low, *record.thresholds]), max([high, *record.thresholds])
+    near = state[(state >= low - (high - low)) & (state <= high + (high - low))]
+    return (near[0], near[-1]) if high > low else (state[0], state[-1])
+
+
+def draw_profile(record: ThresholdRecord, ax: "Axes", alpha: float) -> "Figure":
+    """Draw each threshold's likelihood ratio, with its critical value and its interval."""
+    count, top = record.thresholds.size, 0.0
+    for j, profile in enumerate(record.profiles[:count]):
+        found, style = record.threshold_interval(j, alpha, record.robust), canvas.regime_style(j)
+        inside = np.flatnonzero(profile.ratios <= 3 * found.critical)
+        shown = np.union1d(canvas.shown(profile.values.size), inside[canvas.shown(inside.size)])
+        ax.plot(
+            profile.values[shown], profile.ratios[shown], color=style["color"], linewidth=1.2,
+            drawstyle="steps-post" if record.design.spec.shape == "jump" else "default",
+            label="likelihood ratio" if count == 1 else f"threshold {j + 1}",
+        )  # fmt: skip
+        names = (f"{100 * alpha:g}% critical value", f"{100 * (1 - alpha):g}% interval")
+        line, span = (None, None) if j else names
+        ax.axhline(found.critical, color=style["color"], linestyle="--", linewidth=1, label=line)
+        ax.axvspan(found.lower, found.upper, color=style["color"], alpha=0.12, lw=0, label=span)
+        top = max(top, 1.3 * found.critical, min(1.05 * profile.ratios.max(), 15 * found.critical))
+    ax.set(xlabel=label(record.sample.state_name), ylabel="likelihood ratio", ylim=(0, top or 1))
+    return canvas.finish(ax)
+
+
+def draw_fit(record: ThresholdRecord, ax: "Axes") -> "Figure":
+    """Draw the mean along the state, and around it the residuals, marked by regime."""
+    fit, sample, (low, high) = record.estimate, record.sample, _state_range(record)
+    rows = canvas.shown(sample.nobs)
+    rows = rows[(sample.state[rows] >= low) & (sample.state[rows] <= high)]
+    x, size = sample.state[rows], float(np.clip(60 / np.sqrt(rows.size + 1), 1.5, 4))
+    y, regimes = curve(fit, x) + record.residuals[rows], np.searchsorted(record.thresholds, x)
+    for j, name in enumerate(regime_labels(sample.state_name, threshold_figures(record), True)):
+        ax.plot(
+            x[regimes == j], y[regimes == j], linestyle="", markersize=size, markeredgewidth=0,
+            alpha=0.6, rasterized=rows.size > 2000, label=name, **canvas.regime_style(j),
+        )  # fmt: skip
+    for j, at in enumerate(stretches(fit, low, high)):
+        ax.plot(at, curve(fit, at), color="black", linewidth=1.6, label=None if j else "fit")
+    for threshold in record.thresholds:
+        ax.axvline(threshold, color="black", linestyle=":", linewidth=1)
+    held = len(sample.control_names) > len(state_columns(sample))
+    shown = f" ({rows.size:,} of {sample.nobs:,} rows shown)" * (rows.size < sample.nobs)
+    suffix = "\nother regressors at their means" * held
+    ax.set(xlabel=label(sample.state_name) + shown, ylabel=label(sample.response_name) + suffix)
+    figure = canvas.finish(ax)
+    if (legend := ax.get_legend()) is not None:
+        for handle in legend.get_lines():
+            handle.set_markersize(5)
+    return figure
+
+
+def draw_all(record: ThresholdRecord, alpha: float) -> "Figure":
+    """Draw the profile above the fit, or the fit alone if no threshold was estimated."""
+    if not record.design.spec.estimated:
+        return draw_fit(record, canvas.axes(None))
+    top, bottom = canvas.new_figure(6.5, 6.2).subplots(2)
+    top.sharex(bottom)
+    draw_profile(record, top, alpha)
+    return draw_fit(record, bottom)
+
+
+def _time_axes(known: pd.Index, ahead: pd.Index, past: slice) -> tuple[Any, Any, str]:
+    """Return the places of the past and of the forecast: their labels, or else their positions."""
+    by_position = ahead.equals(pd.RangeIndex(len(known), len(known) + len(ahead)))
+    found = None if by_position else axis_values(known[past].append(ahead))
+    places, name = found or (np.arange(past.start, len(known) + len(ahead)), "observation")
+    return places[: -len(ahead)], places[-len(ahead) :], name
+
+
+def draw_fan(record: ThresholdRecord, forecast: pd.DataFrame, ax: "Axes") -> "Figure":
+    """Draw the end of the series and a forecast: its mean, median, and the ends of each band."""
+    variables = record.problem.variables
+    past = slice(max(0, len(variables.index) - max(40, 3 * len(forecast))), None)
+    before, after, name = _time_axes(variables.index, forecast.index, past)
+    values, at = variables.endog.values[past], np.append(before[-1:], after)
+    ax.plot(before, values, color="black", linewidth=1.2, label="data")
+    _, median, *ends = np.vstack([np.full(forecast.shape[1], values[-1]), forecast]).T
+    ax.plot(at, median, color=canvas.BLUE, linewidth=1.6, label="median forecast")
+    for j, level in enumerate(FAN):
+        shade: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.15 + 0.1 * j, "linewidth": 0}
+        ax.fill_between(at, ends[2 * j], ends[2 * j + 1], label=f"{level:.0%} interval", **shade)
+    finish_time_axis(ax, at, name)
+    ax.set_ylabel(label(record.sample.response_name))
+    return canvas.finish(ax)

@@ -1,0 +1,96 @@
+"""The summary of a threshold fit."""
+
+import numpy as np
+
+from sdcp_sm.report.escape import Inequality
+from sdcp_sm.report.regimes import regime_names
+from sdcp_sm.report.tables import Report, Table, coefficients, facts, figure, tails
+from sdcp_sm.threshold.design.transitions import COMMON
+from sdcp_sm.threshold.inference.error_model import Clustered, NeweyWest
+from sdcp_sm.threshold.inference.intervals import Interval
+from sdcp_sm.threshold.record import ThresholdRecord
+from sdcp_sm.threshold.report.notes import notes
+
+
+def state_figure(record: ThresholdRecord, value: float) -> str:
+    """Format a state to the digits of the state's spread."""
+    return figure(value, record.state_scale)
+
+
+def threshold_figures(record: ThresholdRecord) -> list[str]:
+    """Format the thresholds."""
+    return [state_figure(record, value) for value in record.thresholds]
+
+
+def _header(record: ThresholdRecord) -> Table:
+    fit, spec, errors = record.estimate, record.problem.spec, record.errors
+    autoregression = record.problem.delay is not None
+    left = {"Response": record.sample.response_name, "State": record.sample.state_name}
+    if autoregression:
+        left["Order"] = ", ".join(map(str, spec.orders))
+    left |= {"Regimes": str(spec.n_regimes), "Covariance": record.cov_type}
+    if spec.shape != "jump" or not autoregression:
+        left["Shape"] = spec.shape
+    right = {
+        "Observations": str(record.sample.nobs),
+        "SSR": figure(fit.ssr),
+        "Log likelihood": f"{fit.llf:.2f}",
+        "AIC": f"{fit.criteria['aic']:.2f}",
+        "BIC": f"{fit.criteria['bic']:.2f}",
+    }
+    if spec.entity_effects:
+        left["Entity effects"] = str(fit.design.n_effects)
+    if isinstance(errors, Clustered):
+        right["Clusters"] = str(errors.clusters.size)
+    elif isinstance(errors, NeweyWest):
+        right["HAC lags"] = str(errors.lags)
+    return facts(f"Threshold {'Autoregression' if autoregression else 'Regression'}", left, right)
+
+
+def _thresholds(
+    record: ThresholdRecord, intervals: list[Interval], speeds: list[Interval], alpha: float
+) -> Table:
+    transition, errors = record.estimate.transition, record.joint_bse[record.design.terms.size :]
+    headers = ["", "estimate", "std err", *tails(alpha)]
+    rows = [headers]
+    for j, found in enumerate(intervals):
+        error = errors[j] if errors.size else np.nan
+        values = record.thresholds[j], error, found.lower, found.upper
+        rows.append([f"threshold {j + 1}", *(state_figure(record, value) for value in values)])
+    for j, (speed, found) in enumerate(zip(transition.speeds, speeds, strict=True)):
+        values = speed, speed * errors[len(speeds) + j], found.lower, found.upper
+        rows.append([f"speed {j + 1}", *map(figure, values)])
+    if not record.estimate.smooth.any():
+        rows = [row[:2] + row[3:] for row in rows]
+    return Table("Thresholds", rows[1:], "l" + "r" * (len(rows[0]) - 1), rows[0])
+
+
+def _title(regime: int, name: str, count: int) -> str:
+    pieces = list(name.pieces) if isinstance(name, Inequality) else [name]
+    pieces[0] = f"Regime {regime}: {pieces[0]}"
+    pieces[-1] += f" ({count} observations)"
+    return Inequality.of(*pieces)
+
+
+def _coefficients(record: ThresholdRecord, alpha: float) -> list[Table]:
+    design, counts = record.design, np.diff(record.estimate.walls)
+    frame, ratio = (
+        record.table(alpha).set_axis(design.names),
+        "t" if record.freedom < np.inf else "z",
+    )
+    names = regime_names(record.sample.state_name, threshold_figures(record), closed_above=True)
+    titles = {j: _title(j, name, counts[j]) for j, name in enumerate(names)}
+    titles[COMMON] = "Common to all regimes"
+    parts = ((title, frame[design.terms.regimes == j]) for j, title in titles.items())
+    return [coefficients(title, part, alpha, ratio) for title, part in parts if len(part)]
+
+
+def threshold_summary(record: ThresholdRecord, alpha: float) -> Report:
+    """Build the tables and notes."""
+    places, count = range(record.design.spec.estimated), record.estimate.transition.speeds.size
+    intervals = [record.threshold_interval(j, alpha, record.robust) for j in places]
+    speeds = [record.speed_interval(j, alpha, record.robust) for j in range(count)]
+    tables = [_header(record)]
+    if intervals or speeds:
+        tables.append(_thresholds(record, intervals, speeds, alpha))
+    return Report(tables + _coefficients(record, alpha), notes(record, intervals, speeds))
