@@ -6,7 +6,6 @@ from sdcp_sm.data.sample import Sample
 from sdcp_sm.jump_test.bandwidth.error_selection import SelectedErrorModel
 from sdcp_sm.jump_test.covariance.clustered import ClusteredErrors
 from sdcp_sm.jump_test.covariance.serial import AutoregressiveErrors
-from sdcp_sm.jump_test.minimums import FEWEST_ROWS
 
 # With fewer degrees of freedom than this, a long-run variance is little more than a guess.
 _FEWEST_DOF = 5
@@ -25,7 +24,7 @@ class ErrorDescription:
 
 def _few(errors: ClusteredErrors, unit: str, remedy: str, short: bool) -> str:
     """Say so if the clusters are too few, in all or within a bandwidth."""
-    if errors.count < FEWEST_ROWS:
+    if errors.index.few:
         return (
             f"There are only {errors.count} {unit}, too few to estimate their variance well: the "
             f"p-value is rough, and a jump is easily missed. {remedy}"

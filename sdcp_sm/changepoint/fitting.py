@@ -14,10 +14,11 @@ from sdcp_sm.jump_test import pipeline
 from sdcp_sm.jump_test.bandwidth.location import Location
 from sdcp_sm.jump_test.estimator.weights import Estimator
 from sdcp_sm.jump_test.grid import default_interval
-from sdcp_sm.jump_test.sample import StandardisedSample, Units
+from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.plan import Plan
 from sdcp_sm.jump_test.targets import TARGETS
 from sdcp_sm.numerics.arrays import Floats, Progress
+from sdcp_sm.shared.units import Units
 
 
 def fit_record(

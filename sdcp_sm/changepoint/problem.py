@@ -30,7 +30,7 @@ class ChangePointProblem:
     @classmethod
     def of(
         cls, variables: Variables, delay: object, lags: Sequence[int], difference: bool
-    ) -> "Problem":
+    ) -> "ChangePointProblem":
         """Lag the variables. The lag that is the state is left to the mean."""
         delay = variables.checked_delay(delay)
         lags = tuple(lag for lag in lags if lag != delay or variables.state is not None)

@@ -9,6 +9,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from sdcp_sm.changepoint import comparison, diagnostics, prediction
+from sdcp_sm.changepoint.new_states import read_rows
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.report import notes, summary
 from sdcp_sm.changepoint.report.plots import ChangePointPlots
@@ -229,7 +230,7 @@ class ChangePointResults(ChangePointPlots):
         """
         if state is None and controls is None:
             return self.fittedvalues
-        rows = prediction.read_rows(self._record, state, controls)
+        rows = read_rows(self._record, state, controls)
         values = prediction.predicted(self._record, rows)
         return values if rows.index is None else pd.Series(values, rows.index, name="fitted")
 
@@ -266,7 +267,7 @@ class ChangePointResults(ChangePointPlots):
         >>> res.get_prediction([1885, 1930]).summary_frame().columns.tolist()
         ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
-        rows = prediction.read_rows(self._record, state, controls)
+        rows = read_rows(self._record, state, controls)
         return prediction.prediction(self._record, rows, prediction.predicted(self._record, rows))
 
     def spells(self) -> pd.DataFrame:

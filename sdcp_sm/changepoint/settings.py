@@ -11,10 +11,11 @@ import numpy as np
 
 from sdcp_sm.data.columns.numeric import read_numbers
 from sdcp_sm.data.options import MAX_GRID, MAX_REPS, choice, integer, number
-from sdcp_sm.jump_test.bandwidth.cross_validation import Ranges
+from sdcp_sm.jump_test.bandwidth.cross_validation import PAPER_RANGES, Ranges
 from sdcp_sm.jump_test.bandwidth.error_selection import COV_TYPES
 from sdcp_sm.jump_test.estimator.kernel import Kernel
-from sdcp_sm.jump_test.inference.search import PeakAndExclude, Search, SplitAndRescan
+from sdcp_sm.jump_test.inference.peak_and_exclude import PeakAndExclude
+from sdcp_sm.jump_test.inference.search import Search, SplitAndRescan
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.jump_test.targets import TARGETS
 from sdcp_sm.numerics.arrays import Floats
@@ -54,8 +55,7 @@ METHODS = {
         bootstrap="observed-states",
         bandwidth="cv",
         search=PeakAndExclude,
-        # Below this range the test has little power, and above it takes curves for jumps.
-        ranges=Ranges(bandwidth=(1.15, 1.3), variance_bandwidth=(0.8, 1.0)),
+        ranges=PAPER_RANGES,
     ),
 }
 

@@ -6,7 +6,7 @@ MIN_SIDE = 10
 #: A standard error below this, in units of the response's spread, is rounding error.
 NOISE_FLOOR = 1e-8
 
-#: The fewest observations that can be tested, and so the fewest clusters that can be relied on.
+#: The fewest observations that can be tested.
 FEWEST_ROWS = 30
 
 

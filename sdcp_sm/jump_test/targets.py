@@ -9,8 +9,9 @@ from sdcp_sm.jump_test.covariance.correlation_tests import standardised
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.estimator.weights import JumpWeights
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR
-from sdcp_sm.jump_test.sample import StandardisedSample, Units
+from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.shared.units import Units
 
 # A line through absolute residuals can end below zero. The lower limit is held to this share.
 _LEAST_RATIO = 0.02

@@ -1,40 +1,8 @@
-"""Sort with ties in their given order, and thin the places where a sorted sample can be cut."""
+"""Evenly spaced selections among the positions of a sorted sample."""
 
 import numpy as np
 
-from sdcp_sm.numerics.arrays import Floats, Ints
-
-
-def sort_states(state: Floats, tie: float = 0.0) -> tuple[Ints, Floats]:
-    """Return the order that sorts `state`, with ties in time order, and the sorted values.
-
-    Neighbours at most `tie` apart count as tied, and take the largest value among them.
-    """
-    n = state.size
-    order = np.argsort(state)
-    ordered = state[order]
-    tied = np.flatnonzero(np.diff(ordered) <= tie)
-    if tied.size:
-        member = np.zeros(n, dtype=bool)
-        member[tied] = member[tied + 1] = True
-        rows = np.flatnonzero(member)
-        last = tied[np.append(np.diff(tied) > 1, True)] + 1
-        group = np.searchsorted(last, rows)
-        ordered[rows] = ordered[last][group]
-        order[rows] = np.sort(group * n + order[rows]) % n
-    return order, ordered
-
-
-def first_appearance(labels: Ints) -> tuple[Ints, Ints]:
-    """Renumber non-negative labels from 0 as they first appear, and return where that is."""
-    if labels.max() > 4 * labels.size:
-        labels = np.unique(labels, return_inverse=True)[1]
-    first = np.full(labels.max() + 1, labels.size)
-    np.minimum.at(first, labels, np.arange(labels.size))
-    positions = np.sort(first[first < labels.size])
-    numbers = np.zeros(first.size, dtype=np.intp)
-    numbers[labels[positions]] = np.arange(positions.size)
-    return numbers[labels], positions
+from sdcp_sm.numerics.arrays import Ints
 
 
 def spaced(size: int, count: int) -> Ints:

@@ -12,7 +12,7 @@ from sdcp_sm.jump_test.estimator.weights import Estimator, JumpWeights
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, ScanContext
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
-from sdcp_sm.numerics.sorting import sort_states
+from sdcp_sm.shared.ties import sort_states
 
 # The law has settled once a simulated series is this long and has this many rows a bandwidth.
 _LONG, _PER_BANDWIDTH = 20_000, 2_000

@@ -1,4 +1,4 @@
-"""Draws of the largest statistic under random signs, at a fraction of the usual cost."""
+"""Rademacher multipliers for the wild bootstrap, and fast draws of a supremum under them."""
 
 from functools import cache
 
@@ -17,6 +17,11 @@ def random_signs(rng: np.random.Generator, count: int, size: int) -> Floats:
     """Return `count` rows of `size` independent signs."""
     picks = rng.integers(0, 256, -(-count * size // 8), np.uint8)
     return _SIGNS.take(picks, axis=0).ravel()[: count * size].reshape(count, size)
+
+
+def sign_rows(rng: np.random.Generator, count: int, size: int) -> Floats:
+    """Return the same, with each row drawn from whole bytes, so that it is alike in any batch."""
+    return random_signs(rng, count, -(-size // 8) * 8)[:, :size]
 
 
 @cache

@@ -9,9 +9,9 @@ from sdcp_sm.jump_test.bandwidth import cross_validation
 from sdcp_sm.jump_test.estimator.kernel import shape_of
 from sdcp_sm.jump_test.estimator.weights import Estimator
 from sdcp_sm.numerics import smoothing
-from sdcp_sm.numerics.sorting import sort_states
 from sdcp_sm.parts.gaussian import PolynomialJumps, general_jumps
 from sdcp_sm.parts.registry import resolve
+from sdcp_sm.shared.ties import sort_states
 from sdcp_sm.simulation import paper_process
 from tests import plain
 

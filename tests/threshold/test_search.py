@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from sdcp_sm import ThresholdAR, ThresholdRegression
+from sdcp_sm.numerics import batched_linalg
 from tests.plain import lagged, ssr
 from tests.threshold import plain
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdcp_sm.jump_test.bandwidth.bins import local_precision
-from sdcp_sm.jump_test.bandwidth.cross_validation import narrowest
+from sdcp_sm.jump_test.bandwidth.bounds import narrowest
 from sdcp_sm.jump_test.covariance.error_model import Points
 from sdcp_sm.jump_test.estimator.weights import Estimator, JumpWeights
 from sdcp_sm.numerics.arrays import Floats

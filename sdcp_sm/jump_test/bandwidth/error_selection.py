@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from sdcp_sm.jump_test import constants
-from sdcp_sm.jump_test.bandwidth.cross_validation import rule_of_thumb
+from sdcp_sm.jump_test.bandwidth.bounds import rule_of_thumb
 from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
 from sdcp_sm.jump_test.bandwidth.pilot import Pilot
 from sdcp_sm.jump_test.bandwidth.pilot_refit import fit_pilot
@@ -32,7 +32,7 @@ from sdcp_sm.jump_test.covariance.serial import AutoregressiveErrors, SeriesLayo
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
 from sdcp_sm.numerics.smoothing import local_linear
-from sdcp_sm.numerics.sorting import first_appearance
+from sdcp_sm.shared.groups import first_appearance
 
 COV_TYPES = ("HC", "cluster", "HAC")
 

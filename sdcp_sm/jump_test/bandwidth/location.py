@@ -8,11 +8,11 @@ import numpy as np
 from sdcp_sm.jump_test.bandwidth.pilot import Pilot
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
+from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 
 # In bandwidths from the current guess: the data that are used, and the splits that are tried.
 _WINDOW, _REACH = 1.25, 0.75
-# The 95 % point of the likelihood ratio for a threshold (Hansen, 2000).
-_PLAUSIBLE = 7.35
+_PLAUSIBLE = hansen_quantile(0.05)
 ANYWHERE = (-np.inf, np.inf)
 
 

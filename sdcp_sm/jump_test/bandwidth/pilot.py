@@ -17,7 +17,7 @@ import numpy as np
 
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.bins import Bins, bin_count, make_bins
-from sdcp_sm.jump_test.bandwidth.cross_validation import narrowest
+from sdcp_sm.jump_test.bandwidth.bounds import narrowest
 from sdcp_sm.jump_test.covariance.error_model import Points
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
 

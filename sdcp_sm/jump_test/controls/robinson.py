@@ -7,15 +7,16 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.ndimage import uniform_filter1d
 
-from sdcp_sm.jump_test.bandwidth.cross_validation import rule_of_thumb
+from sdcp_sm.jump_test.bandwidth.bounds import rule_of_thumb
 from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
 from sdcp_sm.jump_test.bandwidth.pilot_refit import fit_pilot
 from sdcp_sm.jump_test.controls.step_controls import find_step
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel, Points
 from sdcp_sm.jump_test.minimums import MIN_SIDE, variance_span
-from sdcp_sm.jump_test.sample import StandardisedSample, robust_units
+from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Progress, column_blocks, tall_r_factor
 from sdcp_sm.numerics.smoothing import loo_residuals
+from sdcp_sm.shared.units import robust_units
 
 # The first pass only serves to find the steps, for which this many rows are plenty.
 _FIRST_PASS_ROWS = 50_000

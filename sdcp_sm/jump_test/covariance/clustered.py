@@ -9,12 +9,12 @@ from scipy import sparse
 from sdcp_sm.jump_test.covariance.error_model import Correlation, ErrorModel, Points
 from sdcp_sm.jump_test.covariance.scores import DenseScores, RowScores, Scores
 from sdcp_sm.jump_test.estimator.weights import JumpWeights
-from sdcp_sm.jump_test.minimums import FEWEST_ROWS, MIN_SIDE
+from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.cluster_windows import within_cluster_sums
 from sdcp_sm.numerics.smoothing import loo_residuals
-from sdcp_sm.numerics.sorting import first_appearance
+from sdcp_sm.shared.groups import GroupIndex, first_appearance
 
 # Clusters are dealt into this many pools where a score for each would cost too much. A union of
 # clusters is a cluster, so that adds only noise: sqrt(2 / pools) of the variance, if they are
@@ -82,9 +82,9 @@ class ClusteredErrors(ErrorModel):
         super().__init__(data)
         # Numbered along the state, the clusters do not depend on their labels.
         self.groups, self.first_rows = first_appearance(groups)
-        self.count = self.first_rows.size
+        self.index, self.count = GroupIndex(self.groups), self.first_rows.size
         self.intraclass = intraclass_correlation(preliminary, self.groups)
-        if self.count < FEWEST_ROWS:
+        if self.index.few:
             # So few signs do not give a law with tails.
             self.model_dof = max(self.count - 1, 1)
         #: Whether each cluster has a single state.
@@ -128,7 +128,7 @@ class ClusteredErrors(ErrorModel):
 
     def _side(self, groups: Ints) -> int:
         """Return how many neighbouring points usually hold enough clusters for a one-sided fit."""
-        wanted = MIN_SIDE if self.count >= FEWEST_ROWS else max(2, self.count // 5)
+        wanted = max(2, self.count // 5) if self.index.few else MIN_SIDE
         side = wanted if self.tied else MIN_SIDE
         while not self.tied and 6 * side < groups.size:
             starts = np.linspace(0, groups.size - side, 15).astype(int)
@@ -158,7 +158,7 @@ class ClusteredErrors(ErrorModel):
             scores = DenseScores(sums, self.first_rows)
         elif self.tied:
             totals = np.zeros(residuals.size)
-            totals[self.first_rows] = np.bincount(self.groups, residuals)
+            totals[self.first_rows] = self.index.sums(residuals)
             scores = RowScores(weights, totals, np.ones(weights.grid.size))
         else:
             sums = weights.cluster_sums(residuals, self.groups % _POOLS, _POOLS)
@@ -167,8 +167,8 @@ class ClusteredErrors(ErrorModel):
 
     def covariance(self, loadings: Floats, residuals: Floats) -> Floats:
         """Estimate the covariance of ``loadings @ errors``, from the clusters' sums."""
-        sums = np.array([np.bincount(self.groups, row * residuals) for row in loadings])
-        own = sums @ sums.T * self.count / max(self.count - 1, 1)
+        sums = np.array([self.index.sums(row * residuals) for row in loadings])
+        own = sums @ sums.T * self.index.small_sample_factor
         if self.floor is None:
             return own
         least = np.diag(self.floor.covariance(loadings, residuals))

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sdcp_sm.jump_test.estimator.kernel import Kernel, evaluate, shape_of
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Ints
 from sdcp_sm.numerics.cells import NODES, Cells
+from sdcp_sm.shared.groups import GroupIndex
 
 # A side is at a pole when its normalising sum falls below this share of what it would be with
 # absolute weights. A signed kernel's local-linear determinant is small to begin with.
@@ -224,9 +224,7 @@ class JumpWeights:
     def cluster_sums(self, values: Floats, clusters: Ints, count: int) -> Floats:
         """Return ``sum_(i in g) w_i(x) values_i``, by ``x`` (rows) and cluster ``g``."""
         if (matrix := self.matrix(values)) is not None:
-            n = clusters.size
-            members = sparse.csc_array((np.ones(n), clusters, np.arange(n + 1)), (count, n))
-            return np.asarray(members @ matrix.T).T
+            return GroupIndex(clusters).sums(matrix)
         out = np.zeros((self.grid.size, count))
         if self._cells is None or self.affordable(count):
             for point in np.flatnonzero(self.usable).tolist():

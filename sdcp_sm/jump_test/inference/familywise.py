@@ -7,6 +7,7 @@ from scipy.stats import rankdata
 
 from sdcp_sm.jump_test.scan.context import ScanContext
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.shared.signs import sign_rows
 
 # Beyond these the signs would cost more than the fits.
 _MOST_ROWS, _MOST_DRAWS = 5_000, 4_000
@@ -29,8 +30,7 @@ class SharedSigns:
             period = earliest[groups]
 
         def signs(count: int) -> Floats:
-            bits = rng.integers(0, 256, (scan.nobs, -(-count // 8)), np.uint8)
-            return (np.unpackbits(bits[period], axis=1, count=count) * np.float32(2) - 1).T
+            return sign_rows(rng, scan.nobs, count)[period].T
 
         return scan.multiplier_sup(signs, self.reps)
 

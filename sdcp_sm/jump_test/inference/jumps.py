@@ -96,7 +96,7 @@ def estimate_jumps(
         shifts = weights.jump(scanner.controls.values)
         covariance = covariance + shifts.T @ scanner.controls.covariance @ shifts
     sd = np.sqrt(np.diag(covariance)) + 1e-150
-    correlation = covariance / np.outer(sd, sd)
+    correlation = (covariance + covariance.T) / (2 * np.outer(sd, sd))
     np.fill_diagonal(correlation, 1.0)
     return JumpEstimates(
         locations=locations,

@@ -10,6 +10,7 @@ import numpy as np
 from sdcp_sm.jump_test.bandwidth.location import Location, design_effect
 from sdcp_sm.jump_test.bandwidth.pilot import Pilot
 from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 
 # Widths tried in a window, places tried for each, and the window's first half-width in bandwidths.
 _WIDTHS, _PLACES, _WINDOW = 120, 31, 1.25
@@ -97,7 +98,7 @@ def transition_width(
     at, state = place.point, pilot.points.state
     low = others[others < at].max(initial=state[0])
     high = others[others > at].min(initial=np.nextafter(state[-1], np.inf))
-    critical, half = -2 * np.log(1 - np.sqrt(1 - alpha)), _WINDOW * bandwidth
+    critical, half = hansen_quantile(alpha), _WINDOW * bandwidth
     while True:
         width = _bound(pilot, place, (max(at - half, low), min(at + half, high)), critical)
         if width <= half or (at - half <= low and at + half >= high):

@@ -12,8 +12,9 @@ from sdcp_sm.data.options import choice, integer, number
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.sorting import thin
+from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.threshold.design.limits import MAX_REGIMES, require_size, search_work
-from sdcp_sm.threshold.design.projection import GroupIndex, Projection
+from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.design.sorted_regression import SortedRegression
 from sdcp_sm.threshold.design.transitions import COMMON, SHAPES, Terms, Transition
 

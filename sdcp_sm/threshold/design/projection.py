@@ -4,64 +4,13 @@ Arrays hold one variable to a row, and one observation to a column.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import qr, solve_triangular
 
-from sdcp_sm.numerics.arrays import Bools, Floats, Ints, r_factor
+from sdcp_sm.numerics.arrays import Bools, Floats, r_factor
+from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.threshold.design.sorted_regression import dependent
-
-
-@dataclass(frozen=True)
-class GroupIndex:
-    """The observations' entities, or their clusters, as codes from 0 with none unused."""
-
-    codes: Ints
-
-    @classmethod
-    def of(cls, labels: Ints) -> "GroupIndex":
-        """Give dense codes to non-negative integer labels."""
-        return cls((np.cumsum(np.bincount(labels) > 0) - 1)[labels])
-
-    @cached_property
-    def counts(self) -> Ints:
-        """The observations in each part."""
-        return np.bincount(self.codes)
-
-    @property
-    def size(self) -> int:
-        """The number of parts."""
-        return self.counts.size
-
-    @cached_property
-    def _membership(self) -> Any:
-        n = self.codes.size
-        return sparse.csc_matrix((np.ones(n), self.codes, np.arange(n + 1)), (self.size, n))
-
-    def sums(self, rows: Floats) -> Floats:
-        """Sum each variable within each part."""
-        return (self._membership @ rows.T).T
-
-    def demean(self, rows: Floats) -> Floats:
-        """Subtract from each observation the mean of its part."""
-        return rows - (self.sums(rows) / self.counts).take(self.codes, axis=-1)
-
-    def earlier_sums(self, rows: Floats) -> Floats:
-        """Return, for each observation, the sum over those before it in its part."""
-        order, out = np.argsort(self.codes, kind="stable"), np.empty_like(rows)
-        sums = np.cumsum(rows[:, order], axis=1) - rows[:, order]
-        starts = np.cumsum(self.counts) - self.counts
-        out[:, order] = sums - np.repeat(sums[:, starts], self.counts, axis=1)
-        return out
-
-    def within(self, other: "GroupIndex") -> bool:
-        """Tell whether each part lies in one part of `other`."""
-        seen = np.empty(self.size, dtype=other.codes.dtype)
-        seen[self.codes] = other.codes
-        return bool((seen[self.codes] == other.codes).all())
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from scipy.linalg import qr
 
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
-from sdcp_sm.numerics.sorting import sort_states
+from sdcp_sm.shared.ties import sort_states
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress, silent
+from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.transitions import COMMON, Kink, Logistic, Transition
 from sdcp_sm.threshold.estimation.logistic import best_logistic
@@ -15,8 +16,7 @@ from sdcp_sm.threshold.estimation.search import BestTransition, best_thresholds
 
 # A transition is under way where its weight is from 0.1 to 0.9: within log(9) / speed.
 _UNDER_WAY = np.log(9)
-# Hansen's 95 % critical value.
-_INDISTINCT = 7.35
+_INDISTINCT = hansen_quantile(0.05)
 
 
 @dataclass(frozen=True)

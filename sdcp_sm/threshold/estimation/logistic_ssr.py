@@ -15,8 +15,8 @@ from scipy import sparse
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.batched_linalg import diagonals, products_between
 from sdcp_sm.numerics.sorting import thin
+from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.threshold.design.design import Design
-from sdcp_sm.threshold.design.projection import GroupIndex
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation.scan import net_moments
 from sdcp_sm.threshold.estimation.search import merged

@@ -14,8 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdcp_sm.numerics.arrays import Bools, Floats
+from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.threshold.design.limits import require_size
-from sdcp_sm.threshold.design.projection import GroupIndex, Projection
+from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.estimation.least_squares import Estimate, regressions
 from sdcp_sm.threshold.inference.error_model import (
     Clustered,
@@ -85,7 +86,7 @@ def _cluster_factor(fit: Estimate, cov_type: str, errors: ErrorCovariance, count
         return (clusters.size - 1) / clusters.size
     if entities is not None and not entities.within(clusters):
         count += entities.size
-    return clusters.size / (clusters.size - 1) * (n - 1) / (n - count)
+    return clusters.small_sample_factor * (n - 1) / (n - count)
 
 
 def _on_rows(errors: ErrorCovariance, rows: slice) -> ErrorCovariance:

@@ -1,4 +1,4 @@
-"""How the errors hang together: not at all, within clusters, or over time.
+"""The error covariance: independent, clustered or serially correlated.
 
 Each kind is a matrix ``B`` with a column for each observation. Scores ``s`` have the estimated
 variance ``(B s)' (B s)``, and ``B' z``, with independent ``z`` of variance one, gives bootstrap
@@ -14,19 +14,13 @@ import numpy as np
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.shared.groups import GroupIndex
+from sdcp_sm.shared.signs import sign_rows
 from sdcp_sm.threshold.design.limits import MAX_ENTRIES
-from sdcp_sm.threshold.design.projection import GroupIndex, Projection
+from sdcp_sm.threshold.design.projection import Projection
 
-#: With fewer clusters than this, a fit warns.
-FEW_CLUSTERS = 10
 # Beyond this many entries in the clusters' blocks, each row stands for itself.
 _BLOCK_ENTRIES = 2_000_000
-
-
-def _signs(rng: np.random.Generator, reps: int, count: int) -> Floats:
-    """Draw Rademacher multipliers."""
-    bits = np.unpackbits(rng.integers(256, size=(reps, (count + 7) // 8), dtype=np.uint8), axis=1)
-    return (2 * bits[:, :count].view(np.int8) - 1).astype(float)
 
 
 @dataclass(frozen=True)
@@ -43,7 +37,7 @@ class Independent:
     def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
         """Draw a sign, or a standard `normal`, for each observation."""
         shape = reps, self.nobs
-        return rng.standard_normal(shape) if self.normal else _signs(rng, *shape)
+        return rng.standard_normal(shape) if self.normal else sign_rows(rng, *shape).astype(float)
 
 
 @dataclass(frozen=True)
@@ -58,7 +52,8 @@ class Clustered:
 
     def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
         """Draw a sign for each cluster."""
-        return _signs(rng, reps, self.clusters.size).take(self.clusters.codes, axis=1)
+        signs = sign_rows(rng, reps, self.clusters.size).astype(float)
+        return signs.take(self.clusters.codes, axis=1)
 
 
 @dataclass(frozen=True)
@@ -92,7 +87,7 @@ class NeweyWest:
 
     def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
         """Draw moving averages of signs."""
-        signs = _signs(rng, reps, int(self.periods.max()) + self.lags + 2)
+        signs = sign_rows(rng, reps, int(self.periods.max()) + self.lags + 2).astype(float)
         return self._runs(signs).take(self.periods, axis=1)
 
 
@@ -155,7 +150,7 @@ def clustered(sample: Sample, order: Ints, quiet: bool = False) -> Clustered:
     clusters = GroupIndex.of(sample.groups[order])
     if clusters.size < 2:
         raise ValueError("`groups` has one label over the rows used; clustering needs several.")
-    if clusters.size < FEW_CLUSTERS and not quiet:
+    if clusters.few and not quiet:
         warn(
             f"There are only {clusters.size} clusters ({sample.groups_name}), too few for reliable "
             'errors and tests. With long entities, a fit with cov_type="HAC" may serve.',

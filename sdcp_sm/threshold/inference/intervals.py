@@ -15,6 +15,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 from sdcp_sm.threshold.design.transitions import Logistic
 from sdcp_sm.threshold.estimation.least_squares import Estimate
 from sdcp_sm.threshold.estimation.logistic import box, sharpest, threshold_grid
@@ -143,7 +144,7 @@ def jump_critical(alpha: float, left: float = 1.0, right: float = 1.0) -> float:
 
     With equal sides it is Hansen's ``-2 log(1 - sqrt(1 - alpha))`` times :math:`\eta^2`.
     """
-    hansen, largest = -2 * np.log(alpha / (1 + np.sqrt(1 - alpha))), max(left, right)
+    hansen, largest = hansen_quantile(alpha), max(left, right)
     if left == right:
         return float(hansen * largest)
     sides = np.maximum(np.array([left, right]) / largest, 1e-12)

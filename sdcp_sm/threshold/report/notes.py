@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdcp_sm.threshold.inference.error_model import FEW_CLUSTERS, Clustered
+from sdcp_sm.threshold.inference.error_model import Clustered
 from sdcp_sm.threshold.inference.intervals import Interval
 from sdcp_sm.threshold.record import ThresholdRecord, omission
 
@@ -19,7 +19,7 @@ def _errors(record: ThresholdRecord) -> Iterator[str]:
         yield "Standard errors take the thresholds as known."
     if isinstance(errors, Clustered):
         few = " So few clusters make errors and tests unreliable."
-        few *= errors.clusters.size < FEW_CLUSTERS
+        few *= errors.clusters.few
         yield (
             f"Errors are clustered by {record.sample.groups_name}, and ratios follow Student's t "
             f"with {record.freedom:.0f} degrees of freedom.{few}"

@@ -1,0 +1,60 @@
+"""Read the states and controls at which a change-point fit is to be evaluated."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdcp_sm.changepoint.record import ChangePointRecord
+from sdcp_sm.data.columns.frames import as_pandas
+from sdcp_sm.data.columns.numeric import Column, read_column
+from sdcp_sm.data.sample import read_new_rows
+from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """States, and the controls less their means in the sample; None holds them at those means."""
+
+    state: Floats
+    controls: Floats | None = None
+    index: pd.Index | None = None
+
+
+def _by_formula(record: ChangePointRecord, frame: pd.DataFrame) -> tuple[Any, pd.DataFrame | None]:
+    """Evaluate a formula's state and regressors. A lone column may be the state as it stands."""
+    formula, variables = record.problem.variables.formula, record.problem.variables
+    assert formula is not None
+    if frame.shape[1] > 1:
+        return formula.new_state(frame), formula.new_exog(frame) if variables.exog else None
+    try:
+        return formula.new_state(frame), None
+    except ValueError:
+        return frame, None
+
+
+def read_rows(record: ChangePointRecord, state: Any, controls: Any) -> NewRows:
+    """Check the user's states and controls, or a frame that a formula turns into them."""
+    sample, names = record.sample, record.sample.control_names
+    if state is None and controls is None:
+        positions = sample.series(np.arange(sample.nobs), "")
+        rows, centred = positions.to_numpy(), sample.controls - sample.controls.mean(axis=0)
+        return NewRows(sample.state[rows], centred[rows], positions.index)
+    frame, columns = as_pandas(state, "state"), slice(None)
+    if record.problem.variables.formula is not None and isinstance(frame, pd.DataFrame):
+        state, regressors = _by_formula(record, frame)
+        if controls is None and regressors is not None:
+            controls, columns = regressors, slice(len(record.problem.lags), None)
+    column = read_column([state] if np.isscalar(state) else state, "state", "state")
+    column.refuse(~np.isfinite(column.values), "missing or infinite", "Pass finite states.")
+    if controls is None:
+        return NewRows(column.values, None, column.index)
+    known = [Column(NO_BREAKS, name, "controls") for name in names[columns]]
+    values, index = read_new_rows(controls, "controls", known), getattr(controls, "index", None)
+    labelled = isinstance(index, pd.Index) and column.index is not None
+    if len(values) != column.values.size or (labelled and not pd.Index(index).equals(column.index)):
+        raise ValueError("`state` and `controls` have different lengths or indexes.")
+    centred = np.zeros((len(values), len(names)))
+    centred[:, columns] = values - sample.controls[:, columns].mean(axis=0)
+    return NewRows(column.values, centred, column.index)
