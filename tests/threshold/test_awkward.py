@@ -11,6 +11,7 @@ from pytest import approx
 
 from sdcp_sm import DataWarning, ThresholdAR, ThresholdRegression, hansen_test
 from sdcp_sm.exceptions import held_warnings
+from tests.threshold.marks import few_clusters
 
 S, X, E = np.random.default_rng(0).standard_normal((3, 400))
 Y = X + 2 * (S > 0) + 0.3 * E
@@ -71,6 +72,7 @@ def test_a_lagged_outside_state_is_noted():
 
 
 @pytest.mark.parametrize("model", MODELS)
+@few_clusters
 def test_nothing_lagged_needs_no_order(model):
     index = pd.MultiIndex.from_product([range(20), range(2000, 2020)], names=["firm", "year"])
     data = pd.DataFrame({"y": Y, "s": S}, index).sample(frac=1, random_state=0)

@@ -20,6 +20,7 @@ from sdcp_sm.threshold.inference.linearity import linearity_test
 from tests.benchmarks import threshold as study
 from tests.plain import lagged, ssr, tsay
 from tests.threshold import plain
+from tests.threshold.marks import few_clusters
 
 N = 150
 
@@ -38,6 +39,7 @@ def regression(d, y=None, **options):
 
 
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"])
+@few_clusters
 def test_covariance_is_that_of_statsmodels(d, cov_type):
     hac = {"maxlags": 3} if cov_type == "HAC" else None
     fit = regression(d, groups=d.firm).fit(cov_type, cov_kwds=hac)
@@ -58,6 +60,7 @@ def test_covariance_is_that_of_statsmodels(d, cov_type):
 
 
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC0", "HC1", "cluster"])
+@few_clusters
 def test_entity_effects_are_dummies(d, cov_type):
     fit = regression(d, entity=d.firm, groups=d.region, entity_effects=True).fit(cov_type)
     design = np.c_[plain.jump(d.x[:, None], d.s, fit.thresholds), d.z, plain.dummies(d.firm)]
@@ -68,6 +71,7 @@ def test_entity_effects_are_dummies(d, cov_type):
 
 
 @pytest.mark.parametrize("common", [False, True])
+@few_clusters
 def test_the_cluster_jackknife_leaves_out_each_cluster(d, common):
     options = {"state": d.s, "common": d.z if common else None, "groups": d.firm}
     fit = ThresholdRegression(d.y, d.x, **options).fit("cluster-crv3")
@@ -77,6 +81,7 @@ def test_the_cluster_jackknife_leaves_out_each_cluster(d, common):
     assert fit.cov_params().to_numpy() == approx(factor * changes.T @ changes)
 
 
+@few_clusters
 def test_entities_are_the_default_clusters_and_bound_hac(d):
     model = regression(d, entity=d.firm, entity_effects=True)
     fit, within = model.fit(), plain.annihilator(plain.dummies(d.firm))
@@ -180,6 +185,7 @@ def test_the_interval_follows_the_covariance(real):
 
 @pytest.mark.parametrize("shape", ["jump", "kink"])
 @pytest.mark.parametrize("errors", ["HC1", "cluster", "HAC", "panel"])
+@few_clusters
 def test_statistics_are_the_plain_ones(d, shape, errors):
     effects = errors == "panel"
     options = {"entity": d.firm, "entity_effects": True} if effects else {}

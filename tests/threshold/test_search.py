@@ -14,6 +14,7 @@ from sdcp_sm import ThresholdAR, ThresholdRegression
 from sdcp_sm.numerics import batched_linalg
 from tests.plain import lagged, ssr
 from tests.threshold import plain
+from tests.threshold.marks import few_clusters
 
 
 @cache
@@ -71,6 +72,7 @@ def test_an_order_for_each_regime(orders, seasonal):
 
 @pytest.mark.parametrize("decimals", [0, 8])
 @pytest.mark.parametrize("effects", [False, True])
+@few_clusters
 def test_a_kink_is_found_between_the_states(decimals, effects):
     y, x, _, s, entity = draw(2, 120, decimals)
     others = np.column_stack([x, plain.dummies(entity * effects)])
@@ -106,6 +108,7 @@ def test_a_kink_in_an_autoregression_takes_the_place_of_its_lag(real):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@few_clusters
 def test_logistic_beats_a_fine_grid(seed):
     """Two steps of different speed give the surface several local minima."""
     _, x, z, s, entity = draw(seed, 100)
@@ -199,6 +202,7 @@ def test_a_grid():
 
 
 @pytest.mark.parametrize("options", [{}, {"common": True}, {"shape": "kink"}])
+@few_clusters
 def test_chunks_do_not_matter(monkeypatch, options):
     y, x, z, s, entity = draw(6, 300, 2)
     options = options | {"common": z, "entity": entity, "entity_effects": True} if options else {}

@@ -14,6 +14,7 @@ from sdcp_sm import ThresholdAR, ThresholdRegression
 from sdcp_sm.simulation import paper_process
 from tests.plain import lagged
 from tests.threshold import plain
+from tests.threshold.marks import few_clusters
 
 SHAPES = ["jump", "kink", "logistic"]
 
@@ -29,6 +30,7 @@ def frame():
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("effects", [False, True])
+@few_clusters
 def test_a_formula_is_applied_to_new_rows(frame, shape, effects):
     data = frame.reset_index(drop=True)
     options = {"entity": "firm", "entity_effects": True} if effects else {}
@@ -51,6 +53,7 @@ def test_a_formula_sees_the_callers_names(frame):
     assert ours.params.to_numpy() == approx(arrays.params.to_numpy())
 
 
+@few_clusters
 def test_predict_from_arrays(frame):
     inputs = {"state": frame.s, "common": frame.z, "entity": frame.firm.to_numpy()}
     data = {name: np.asarray(values) for name, values in inputs.items()}
@@ -94,6 +97,7 @@ def test_one_step_predictions_by_hand(tar):
     assert fit.predict(tar[400:]).to_numpy()[2:] == approx(expected)
 
 
+@few_clusters
 def test_a_panel_autoregression(tar):
     index = pd.MultiIndex.from_product([range(20), range(1990, 2020)], names=["firm", "year"])
     series = pd.Series(tar, index).sample(frac=1, random_state=0)
@@ -172,6 +176,7 @@ def test_select_may_choose_the_number_of_regimes(noise):
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("n_regimes", [1, 2, 3])
+@few_clusters
 def test_summary_and_plot(frame, shape, n_regimes):
     name = "_<b>$x_1$ & y"
     fit = ThresholdRegression(
