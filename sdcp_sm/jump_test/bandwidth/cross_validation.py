@@ -2,26 +2,73 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sdcp_sm.jump_test.bandwidth.bounds import narrowest
+from sdcp_sm.jump_test.bandwidth.prediction_errors import prediction_errors
 from sdcp_sm.jump_test.covariance.error_model import Points
+from sdcp_sm.jump_test.estimator.kernel import Kernel
+from sdcp_sm.jump_test.estimator.weights import Estimator, JumpWeights, well_filled, windows
+from sdcp_sm.jump_test.grid import splits_within
+from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
 from sdcp_sm.jump_test.sample import SortedSample
-from sdcp_sm.numerics.arrays import Floats, Progress
-from sdcp_sm.numerics.smoothing import nadaraya_watson
+from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Progress
+from sdcp_sm.numerics.smoothing import local_linear, nadaraya_watson
+from sdcp_sm.numerics.sorting import thin
+
+# The constants of our reading, set by simulation. They are one set for all data, and none refers to
+# the place or the size of a jump.
+
+#: The range of ``b``, in ``n**-0.2``. Below it the test has little power, and a smooth fit is
+#: supple enough to mimic a jump. Above it a window of a short series spans most of the data. The
+#: paper's own example chose 1.88, near its geometric centre.
+BANDWIDTH_RANGE = (1.15, 3.0)
+
+#: The range of ``h``, in ``b``. The paper needs ``h <= b``. Below it the residuals are overfitted,
+#: and the test rejects too often. The paper's own example chose 0.9.
+VARIANCE_RANGE = (0.8, 1.0)
+
+#: A break must lower the criterion by ``BREAK_PENALTY * log(n)**2`` error variances. With less, a
+#: steep stretch passes for a break and is given a wide window, in which the test rejects. With
+#: more, a jump is passed over and drives the bandwidth down. It grows faster than Schwarz's
+#: ``log(n)`` because the misfit of a curve, which a break also takes up, grows with ``n``.
+BREAK_PENALTY = 0.24
+
+#: The mean may rise by this many error sd over a bandwidth. The kernel removes a slope only on
+#: average over the states. What is left adds about ``(slope * b)**2 / 6`` to the error variance, a
+#: seventh of it at this bound, and the paper's standard error leaves that out.
+MOST_RISE = 0.9
+
+# These only bound the work: the bandwidths tried, the places tried at once, and the breaks.
+_RUNGS, _PLACES, _MOST_BREAKS = 11, 160, 12
+
+_LOCAL_LINEAR = Estimator(Kernel("epanechnikov", lambda u: 1 - u * u), 1)
 
 
 @dataclass(frozen=True)
 class Ranges:
-    """Where cross-validation looks: for ``b`` in units of ``n**-0.2``, and for ``h`` in ``b``."""
+    """Where cross-validation looks: for ``b`` in units of ``n**-0.2``, and for ``h`` in ``b``.
+
+    With `piecewise`, the fit that is cross-validated for ``b`` is local linear and may break.
+    """
 
     bandwidth: tuple[float, float] = (0.5, 4.0)
     variance_bandwidth: tuple[float, float] = (1 / 3, 1.0)
+    piecewise: bool = False
 
 
-# Below this range the test has little power, and above it takes curves for jumps.
-PAPER_RANGES = Ranges(bandwidth=(1.15, 1.3), variance_bandwidth=(0.8, 1.0))
+PAPER_RANGES = Ranges(BANDWIDTH_RANGE, VARIANCE_RANGE, piecewise=True)
+
+
+class CrossValidatedFit(NamedTuple):
+    """A fit's breaks, its best bandwidth, and there its squared prediction errors and their sum."""
+
+    breaks: Floats
+    bandwidth: float
+    squares: Floats
+    score: float
 
 
 def cv_score(x: Floats, y: Floats, bandwidth: float) -> float:
@@ -49,13 +96,120 @@ def _minimise(
     return float(best)
 
 
+def _limits(points: Points, interval: tuple[float, float], ranges: Ranges) -> Floats:
+    """Return the range of ``b``, raised where the states are too sparse for it."""
+    scaled = np.multiply(ranges.bandwidth, points.state.size**-0.2)
+    return np.asarray(np.maximum(scaled, narrowest(points, interval)))
+
+
+def _local_variance(points: Points, squares: Floats, at: Floats, bandwidth: float) -> Floats:
+    return np.asarray(
+        np.fmax(nadaraya_watson(points.state, squares, at, bandwidth)[0], NOISE_FLOOR**2)
+    )
+
+
+def _next_break(
+    points: Points, interval: tuple[float, float], fit: CrossValidatedFit, window: float
+) -> tuple[float, float] | None:
+    """Return where a local-linear jump has the largest ratio, and that jump's design effect."""
+    x, splits = points.state, splits_within(points, interval)
+    splits = splits[~np.isin(splits, np.searchsorted(x, fit.breaks))]
+    while splits.size:
+        tried = thin(splits, _PLACES)
+        at = points.midpoints(tried)
+        filled = well_filled(x, windows(x, at, window, fit.breaks), points.side)
+        weights = JumpWeights(x, at, window, _LOCAL_LINEAR, fit.breaks, filled=filled)
+        if not weights.usable.any():
+            break
+        noise = weights.variance(np.ones(x.size)) * _local_variance(points, fit.squares, at, window)
+        ratios = np.full(at.size, -1.0)
+        np.divide(weights.jump(points.response) ** 2, noise, out=ratios, where=weights.usable)
+        best = int(ratios.argmax())
+        if tried.size == splits.size:
+            return float(at[best]), _design_effect(points, *weights.at(best))
+        ends = np.concatenate([[0], tried, [x.size]])
+        splits = splits[(splits > ends[best]) & (splits < ends[best + 2])]
+    return None
+
+
+def _design_effect(points: Points, rows: slice, weights: Floats) -> float:
+    """Return the variance of a weighted sum of errors over that of uncorrelated ones, or one."""
+    if points.correlation is None:
+        return 1.0
+    variance = points.correlation.covariance(rows.start, weights, np.array([weights.size]))
+    return max(float(variance[0, 0] / (weights @ weights)), 1.0)
+
+
+def piecewise_cross_validated(
+    points: Points, interval: tuple[float, float], ranges: Ranges, progress: Progress
+) -> CrossValidatedFit:
+    """Cross-validate a local-linear fit that may break inside the interval.
+
+    The criterion is ``CV(b, B) = sum_i (y_i - m_(-i)(x_i))**2``, with no window across a break in
+    ``B``. It leaves out the points of high leverage, whose errors are those of extrapolation.
+    Breaks are added one at a time, for as long as each lowers ``min_b CV(b, B)`` by more than
+    ``BREAK_PENALTY log(n)**2 D sigma**2``, where ``D`` and ``sigma**2`` are the design effect and
+    the mean squared error there. So a break has to beat the narrowest smooth fit too.
+
+    The best ``b`` is then lowered, within its range, until ``slope * b <= MOST_RISE * sigma``.
+    """
+    # The search for change points asks again, so the answer is kept with the points.
+    kept: dict[object, CrossValidatedFit] = vars(points).setdefault("_cross_validated", {})
+    if (interval, ranges) not in kept:
+        low, high = _limits(points, interval, ranges)
+        ladder = np.unique(np.geomspace(low, high, _RUNGS))
+        kept[interval, ranges] = _add_breaks(points, interval, ladder, progress)
+    return kept[interval, ranges]
+
+
+def _add_breaks(
+    points: Points, interval: tuple[float, float], ladder: Floats, progress: Progress
+) -> CrossValidatedFit:
+    x, y, window = points.state, points.response, float(ladder[0] + ladder[-1]) / 2
+    _, leverage = next(prediction_errors(x, y, ladder[:1], NO_BREAKS))
+    counted = leverage <= max(1 / MIN_SIDE, float(np.median(leverage))) + 1e-6
+
+    def best_fit(breaks: Floats) -> CrossValidatedFit:
+        best = CrossValidatedFit(breaks, np.nan, NO_BREAKS, np.inf)
+        for i, (errors, _) in enumerate(prediction_errors(x, y, ladder, breaks)):
+            progress("cross-validation", 1 - 0.5**breaks.size * (1 - i / (2 * ladder.size)))
+            squares = np.maximum(errors**2, NOISE_FLOOR**2)
+            if (score := float(squares @ counted)) <= best.score * (1 + 1e-8):
+                best = CrossValidatedFit(breaks, float(ladder[i]), squares, score)
+        return best
+
+    fit, penalty = best_fit(NO_BREAKS), BREAK_PENALTY * np.log(x.size) ** 2
+    while fit.breaks.size < _MOST_BREAKS and (found := _next_break(points, interval, fit, window)):
+        at, effect = found
+        broken = best_fit(np.union1d(fit.breaks, at))
+        variance = _local_variance(points, broken.squares, np.array([at]), window)[0]
+        if fit.score - broken.score <= penalty * effect * variance:
+            break
+        fit = broken
+    rise = fit.bandwidth * _slope(points, fit, counted) / np.sqrt(fit.squares[counted].mean())
+    narrower = fit.bandwidth * MOST_RISE / max(rise, MOST_RISE)
+    return fit._replace(bandwidth=float(max(narrower, ladder[0])))
+
+
+def _slope(points: Points, fit: CrossValidatedFit, counted: Bools) -> float:
+    """Return the fit's root mean square slope, over half a bandwidth around some of the points."""
+    x, half = points.state, fit.bandwidth / 4
+    at = x[thin(np.flatnonzero(counted), _PLACES)]
+    at = at[np.searchsorted(fit.breaks, at - half) == np.searchsorted(fit.breaks, at + half)]
+    ends = [
+        local_linear(x, points.response, at + d, fit.bandwidth, fit.breaks) for d in (-half, half)
+    ]
+    return float(np.sqrt(np.sum((ends[1] - ends[0]) ** 2) / max(at.size, 1)) / (2 * half))
+
+
 def cross_validated(
     points: Points, interval: tuple[float, float], ranges: Ranges, progress: Progress
 ) -> float:
     """Return the paper's ``b``, which minimises ``CV(b)``."""
-    x, y = points.state, points.response
-    low, high = np.maximum(np.multiply(ranges.bandwidth, x.size**-0.2), narrowest(points, interval))
-    return _minimise(lambda b: cv_score(x, y, b), low, high, progress)
+    if ranges.piecewise:
+        return piecewise_cross_validated(points, interval, ranges, progress).bandwidth
+    low, high = _limits(points, interval, ranges)
+    return _minimise(lambda b: cv_score(points.state, points.response, b), low, high, progress)
 
 
 def cross_validated_variance(
