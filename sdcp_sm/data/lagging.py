@@ -1,4 +1,4 @@
-"""Lag variables that are in order into the arrays that a model uses."""
+"""The estimation sample: lags within entities and periods, then listwise deletion."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.columns.dates import StateDates
 from sdcp_sm.data.columns.labels import Labels
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.formula.design_info import Formula
 from sdcp_sm.data.options import MAX_LAGGED, integer
-from sdcp_sm.data.time.timeline import Timeline
+from sdcp_sm.data.time.time_index import Timeline
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 
 _HOLES = (
-    "an entity lacks dates that others have, and no lag crosses such a hole. If the entities "
-    "date one period differently, convert the dates with to_period; if a level of the index is "
-    "no entity, drop it"
+    "a series skips periods, or an entity lacks dates that others have, and no lag crosses such a "
+    "hole. Pass the number of each row's period as `time=`; if a level of the index is no entity, "
+    "drop it"
 )
 
 
@@ -43,6 +44,24 @@ class Sample:
         Whether the data gave each row its time, and whether anything was lagged.
     dates : Index or None
         The time of each row, if one level of the index or one column holds it.
+    period : ndarray or None
+        The number of each row's period, common to all entities.
+    time_name, time_step : str or None
+        What was taken as the time, and the length of a period if lags follow the periods.
+    time_given : bool
+        Whether the user named the time.
+    time_doubt : str or None
+        The warning that is due wherever the order of the rows is used, as by HAC errors.
+    weights : ndarray or None
+        Positive, with mean one. Times `weights_scale`, they are the user's.
+    weightless : int
+        The complete rows that were left out for a weight of zero.
+    second_groups : ndarray or None
+        The codes of the second clustering, if there are two.
+    absorbed : list of Labels
+        The sets of fixed effects.
+    state_dates : StateDates or None
+        The scale of a state that held dates.
     """
 
     response: Floats
@@ -65,6 +84,37 @@ class Sample:
     entity_name: str | None = None
     entity_labels: pd.Index | None = None
     dates: pd.Index | None = None
+    period: Ints | None = None
+    time_name: str | None = None
+    time_step: str | None = None
+    time_given: bool = False
+    time_doubt: str | None = None
+    weights: Floats | None = None
+    weights_name: str | None = None
+    weights_scale: float = 1.0
+    weightless: int = 0
+    second_groups: Ints | None = None
+    second_groups_name: str | None = None
+    absorbed: list[Labels] = field(default_factory=list)
+    state_dates: StateDates | None = None
+
+    @property
+    def clustered_by(self) -> str | None:
+        """The name of the clusters, or of both sets."""
+        return " and ".join(filter(None, (self.groups_name, self.second_groups_name))) or None
+
+    @property
+    def time_note(self) -> str | None:
+        """A sentence on what was taken as the time, for a summary."""
+        if self.time_name is None:
+            note = "No time variable was found, so the rows were taken as consecutive periods."
+            return note if self.lagged else None
+        step = f", in steps of {self.time_step}" if self.time_step else ""
+        if self.time_given:
+            return (
+                f"The time is {'as given' if self.time_name == 'time' else self.time_name}{step}."
+            )
+        return f"The time was taken to be {self.time_name}{step}; time= overrides that."
 
     @property
     def nobs(self) -> int:
@@ -81,13 +131,19 @@ class Sample:
         keep = np.isin(self.time, time)
         names = ("response", "state", "controls", "time", "index", "rows", "clock")
         changes = {name: getattr(self, name)[keep] for name in names}
-        changes["dates"] = None if self.dates is None else self.dates[keep]
+        for name in ("dates", "period"):
+            changes[name] = None if (values := getattr(self, name)) is None else values[keep]
+        changes["absorbed"] = [labels.take(keep) for labels in self.absorbed]
+        if self.weights is not None:
+            changes["weights"], scale = _mean_one(self.weights[keep])
+            changes["weights_scale"] = self.weights_scale * scale
         if self.output_order is not None:
             changes["output_order"] = (np.cumsum(keep) - 1)[
                 self.output_order[keep[self.output_order]]
             ]
-        if self.groups is not None:
-            changes["groups"] = np.unique(self.groups[keep], return_inverse=True)[1]
+        for name in ("groups", "second_groups"):
+            if (codes := getattr(self, name)) is not None:
+                changes[name] = np.unique(codes[keep], return_inverse=True)[1]
         if self.entity is not None and self.entity_labels is not None:
             used, changes["entity"] = np.unique(self.entity[keep], return_inverse=True)
             changes["entity_labels"] = self.entity_labels[used]
@@ -111,6 +167,8 @@ class Variables:
         The rows' places before sorting, if outputs are to go back to them.
     rows : ndarray or None
         The rows' positions in the user's data, if they are not simply the first, second and so on.
+    excluded : ndarray or None
+        The rows that only supply lags: those outside a subset, and those of weight zero.
     """
 
     endog: Column
@@ -124,6 +182,10 @@ class Variables:
     rows: Ints | None = None
     lagged: bool = False
     formula: Formula | None = None
+    weights: Column | None = None
+    second_groups: Labels | None = None
+    absorbed: list[Labels] = field(default_factory=list)
+    excluded: Bools | None = None
 
     def shifted(self, column: Column, lag: int) -> Floats:
         """Return each row's value `lag` periods earlier in its entity, or NaN if there is none."""
@@ -146,9 +208,9 @@ class Variables:
     def _laggable(self, skip: int) -> slice | Ints:
         """Return the rows that lie at least `skip` periods after the start of their entity."""
         clock, size = self.timeline.clock, len(self.index)
-        if clock is None or self.entity is None or not skip:
+        if clock is None or not skip:
             return slice(skip, size)
-        codes = self.entity.codes
+        codes = np.zeros(size, np.int64) if self.entity is None else self.entity.codes
         starts = np.where(np.diff(codes, prepend=-2) != 0, np.arange(size), 0)
         return np.flatnonzero((clock - clock[np.maximum.accumulate(starts)] >= skip) | (codes < 0))
 
@@ -168,10 +230,19 @@ class Variables:
         gaps = np.isnan(arrays[0])
         for array in arrays[1:]:
             gaps |= np.isnan(array)
-        for labels in (self.groups, self.entity):
+        for labels in (self.groups, self.second_groups, self.entity, *self.absorbed):
             if labels is not None:
                 gaps |= labels.codes[rows] < 0
+        if self.weights is not None:
+            gaps |= np.isnan(self.weights.values[rows])
+        if (unplaced := self.timeline.unplaced) is not None:
+            order = self.timeline.order
+            gaps |= (unplaced if order is None else unplaced[order])[rows]
         return arrays, gaps
+
+    def _left_out(self, rows: slice | Ints) -> Bools:
+        """Return which of `rows` only supply lags."""
+        return (np.zeros(len(self.index), bool) if self.excluded is None else self.excluded)[rows]
 
     def _terms(self, delay: int, lags: Sequence[int]) -> list[tuple[Column, int]]:
         """Return the state and the controls, each with its lag."""
@@ -207,11 +278,16 @@ class Variables:
         within = "" if self.entity is None else f" within each entity ({self.entity.name})"
         _require_rows(time.size, least, f"of its {size} rows are left after lagging{within}")
         arrays, gaps = self._arrays(terms, rows, difference)
-        if gaps.any():
-            arrays, time, index = [array[~gaps] for array in arrays], time[~gaps], index[~gaps]
+        left_out = self._left_out(rows)
+        weightless = 0 if self.weights is None else (self.weights.values[rows] == 0).sum()
+        if (lost := gaps | left_out).any():
+            gaps &= ~left_out
+            arrays, time, index = [array[~lost] for array in arrays], time[~lost], index[~lost]
             why = f", as {_HOLES}" * self._mostly_holes(skip)
-            _require_rows(time.size, least, f"of its {size} rows are complete after lagging{why}")
-            if why:
+            used = ", and in the subset with a weight above 0" * bool(left_out.any())
+            which = f"of its {size} rows are complete after lagging{used}{why}"
+            _require_rows(time.size, least, which)
+            if why and gaps.any():
                 warn(f"{gaps.sum():,} of {size:,} rows were dropped{why}.", DataWarning)
         _require_variation(self.endog, arrays[0], " once differenced" * difference)
         _require_variation(terms[0][0], arrays[1], "")
@@ -226,13 +302,24 @@ class Variables:
             control_names=_distinct([_lag_name(*term) for term in terms[1:]]),
             dropped=int(gaps.sum()),
             lagged=bool(skip) or self.lagged,
+            weightless=int(weightless),
+            state_dates=terms[0][0].dates,
             **self._placing(time),
+            **self._weighting(time),
         )
+
+    def _weighting(self, time: Ints) -> dict[str, Any]:
+        """Return the fields of a sample that describe its weights."""
+        if self.weights is None:
+            return {}
+        weights, scale = _mean_one(self.weights.values[time])
+        return {"weights": weights, "weights_scale": scale, "weights_name": self.weights.name}
 
     def _placing(self, time: Ints) -> dict[str, Any]:
         """Return the fields of a sample that say where its rows belong."""
         entity = self.entity and self.entity.take(time)
         groups = self.groups.take(time) if self.groups else entity
+        second = self.second_groups and self.second_groups.take(time)
         line = self.timeline
         run = slice(time[0], time[-1] + 1) if time[-1] - time[0] < time.size else time
         given = run if line.order is None else line.order[run]
@@ -244,6 +331,14 @@ class Variables:
             "rows": time if self.rows is None else self.rows[time],
             "clock": time if self.timeline.clock is None else self.timeline.clock[time],
             "dated": self.timeline.dated,
+            "period": None if line.period is None else line.period[given],
+            "time_name": line.name,
+            "time_step": line.step,
+            "time_given": line.given,
+            "time_doubt": line.doubt,
+            "second_groups": second and second.codes,
+            "second_groups_name": second and second.name,
+            "absorbed": [labels.take(time) for labels in self.absorbed],
             "groups": groups and groups.codes,
             "groups_name": groups and groups.name,
             "entity": entity and entity.codes,
@@ -259,7 +354,8 @@ class Variables:
         if formula is None or not formula.levels:
             return self
         rows = self._laggable(min(max(delay, *lags, difference), size))
-        time = np.arange(size)[rows][~self._arrays(self._terms(delay, lags), rows, difference)[1]]
+        gaps = self._arrays(self._terms(delay, lags), rows, difference)[1]
+        time = np.arange(size)[rows][~(gaps | self._left_out(rows))]
         if time.size in (0, size):
             return self
         values = formula.factor_values(formula.rows)
@@ -277,6 +373,12 @@ class Variables:
     def labelled(self, column: Column) -> pd.Series:
         """Return one of the variables, whole."""
         return pd.Series(column.values, self.index, name=column.name)
+
+
+def _mean_one(weights: Floats) -> tuple[Floats, float]:
+    """Return weights with mean one, and their mean. Their sum may overflow, so is never taken."""
+    relative = weights / weights.max()
+    return relative / relative.mean(), float(weights.max() * relative.mean())
 
 
 def _lag_name(column: Column, lag: int) -> str:
@@ -309,4 +411,4 @@ def _require_variation(column: Column, values: Floats, when: str) -> None:
 def sorted_columns(columns: list[Column], order: Ints | None, index: pd.Index) -> list[Column]:
     """Return columns in the given order, on the index that they then have."""
     rows = slice(None) if order is None else order
-    return [Column(c.values[rows], c.name, c.argument, index) for c in columns]
+    return [Column(c.values[rows], c.name, c.argument, index, c.dates) for c in columns]

@@ -8,13 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns.labels import Labels, read_labels
-from sdcp_sm.data.columns.numeric import Column, read_column, read_columns
+from sdcp_sm.data.columns.frames import own_index
+from sdcp_sm.data.columns.labels import Labels, read_absorbed, read_groups, read_labels
+from sdcp_sm.data.columns.numeric import (
+    Column,
+    dates_refused,
+    read_column,
+    read_columns,
+    read_weights,
+)
 from sdcp_sm.data.formula.reader import Response
 from sdcp_sm.data.lagging import Sample, Variables, sorted_columns
 from sdcp_sm.data.new_rows import read_new_rows
 from sdcp_sm.data.options import MAX_LAGS, MAX_ORDER, choice, integer
+from sdcp_sm.data.time.given import read_time
+from sdcp_sm.data.time.time_index import Timeline
 from sdcp_sm.data.time.timeline import read_timeline
+from sdcp_sm.numerics.arrays import Bools
 
 __all__ = ["Sample", "Variables", "read_lags", "read_new_rows", "read_variables"]
 
@@ -53,19 +63,60 @@ def _common_index(columns: list[Column], labels: list[Labels]) -> pd.Index | Non
     return index
 
 
-def _check_values(column: Column, missing: str) -> None:
+def _checked(
+    column: Column, index: pd.Index | None, missing: str, excluded: Bools | None
+) -> Column:
+    """Refuse unusable values. In an excluded row, they only cost the lags that would read them."""
+    values, column = column.values, replace(column, index=index)
+    used = True if excluded is None else ~excluded
     mend = "Infinity, as from the log of zero, is never dropped unasked: replace it with NaN "
-    column.refuse(np.isinf(column.values), "infinite", mend + 'and pass missing="drop".')
+    column.refuse(np.isinf(values) & used, "infinite", mend + 'and pass missing="drop".')
     if missing == "raise":
         mend = 'Fill the gaps, or pass missing="drop".'
-        column.refuse(np.isnan(column.values), "missing (NaN)", mend)
-    column.refuse(np.abs(column.values) > 1e150, "extreme (over 1e150)", "Rescale the series.")
+        column.refuse(np.isnan(values) & used, "missing (NaN)", mend)
+    extreme = np.abs(values) > 1e150
+    column.refuse(extreme & used, "extreme (over 1e150)", "Rescale the series.")
+    return replace(column, values=np.where(extreme, np.nan, values)) if extreme.any() else column
 
 
-def _check_labels(labels: Labels | None, index: pd.Index | None) -> None:
-    if labels is not None:
-        column = Column(np.empty(0), labels.name, labels.argument, index)
-        column.refuse(labels.codes < 0, "missing", 'Label every row, or pass missing="drop".')
+def _checked_weights(weights: Column, missing: str, excluded: Bools | None) -> Column:
+    """Refuse weights that are none. A row that is excluded already needs no weight."""
+    used = np.ones(weights.values.size, bool) if excluded is None else ~excluded
+    values = np.where(used, weights.values, np.nan)
+    weights.refuse(np.isinf(values), "infinite", "Weights must be finite.")
+    weights.refuse(values < 0, "negative", "Weights must be zero or positive.")
+    if missing == "raise":
+        mend = 'Give those rows a weight, or pass missing="drop".'
+        weights.refuse(np.isnan(values) & used, "missing (NaN)", mend)
+    if not (values > 0).any():
+        raise ValueError(f"`weights` ({weights.name}) are all zero or missing, so no row is left.")
+    return replace(weights, values=values)
+
+
+def _check_labels(
+    labels: list[Labels], line: Timeline, index: pd.Index | None, excluded: Bools | None
+) -> None:
+    gaps = [(item.name, item.argument, item.codes < 0) for item in labels]
+    gaps += [] if line.unplaced is None else [(str(line.name), "time", line.unplaced)]
+    for name, argument, rows in gaps:
+        Column(np.empty(0), name, argument, index).refuse(
+            rows if excluded is None else rows & ~excluded,
+            "missing",
+            'Label every row, or pass missing="drop".',
+        )
+
+
+def _timeline(
+    time: Any, index: pd.Index | None, entity: Labels | None, columns: list[Column]
+) -> Timeline:
+    """Return the order of the rows. A state that holds dates is the time, if nothing else is."""
+    size, state = columns[0].values.size, columns[-1]
+    line = read_timeline(index, entity, time=read_time(time, size, index))
+    if line.name is not None or state.dates is None:
+        return line
+    dates = state.dates.to_dates(state.values).rename(state.name)
+    by_state = read_timeline(dates, line.entity)
+    return by_state if by_state.dated else line
 
 
 def _check_names(exog: list[Column], reserved: Collection[str]) -> None:
@@ -102,28 +153,46 @@ def read_variables(
     entity: Any = None,
     common: Any = None,
     reserved: Collection[str] = ("const",),
+    time: Any = None,
+    weights: Any = None,
+    absorb: Any = None,
+    date_state: bool = False,
+    excluded: Bools | None = None,
 ) -> Variables:
     """Read and check the inputs of any entry point, and put them in order.
 
     No regressor may have a `reserved` name. `endog` may be variables that were read before.
+    With `date_state` the state may hold dates. `excluded` rows only supply lags.
     """
     choice("missing", missing, ("raise", "drop"))
     if isinstance(endog, Variables):
         _check_names(endog.exog, reserved)
         return _as_lagged(endog, lagged)
     columns = [read_column(endog, "endog", "y")]
-    columns += [] if state is None else [read_column(state, "state", "state")]
+    columns += [] if state is None else [read_column(state, "state", "state", date_state)]
+    if columns[-1].dates and not date_state:
+        raise dates_refused("state")
     regressors = [] if exog is None else read_columns(exog, "exog", "x")
     regressors += [] if common is None else read_columns(common, "common", "z")
     _check_names(regressors, reserved)
-    groups, entity = read_labels(groups, "groups"), read_labels(entity, "entity")
-    index = _common_index(columns + regressors, [item for item in (groups, entity) if item])
-    for column in columns + regressors:
-        _check_values(replace(column, index=index), missing)
-    source = endog if isinstance(endog, Response) else None
-    line = source.formula.rows.timeline if source else read_timeline(index, entity)
-    for labels in (groups, line.entity) if missing == "raise" else ():
-        _check_labels(labels, index)
+    size, source = columns[0].values.size, endog if isinstance(endog, Response) else None
+    clusters, absorbed = read_groups(groups, size), read_absorbed(absorb, size)
+    entity, weights = read_labels(entity, "entity"), read_weights(weights)
+    numbers = columns + regressors + ([weights] if weights else [])
+    index = _common_index(numbers, clusters + absorbed + ([entity] if entity else []))
+    index = own_index(time) if index is None and np.shape(own_index(time)) == (size,) else index
+    excluded = source.excluded if source else excluded
+    if weights is not None:
+        weights = _checked_weights(replace(weights, index=index), missing, excluded)
+        excluded = (weights.values == 0) | (False if excluded is None else excluded)
+    columns, regressors = (
+        [_checked(column, index, missing, excluded) for column in part]
+        for part in (columns, regressors)
+    )
+    line = source.formula.rows.timeline if source else _timeline(time, index, entity, columns)
+    if missing == "raise":
+        labels = clusters + absorbed + ([line.entity] if line.entity else [])
+        _check_labels(labels, line, index, excluded)
     if state is not None and _same(*columns):
         columns, lagged = columns[:1], True
     order = slice(None) if line.order is None else line.order
@@ -136,7 +205,11 @@ def read_variables(
         index=index,
         source_rows=line.order,
         timeline=line,
-        groups=groups and groups.take(order),
+        groups=clusters[0].take(order) if clusters else None,
+        second_groups=clusters[1].take(order) if clusters[1:] else None,
+        absorbed=[labels.take(order) for labels in absorbed],
+        weights=weights and sorted_columns([weights], line.order, index)[0],
+        excluded=None if excluded is None else excluded[order],
         entity=line.entity and line.entity.take(order),
         rows=line.order if source is None or source.positions is None else source.positions[order],
         formula=source.formula if source else None,

@@ -161,8 +161,10 @@ def test_columns_that_are_not_the_time(noise):
     fiscal = frame.assign(year=1950 + np.arange(400) // 12, month=(np.arange(400) + 6) % 12 + 1)
     born = frame.assign(born=rng.permutation(days(0, 400)), date=days(0, 400))
     seasons = frame[["y"]].assign(year=np.arange(400) // 2, season=["wet", "dry"] * 200)
-    for data in (frame, frame.assign(year=2020, month=1), fiscal, born, seasons):
+    for data in (frame, frame.assign(year=2020, month=1), fiscal, seasons):
         assert_same_numbers(formula_sample("y ~ 1", data), expected)
+    with pytest.warns(DataWarning, match="column 'date' or column 'born'.*`time=`"):
+        assert_same_numbers(formula_sample("y ~ 1", born), expected)
 
 
 def test_a_panel_in_a_frame_is_pointed_out(noise):

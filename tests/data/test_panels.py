@@ -121,7 +121,7 @@ def test_codes_stay_dense_in_a_part_of_the_sample(panel):
     ("labels", "message"),
     [
         ("firm", "a label for each row"),
-        (np.zeros((400, 2)), "single column"),
+        (np.zeros((400, 3)), "single column|one-way or two-way"),
         ([[1]] * 400, "must hold labels"),
         (range(399), "different lengths"),
         (pd.Series(range(400))[::-1], "different indexes"),
@@ -129,7 +129,7 @@ def test_codes_stay_dense_in_a_part_of_the_sample(panel):
 )
 @pytest.mark.parametrize("argument", ["groups", "entity"])
 def test_bad_labels(noise, argument, labels, message):
-    with pytest.raises((TypeError, ValueError), match=f"`{argument}`.*{message}"):
+    with pytest.raises((TypeError, ValueError), match=f"`{argument}`.*({message})"):
         ChangePointModel(pd.Series(noise), **{argument: labels})
 
 
@@ -143,8 +143,7 @@ def test_a_date_twice_in_an_entity(panel):
 def test_entities_that_date_a_year_differently(panel):
     firm, year = (panel.index.get_level_values(j) for j in (0, 1))
     dates = pd.to_datetime(year.astype(str) + np.where(firm == "a", "-06-30", "-12-31"))
-    with pytest.raises(ValueError, match="lacks dates that others have"):
-        ChangePointModel(panel["y"].set_axis(dates), entity=firm)
+    assert_same_numbers(sample(panel["y"].set_axis(dates), entity=firm), sample(panel["y"]))
 
 
 def test_levels_that_are_not_entities(noise):
@@ -197,5 +196,5 @@ def test_a_subset_of_a_panel(panel):
             got = formula_sample("y ~ 1", flat, entity="firm", subset=keep)
         assert not [text for text, _ in notices if "subset" in text]
         assert flat.index[got.rows].equals(got.index)
-    with pytest.warns(DataWarning, match="`subset` leaves out rows"):
-        formula_sample("y ~ 1", flat, entity="firm", subset=flat["year"] != 2009)
+    got = formula_sample("y ~ 1", flat, entity="firm", subset=flat["year"] != 2009)
+    np.testing.assert_array_equal(got.state, lag(panel["y"], 1).drop(2009, level="year").dropna())

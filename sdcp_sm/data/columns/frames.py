@@ -6,7 +6,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 import pandas as pd
-from narwhals.dependencies import is_narwhals_dataframe, is_narwhals_series
+from narwhals.dependencies import get_pyarrow, is_narwhals_dataframe, is_narwhals_series
 
 _OWN = (pd.Series, pd.DataFrame, pd.Index, np.ndarray, list, tuple)
 
@@ -36,6 +36,8 @@ def as_pandas(data: Any, argument: str) -> Any:
     """Return a frame or series of polars, Arrow and the like in pandas; anything else as it is."""
     if isinstance(data, _OWN):
         return data
+    if type(data).__name__ in ("RecordBatch", "RecordBatchReader") and (arrow := get_pyarrow()):
+        data = arrow.table(data)
     wrapped = nw.from_native(data, pass_through=True, allow_series=True)
     if is_narwhals_series(wrapped):
         return pd.Series(_values(wrapped), name=wrapped.name or None)
@@ -75,6 +77,67 @@ def _from_mapping(data: Mapping[Any, Any], argument: str) -> pd.DataFrame:
         converted = as_pandas(column, argument)
         columns[name] = column if converted is column else converted.array
     return pd.DataFrame(columns)
+
+
+def _is_column(item: Any, size: int) -> bool:
+    """Tell a column of values from one label or name, which may be a tuple."""
+    return (
+        hasattr(item, "__len__") and not isinstance(item, str | bytes | tuple) and len(item) == size
+    )
+
+
+def has_name(frame: pd.DataFrame | None, name: Any) -> bool:
+    """Return whether a column of `frame`, or a level of its index, has this name."""
+    if frame is None or not (np.isscalar(name) or isinstance(name, tuple)):
+        return False
+    known = [*frame.columns, *frame.index.names]
+    return any(
+        isinstance(other, tuple) == isinstance(name, tuple) and other == name for other in known
+    )
+
+
+def _as_column(values: Any) -> Any:
+    """Return pandas' Series with their index, and other columns without one."""
+    if isinstance(values, pd.Series):
+        return values
+    column = as_pandas(values, "data")
+    if isinstance(column, pd.Series):
+        return pd.Index(column, tupleize_cols=False)
+    return pd.Index(column, tupleize_cols=False) if isinstance(column, range) else column
+
+
+def split_columns(given: Any, argument: str, size: int, frame: pd.DataFrame | None) -> list[Any]:
+    """Return the items of an argument that takes one column or several: names, or values."""
+    if has_name(frame, given):
+        return [given]
+    if isinstance(given, list | tuple):
+        few = frame is not None and 0 < len(given) < min(size, frame.shape[1] + 9)
+        if few or any(_is_column(item, size) for item in given[:2]):
+            return list(given)
+        if given and all(isinstance(row, list) and len(row) == len(given[0]) > 1 for row in given):
+            return [list(column) for column in zip(*given, strict=True)]
+        return [given]
+    table = as_pandas(given, argument)
+    if isinstance(table, pd.MultiIndex):
+        return [table.get_level_values(j) for j in range(table.nlevels)]
+    if isinstance(table, pd.DataFrame):
+        return [c if table is given else pd.Index(c, tupleize_cols=False) for _, c in table.items()]
+    return list(table.T) if isinstance(table, np.ndarray) and table.ndim == 2 else [given]
+
+
+def columns_of(given: Any, argument: str, size: int, frame: pd.DataFrame | None) -> list[Any]:
+    """Return the values of an argument that takes one column or several, by name or as values."""
+    columns = []
+    for item in split_columns(given, argument, size, frame):
+        if has_name(frame, item) or not hasattr(item, "__len__") or isinstance(item, str):
+            if frame is None or not (frame.shape[1] or has_name(frame, item)):
+                raise TypeError(
+                    f"`{argument}` must hold a value for each row, not {item!r:.40}. A column's "
+                    "name can be given to from_formula and fit_many."
+                )
+            item = named_column(frame, item, argument, "data")
+        columns.append(_as_column(item))
+    return columns
 
 
 def named_column(frame: pd.DataFrame, name: Any, argument: str, owner: str) -> pd.Series:

@@ -1,5 +1,6 @@
-"""Turn labels of any hashable type, such as groups and entities, into integer codes."""
+"""Categorical identifiers as integer codes: clusters, entities and fixed effects."""
 
+import re
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,19 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns.frames import as_pandas, own_index
+from sdcp_sm.data.columns.frames import as_pandas, has_name, named_column, own_index, split_columns
 from sdcp_sm.numerics.arrays import Ints
 
 
 @dataclass(frozen=True)
 class Labels:
-    """Each row's position among the sorted `levels`, with -1 for a missing label."""
+    """Each row's position among the sorted `levels`, with -1 for a missing label.
+
+    `columns` names the columns or index levels that the labels came from, where that is known.
+    """
 
     codes: Ints
     levels: pd.Index
     name: str
     argument: str
     index: pd.Index | None = None
+    columns: tuple[Any, ...] = ()
+
+    def read_from(self, frame: pd.DataFrame) -> "Labels":
+        """Return the labels that the same columns give the rows of another frame."""
+        if not self.columns:
+            raise ValueError(f"`{self.argument}` had no name, so pass its labels for the new rows.")
+        return column_labels(frame, self.columns, self.argument)
 
     def take(self, rows: Any) -> "Labels":
         """Return the labels of some rows, without the levels that none of them has."""
@@ -56,7 +67,9 @@ def combined(parts: Sequence[Labels], argument: str) -> Labels:
     codes[present] = dense
     levels = pd.MultiIndex.from_arrays([part.levels[part.codes[present[rows]]] for part in parts])
     name = ", ".join(part.name for part in parts)
-    return Labels(codes, levels.to_flat_index(), name, argument, first.index)
+    columns = tuple(column for part in parts for column in part.columns)
+    columns = columns if all(part.columns for part in parts) else ()
+    return Labels(codes, levels.to_flat_index(), name, argument, first.index, columns)
 
 
 def _one_column(data: Any, argument: str) -> pd.Series:
@@ -96,4 +109,66 @@ def read_labels(data: Any, argument: str) -> Labels | None:
             f"`{argument}` must hold labels, such as text or integers: {error}"
         ) from None
     name = argument if series.name is None else str(series.name)
-    return Labels(codes, levels, name, argument, own_index(data))
+    columns = () if series.name is None else (series.name,)
+    return Labels(codes, levels, name, argument, own_index(data), columns)
+
+
+def column_labels(frame: pd.DataFrame, names: Sequence[Any], argument: str) -> Labels:
+    """Return the labels in a column of `frame`, or those that several make together."""
+    parts = [read_labels(named_column(frame, name, argument, "data"), argument) for name in names]
+    return combined([part for part in parts if part is not None], argument)
+
+
+def _items(given: Any, argument: str, size: int, frame: pd.DataFrame | None) -> list[Any]:
+    if isinstance(given, list | tuple) and given and isinstance(given[0], Labels):
+        return list(given)
+    return [] if given is None else split_columns(given, argument, size, frame)
+
+
+def _labels(item: Any, argument: str, frame: pd.DataFrame | None) -> Labels:
+    if frame is not None and (np.isscalar(item) or has_name(frame, item)):
+        return column_labels(frame, [item], argument)
+    if (labels := read_labels(item, argument)) is None:
+        raise TypeError(f"`{argument}` must hold a label for each row, not None.")
+    return labels
+
+
+def read_groups(given: Any, size: int, frame: pd.DataFrame | None = None) -> list[Labels]:
+    """Read the clusters: none, one set, or the two of two-way clustering."""
+    items = _items(given, "groups", size, frame)
+    if len(items) > 2:
+        raise ValueError(
+            f"`groups` has {len(items)} columns, but clustering is one-way or two-way. For the "
+            "cells that several columns make together, use groupby(columns).ngroup()."
+        )
+    sets = [_labels(item, "groups", frame) for item in items]
+    if len(sets) == 2 and sets[0].name == sets[1].name == "groups":
+        return [replace(labels, name=f"groups[{j}]") for j, labels in enumerate(sets)]
+    return sets
+
+
+def _effects(item: Any, frame: pd.DataFrame | None) -> list[Labels]:
+    """Read one item of `absorb`: labels, a name, or terms such as ``"firm + industry:year"``."""
+    if frame is None or has_name(frame, item):
+        return [_labels(item, "absorb", frame)]
+    if isinstance(item, str):
+        terms = [[name.strip() for name in re.split("[:^]", term)] for term in item.split("+")]
+        terms = [[re.sub(r"^C\((.*)\)$", r"\1", name) for name in term] for term in terms]
+    elif isinstance(item, tuple) and len(item) != len(frame):
+        terms = [list(item)]
+    else:
+        return [_labels(item, "absorb", frame)]
+    return [replace(column_labels(frame, t, "absorb"), name=":".join(map(str, t))) for t in terms]
+
+
+def read_absorbed(given: Any, size: int, frame: pd.DataFrame | None = None) -> list[Labels]:
+    """Read the sets of fixed effects."""
+    if isinstance(given, list | tuple) and not given:
+        return []
+    items = _items(given, "absorb", size, frame)
+    sets = [labels for item in items for labels in _effects(item, frame)]
+    names = [labels.name for labels in sets]
+    return [
+        replace(labels, name=f"{labels.name}[{j}]") if names.count(labels.name) > 1 else labels
+        for j, labels in enumerate(sets)
+    ]

@@ -9,18 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.columns.dates import StateDates
 from sdcp_sm.data.columns.frames import as_pandas, own_index
 from sdcp_sm.numerics.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
 class Column:
-    """A copy of one variable, with its name and, if it came from pandas, its index."""
+    """A copy of one variable, with its name and, if it came from pandas, its index.
+
+    `dates` is the scale of a state that held dates.
+    """
 
     values: Floats
     name: str
     argument: str
     index: pd.Index | None = None
+    dates: StateDates | None = None
 
     def refuse(self, rows: Bools, kind: str, mend: str) -> None:
         """Raise, with the count and the first label, if any of `rows` is set."""
@@ -76,10 +81,7 @@ def as_floats(values: Any, argument: str) -> Floats:
         return np.append(as_floats(pd.Series(used.categories), argument), np.nan)[used.codes]
     kind = values.dtype.kind
     if kind in "mM":
-        raise TypeError(
-            f"`{argument}` must be numeric, but holds dates or durations. Convert them to "
-            "numbers first, such as years, or move them to the index."
-        )
+        raise dates_refused(argument)
     if isinstance(values, pd.Series):
         if kind in "biuf":
             stored = getattr(values.dtype, "numpy_dtype", getattr(values.dtype, "subtype", None))
@@ -111,7 +113,22 @@ def _as_array(data: Any, argument: str) -> Any:
     return array
 
 
-def read_columns(data: Any, argument: str, default: str) -> list[Column]:
+def dates_refused(argument: str) -> TypeError:
+    """Return the error for dates where numbers are needed."""
+    return TypeError(
+        f"`{argument}` must be numeric, but holds dates or durations. Convert them to numbers "
+        "first, such as years, or move them to the index."
+    )
+
+
+def as_column(values: Any, name: str, argument: str, index: pd.Index | None, dates: bool) -> Column:
+    """Convert a Series or a one-dimensional array, which may hold dates if `dates` is set."""
+    if dates and (found := StateDates.of(values)):
+        return Column(found[1], name, argument, index, found[0])
+    return Column(as_floats(values, argument), name, argument, index)
+
+
+def read_columns(data: Any, argument: str, default: str, dates: bool = False) -> list[Column]:
     """Read one or more columns. Those without a name are called after `default`."""
     if isinstance(data, Column):
         return [data]
@@ -135,22 +152,23 @@ def read_columns(data: Any, argument: str, default: str) -> list[Column]:
         pairs = list(zip(names, parts, strict=False))
     numbered = len(pairs) > 1 or argument in ("exog", "common")
     return [
-        Column(
-            as_floats(values, argument),
+        as_column(
+            values,
             f"{default}{j if numbered else ''}" if name is None or name == "" else str(name),
             argument,
             index,
+            dates,
         )
         for j, (name, values) in enumerate(pairs, 1)
     ]
 
 
-def read_column(data: Any, argument: str, default: str) -> Column:
+def read_column(data: Any, argument: str, default: str, dates: bool = False) -> Column:
     """Read exactly one column."""
     shape: Any = getattr(data, "shape", ())
     count = shape[1] if len(shape) == 2 else 1
     if count == 1:
-        columns = read_columns(data, argument, default)
+        columns = read_columns(data, argument, default, dates)
         count = len(columns)
     if count != 1:
         raise ValueError(
@@ -158,6 +176,18 @@ def read_column(data: Any, argument: str, default: str) -> Column:
             "fit_many for several series."
         )
     return columns[0]
+
+
+def read_weights(data: Any) -> Column | None:
+    """Read a non-negative weight for each row. NaN is left to the rule for missing values."""
+    if data is None:
+        return None
+    if isinstance(data, str):
+        raise TypeError(
+            f"`weights` must hold a number for each row, not {data!r:.40}. A column's name can be "
+            "given to from_formula and fit_many."
+        )
+    return read_column(data, "weights", "weights")
 
 
 def read_numbers(data: Any, argument: str) -> Floats:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from sdcp_sm.data.columns.dates import StateDates
 from sdcp_sm.data.columns.labels import encode
-from sdcp_sm.data.columns.numeric import as_floats
+from sdcp_sm.data.columns.numeric import as_floats, dates_refused
 from sdcp_sm.numerics.arrays import Bools, Floats
 
 #: A product of factors, by their names.
@@ -21,11 +22,15 @@ MAX_CELLS = 100_000_000
 
 @dataclass(frozen=True)
 class Factor:
-    """A factor's values: a matrix of numbers, or codes into `levels` with -1 where missing."""
+    """A factor's values: a matrix of numbers, or codes into `levels` with -1 where missing.
+
+    `dates` is the scale of numbers that stand for dates.
+    """
 
     values: Any
     levels: list[Any] | None = None
     contrast: Any = None
+    dates: StateDates | None = None
 
     @property
     def gaps(self) -> Bools:
@@ -75,6 +80,9 @@ def read_factor(values: Any, name: str, size: int, numeric: bool = False) -> Fac
         raise ValueError(f"`{name}` must be one numeric variable.")
     table = pd.DataFrame(values) if np.ndim(values) == 2 else pd.Series(values).to_frame()
     kind = table.dtypes.iloc[0].kind
+    datable = not boxed and table.shape[1] == 1 and (numeric or kind == "M")
+    if datable and (found := StateDates.of(table.iloc[:, 0])):
+        return Factor(found[1][:, None], dates=found[0])
     numbers = kind in "iufcmM" or pd.api.types.infer_dtype(table.iloc[:, 0]) == "decimal"
     if boxed or not (numeric or numbers or np.ndim(values) == 2):
         return _categories(values, name, contrast, levels)
@@ -109,6 +117,8 @@ def code_terms(
         return []
     used = {name: factors[name] for term in terms for name in term}
     for name, factor in used.items():
+        if factor.dates is not None:
+            raise dates_refused(name)
         if factor.levels == []:
             raise ValueError(f"`{name}` has no value in the rows that are otherwise complete.")
     _require_room(terms, used, size)

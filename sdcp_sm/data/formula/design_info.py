@@ -10,11 +10,13 @@ import pandas as pd
 import patsy
 
 from sdcp_sm.data.columns.frames import named_column, read_frame
-from sdcp_sm.data.columns.labels import Labels, combined, read_labels
-from sdcp_sm.data.columns.numeric import Column
+from sdcp_sm.data.columns.labels import column_labels
+from sdcp_sm.data.columns.numeric import Column, dates_refused
 from sdcp_sm.data.formula.coding import Factor, Term, code_terms, read_factor
 from sdcp_sm.data.formula.expressions import Expression, Rows, lags_anything, plain
 from sdcp_sm.data.formula.scope import packed, unpacked
+from sdcp_sm.data.time.given import read_time
+from sdcp_sm.data.time.time_index import Timeline
 from sdcp_sm.data.time.timeline import read_timeline
 from sdcp_sm.numerics.arrays import Floats
 
@@ -30,20 +32,23 @@ def explained(frame: pd.DataFrame) -> Iterator[None]:
         ) from error
 
 
-def column_labels(frame: pd.DataFrame, names: list[Any], argument: str) -> Labels:
-    """Return the labels in a column of `frame`, or those that several make together."""
-    parts = [read_labels(named_column(frame, name, argument, "data"), argument) for name in names]
-    return combined([part for part in parts if part is not None], argument)
-
-
 def evaluate(expression: Expression, rows: Rows, sort: bool, numeric: bool = False) -> Factor:
-    """Return an expression's values in the rows' own order. With `sort` it sees them by time."""
-    order, size = rows.timeline.order, len(rows.index)
-    if not sort or order is None or not expression.uses or expression.code in expression.uses:
+    """Return an expression's values in the rows' own order. With `sort` it sees them by time.
+
+    Only an expression that lags sees the excluded rows. In the others, those rows are missing.
+    """
+    order, size = rows.timeline.order if sort else None, len(rows.index)
+    if not expression.uses or expression.code in expression.uses:
+        order = None
+    if rows.excluded is not None and expression.uses and not lags_anything(expression.code):
+        order = np.flatnonzero(~rows.excluded) if order is None else order[~rows.excluded[order]]
+    if order is None:
         return read_factor(expression.evaluate(rows), expression.name, size, numeric)
     used = replace(rows, variables={name: rows.variables[name] for name in expression.uses})
-    factor = read_factor(expression.evaluate(used.take(order)), expression.name, size, numeric)
-    values = np.empty_like(factor.values)
+    factor = read_factor(
+        expression.evaluate(used.take(order)), expression.name, order.size, numeric
+    )
+    values = np.full((size, *factor.values.shape[1:]), np.nan if factor.levels is None else -1)
     values[order] = factor.values
     return replace(factor, values=values)
 
@@ -66,6 +71,8 @@ class Formula:
     sort: bool
     sources: Mapping[str, Any]
     entity: list[Any] | None
+    #: The columns that `time` named.
+    time: list[Any] | None = None
     levels: dict[str, list[Any]] = field(default_factory=dict)
     packed_names: dict[str, bytes | str] | None = None
 
@@ -88,11 +95,16 @@ class Formula:
 
     def single(self, expression: Expression, argument: str, rows: Rows) -> Column:
         """Return the response or the state."""
-        values = self._values(expression, rows, numeric=True).values
-        if values.shape[1] != 1:
+        factor = self._values(expression, rows, numeric=True)
+        if rows.excluded is not None:
+            # The subset has taught the transforms. The model's own lags need the other rows too.
+            factor = self._values(expression, replace(rows, excluded=None), numeric=True)
+        if factor.dates is not None and argument == "endog":
+            raise dates_refused(expression.name)
+        if factor.values.shape[1] != 1:
             what = "The left-hand side of `formula`" if argument == "endog" else "`state`"
             raise ValueError(f"{what} must be one numeric variable.")
-        return Column(values[:, 0], expression.name, argument, rows.index)
+        return Column(factor.values[:, 0], expression.name, argument, rows.index, factor.dates)
 
     def factor_values(self, rows: Rows) -> dict[str, Factor]:
         """Return the values of the factors on the right-hand sides."""
@@ -117,7 +129,7 @@ class Formula:
         return sorted(columns, key=lambda column: column.argument != "exog")
 
     def _new(self, frame: pd.DataFrame, expressions: list[Expression]) -> Rows:
-        variables, line = {}, replace(self.rows.timeline, order=None, entity=None)
+        variables, line = {}, Timeline()
         for name in {name for expression in expressions for name in expression.uses}:
             source = self.sources[name]
             if source not in frame.columns and source not in frame.index.names:
@@ -125,8 +137,13 @@ class Formula:
             variables[name] = plain(named_column(frame, source, "formula", "data"))
         if any(lags_anything(expression.code) for expression in expressions):
             entity = column_labels(frame, self.entity, "entity") if self.entity else None
-            line = read_timeline(frame.index, entity, frame)
-            line.before_lagging(quiet=line.dated)
+            if self.rows.timeline.given and not self.time:
+                raise ValueError("The formula lags, so new rows need `time` as a column's name.")
+            time = self.time and [named_column(frame, name, "time", "data") for name in self.time]
+            line = read_timeline(
+                frame.index, entity, frame, read_time(time, len(frame), frame.index)
+            )
+            line.before_lagging(quiet=line.dated and not line.doubt)
             if (
                 self.rows.timeline.entity is not None
                 and not self.entity
@@ -168,7 +185,8 @@ class Formula:
         frame = read_frame(data, "data")
         with explained(frame):
             column = self.single(expression, argument, self._new(frame, [expression]))
-        return pd.Series(column.values, frame.index, name=column.name)
+        values = column.values if column.dates is None else column.dates.to_dates(column.values)
+        return pd.Series(values, frame.index, name=column.name)
 
     def new_exog(self, data: Any) -> pd.DataFrame:
         """Evaluate the regressors on new rows, the switching ones before the common ones."""

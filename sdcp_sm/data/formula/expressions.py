@@ -16,12 +16,13 @@ from patsy.categorical import guess_categorical
 from sdcp_sm.data.columns.frames import as_pandas, own_index
 from sdcp_sm.data.columns.numeric import as_floats, widened
 from sdcp_sm.data.formula.coding import is_boxed
-from sdcp_sm.data.time.timeline import Timeline
+from sdcp_sm.data.time.time_index import Timeline
+from sdcp_sm.numerics.arrays import Bools
 
 _WINDOWS = ("rolling", "ewm", "expanding")
 _SHIFTS = ("shift", "diff", "pct_change", "ffill", "bfill", "cumsum", "cumprod", "cummax", "cummin")
 _LAGGING = re.compile(rf"\.\s*({'|'.join(_WINDOWS + _SHIFTS)}|roll|interpolate)\s*\(")
-_BY_ENTITY, _WIDE = "_by_entity_", "_wide_"
+_BY_ENTITY, _WIDE, _LOGICAL = "_by_entity_", "_wide_", "_logical_"
 _EXACT_INTEGERS = 2**53
 
 
@@ -75,7 +76,7 @@ def take(values: Any, rows: Any) -> Any:
 
 
 class _ByEntity:
-    """Stands in for a Series of a sorted panel, so that its lags stay within each entity."""
+    """Stands in for a sorted Series, so that its lags cross no entity and bridge no gap."""
 
     def __init__(self, values: pd.Series, line: Timeline, then: Callable[[Any], Any] | None = None):
         self.values, self.line, self.then = values, line, then
@@ -99,7 +100,7 @@ def _on_every_period(values: pd.Series, line: Timeline, step: Callable[[Any], An
     starts = steps > len(values)
     slots = np.cumsum(np.where(starts, 1, steps)) - 1
     if slots[-1] > 100 * len(values):
-        raise ValueError("the entities share too few dates to be lagged")
+        raise ValueError("the rows fill too few of the periods to be lagged; see `time=`")
     padded = pd.Series(values.array, slots).reindex(np.arange(slots[-1] + 1))
     before = np.searchsorted(slots, padded.index, "right") - 1
     if isinstance(line.dates, pd.DatetimeIndex):
@@ -151,8 +152,8 @@ class _KeepWithinEntities(ast.NodeTransformer):
             return node
         if owner in ("np", "numpy") or method.attr not in _WINDOWS + _SHIFTS:
             raise ValueError(
-                f"`{ast.unparse(node)}` would run from one entity into the next. Use a method of "
-                "the column, such as shift, diff or cumsum."
+                f"`{ast.unparse(node)}` would run from one entity into the next, or over a gap. "
+                "Use a method of the column, such as shift, diff or cumsum."
             )
         method.value = _call(_BY_ENTITY, method.value)
         return node
@@ -163,8 +164,16 @@ class _WidenOperands(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.BinOp:
         self.generic_visit(node)
-        node.left, node.right = (_call(_WIDE, side) for side in (node.left, node.right))
+        check = _LOGICAL if isinstance(node.op, ast.BitXor) else _WIDE
+        node.left, node.right = (_call(check, side) for side in (node.left, node.right))
         return node
+
+
+def _logical(values: Any) -> Any:
+    """Let only booleans into ``^``, which is a power in R and Stata."""
+    if pd.api.types.infer_dtype(np.ravel(values)) != "boolean":
+        raise ValueError("in Python `^` is an exclusive or; write a power with `**`")
+    return values
 
 
 def _call(name: str, argument: ast.expr) -> ast.expr:
@@ -173,11 +182,15 @@ def _call(name: str, argument: ast.expr) -> ast.expr:
 
 @dataclass(frozen=True)
 class Rows:
-    """The variables that have a value for each row, by name, in the order of `index`."""
+    """The variables that have a value for each row, by name, in the order of `index`.
+
+    `excluded` marks the rows outside a subset, where those are kept to supply lags.
+    """
 
     variables: Mapping[str, Any]
     index: pd.Index
     timeline: Timeline
+    excluded: Bools | None = None
 
     def take(self, rows: Any) -> "Rows":
         """Return some of the rows."""
@@ -213,13 +226,14 @@ class Expression:
 
     def _factor(self, line: Timeline) -> Any:
         tree = _WidenOperands().visit(ast.parse(self.code, mode="eval"))
-        if line.entity is not None:
+        if line.clock is not None:
             tree = _KeepWithinEntities().visit(tree)
         return patsy.EvalFactor(ast.unparse(tree))
 
     def _run(self, rows: Rows, integers: type) -> Any:
         data = {name: _as_wide(values, integers) for name, values in rows.variables.items()}
         data[_BY_ENTITY] = lambda values: _ByEntity(values, rows.timeline)
+        data[_LOGICAL] = _logical
         data[_WIDE] = lambda values: _as_wide(values, integers)
         factor, state = self._factor(rows.timeline), dict[str, Any]()
         passes = factor.memorize_passes_needed(state, patsy.EvalEnvironment([dict(self.names)]))

@@ -8,27 +8,42 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from sdcp_sm.data.columns.frames import as_pandas, own_index, read_frame
-from sdcp_sm.data.columns.labels import Labels, read_labels
-from sdcp_sm.data.columns.numeric import Column
+from sdcp_sm.data.columns.frames import as_pandas, has_name, named_column, own_index, read_frame
+from sdcp_sm.data.columns.labels import (
+    Labels,
+    column_labels,
+    read_absorbed,
+    read_groups,
+    read_labels,
+)
+from sdcp_sm.data.columns.numeric import Column, read_weights
 from sdcp_sm.data.formula.coding import Factor, Term
-from sdcp_sm.data.formula.design_info import Formula, column_labels, explained
+from sdcp_sm.data.formula.design_info import Formula, explained
 from sdcp_sm.data.formula.expressions import Expression, Rows, lags_anything
 from sdcp_sm.data.formula.scope import Scope, caller_names
-from sdcp_sm.data.time.timeline import Timeline, read_timeline
-from sdcp_sm.numerics.arrays import Ints
+from sdcp_sm.data.time.given import read_time
+from sdcp_sm.data.time.source import Times
+from sdcp_sm.data.time.time_index import Timeline
+from sdcp_sm.data.time.timeline import read_timeline
+from sdcp_sm.exceptions import DataWarning, warn
+from sdcp_sm.numerics.arrays import Bools, Ints
+
+#: Text that spells more distinct numbers than this is unlikely to be meant as categories.
+_FEW_LEVELS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
 class Response(Column):
     """A formula's left-hand side. It carries to the model what else the frame has told.
 
-    `positions` are those of the rows in `data`, if a subset was taken.
+    `positions` are those of the rows in `data`, if a subset was taken. Where it is taken
+    after lagging, all rows are here, and `excluded` marks those outside it.
     """
 
     formula: Formula
     positions: Ints | None
     shifted: bool
+    excluded: Bools | None
 
 
 @dataclass(frozen=True)
@@ -39,8 +54,10 @@ class Inputs:
     exog: list[Column] | None
     common: list[Column] | None
     state: Column | None
-    groups: Labels | None
+    groups: list[Labels] | None
     entity: Labels | None
+    weights: Column | None
+    absorb: list[Labels] | None
 
 
 def _subset(frame: pd.DataFrame, subset: Any) -> Ints | None:
@@ -66,45 +83,79 @@ def _subset(frame: pd.DataFrame, subset: Any) -> Ints | None:
 
 
 def _label_names(frame: pd.DataFrame, given: Any) -> list[Any] | None:
-    """Return the columns that `groups` or `entity` names, or None if it holds the labels."""
+    """Return the columns that `entity` names, or None if it holds the labels."""
     if isinstance(given, list):
         return given if 0 < len(given) < min(len(frame), frame.shape[1] + 9) else None
     named = np.isscalar(given) or (isinstance(given, tuple) and len(given) != len(frame))
     return [given] if named else None
 
 
-def _labels(frame: pd.DataFrame, given: Any, argument: str) -> Labels | None:
-    names = _label_names(frame, given)
-    labels = column_labels(frame, names, argument) if names else read_labels(given, argument)
-    if labels is None:
-        return None
-    if labels.codes.size != len(frame):
+def _require_rows_of(frame: pd.DataFrame, size: int, index: pd.Index | None, argument: str) -> None:
+    if size != len(frame):
         raise ValueError(
-            f"`data` and `{argument}` have different lengths, {len(frame)} and {labels.codes.size}."
+            f"`data` and `{argument}` have different lengths, {len(frame)} and {size}."
         )
-    if labels.index is not None and not labels.index.equals(frame.index):
+    if index is not None and not index.equals(frame.index):
         raise ValueError(f"`data` and `{argument}` have different indexes. Align them first.")
+
+
+def _aligned(frame: pd.DataFrame, labels: Labels) -> Labels:
+    _require_rows_of(frame, labels.codes.size, labels.index, labels.argument)
     return labels.take(slice(None))
 
 
-def _timeline(frame: pd.DataFrame, rows: Ints | None, entity: Labels | None) -> Timeline:
-    """Return the order of the rows, with a caution if a subset makes neighbours of distant ones."""
-    whole = read_timeline(frame.index, entity, frame)
+def _entity(frame: pd.DataFrame, given: Any) -> Labels | None:
+    names = _label_names(frame, given)
+    labels = column_labels(frame, names, "entity") if names else read_labels(given, "entity")
+    return labels and _aligned(frame, labels)
+
+
+def frame_weights(frame: pd.DataFrame, given: Any) -> Column | None:
+    """Read weights that are a column of `frame`, or a number for each of its rows."""
+    named = np.isscalar(given) or has_name(frame, given)
+    weights = read_weights(named_column(frame, given, "weights", "data") if named else given)
+    if weights is not None:
+        _require_rows_of(frame, weights.values.size, weights.index, "weights")
+    return weights and replace(weights, index=None)
+
+
+def _timeline(
+    frame: pd.DataFrame, rows: Ints | None, entity: Labels | None, time: Times | None, lags: bool
+) -> tuple[Timeline, bool]:
+    """Return the order of the rows, and whether it is that of all of them, for lags to use.
+
+    The subset comes first where the whole cannot be lagged, as when it picks one of several stacked
+    series. An unbroken run of undated rows may be such a series too.
+    """
     if rows is None:
-        return whole
-    line = read_timeline(frame.index[rows], entity and entity.take(rows), frame.iloc[rows])
-    if whole.refusal or line.caution:
-        return line
-    places = rows if whole.order is None else np.argsort(whole.order)[rows]
-    places = places if line.order is None else places[line.order]
-    steps = np.abs(np.diff(places if whole.clock is None else whole.clock[places]))
-    if (steps[slice(None) if line.clock is None else np.diff(line.clock) == 1] == 1).all():
-        return line
-    caution = (
-        "`subset` leaves out rows within the series, and the rest were lagged as if they were "
-        'consecutive. To lag by period, set those rows to NaN and pass missing="drop".'
-    )
-    return replace(line, caution=caution)
+        return read_timeline(frame.index, entity, frame, time), False
+    if lags and np.unique(rows).size == rows.size:
+        whole = read_timeline(frame.index, entity, frame, time)
+        if not whole.refusal and (whole.dated or (whole.entity and not whole.doubt)):
+            return whole, True
+        if (
+            not (whole.refusal or whole.doubt)
+            and (np.diff(rows) > 1).any()
+            and (np.diff(rows) > 0).all()
+        ):
+            fact = "`subset` leaves out rows within a series that has no dates"
+            advice = "Pass `time=` to confirm that, or `entity` if `data` holds several series."
+            return whole.doubted(fact, advice, "lagged before it was taken"), True
+    part = frame.iloc[rows]
+    return read_timeline(
+        part.index, entity and entity.take(rows), part, time and time.take(rows)
+    ), False
+
+
+def _common_text(common: Any, frame: pd.DataFrame) -> Any:
+    """Return a list of columns or terms as a right-hand side."""
+    if not isinstance(common, list | tuple | pd.Index):
+        return common
+    if not all(isinstance(item, str) or has_name(frame, item) for item in common):
+        return common
+    quoted = [has_name(frame, item) and not str(item).isidentifier() for item in common]
+    terms = [f"Q({item!r})" if quote else item for item, quote in zip(common, quoted, strict=True)]
+    return " + ".join(terms) or None
 
 
 def _terms(termlist: list[Any]) -> list[Term]:
@@ -131,12 +182,15 @@ def _without_state(
 
     An interaction with the state is then a set of contrasts, whether or not the state is listed.
     """
+    used = slice(None) if formula.rows.excluded is None else ~formula.rows.excluded
     for name, factor in values.items():
         same = factor.levels is None and np.array_equal(
-            factor.values, state.values[:, None], equal_nan=True
+            factor.values[used], state.values[used, None], equal_nan=True
         )
         if (same and not delayed) or (name == state.name and (name,) in formula.terms):
             formula.terms[name,] = None
+            if factor.dates is not None and not any(name in t for t in formula.terms if t[1:]):
+                del formula.terms[name,], formula.factors[name]
 
 
 def _require_shared_levels(values: Mapping[str, Factor]) -> None:
@@ -146,6 +200,34 @@ def _require_shared_levels(values: Mapping[str, Factor]) -> None:
             raise ValueError(
                 f"`{name}` is read as {count:,} categories in {size:,} rows. If it holds numbers, "
                 "convert it with pandas.to_numeric."
+            )
+
+
+def _warn_of_numbers_as_text(formula: Formula, values: Mapping[str, Factor]) -> None:
+    """Point out a column of numbers that some stray text has turned into categories."""
+    for name, factor in values.items():
+        expression = formula.factors.get(name)
+        if not factor.levels or expression is None or expression.code not in expression.uses:
+            continue
+        dtype = getattr(formula.rows.variables[expression.code], "dtype", None)
+        if isinstance(dtype, pd.CategoricalDtype) or not any(
+            isinstance(x, str) for x in factor.levels
+        ):
+            continue
+        levels = pd.Series(factor.levels, dtype=object)
+        numeric = pd.to_numeric(levels, errors="coerce").notna().to_numpy()
+        if 2 * numeric[factor.values[factor.values >= 0]].sum() <= (factor.values >= 0).sum():
+            continue
+        if (stray := levels[~numeric].tolist()) or levels.size > _FEW_LEVELS:
+            text = (
+                f"numbers and the text {', '.join(map(repr, stray[:3]))}"
+                if stray
+                else "numbers as text"
+            )
+            warn(
+                f"`{name}` holds {text}, so it was read as {levels.size:,} categories. Convert it "
+                f"with pandas.to_numeric(..., errors='coerce'), or write C({name}) to keep them.",
+                DataWarning,
             )
 
 
@@ -179,9 +261,12 @@ def read_formula(
     data: Any,
     *,
     state: str | None = None,
-    common: str | None = None,
+    common: Any = None,
     groups: Any = None,
     entity: Any = None,
+    time: Any = None,
+    weights: Any = None,
+    absorb: Any = None,
     subset: Any = None,
     eval_env: Any = None,
     keep_state: bool = False,
@@ -197,10 +282,10 @@ def read_formula(
         The response with its regressors, a second right-hand side, and a column or expression.
     data : DataFrame
         The variables.
-    groups, entity : label, list of labels or array_like, optional
-        Columns or index levels of `data`, or a label for each of its rows.
+    groups, entity, time, weights, absorb : label, list of labels or array_like, optional
+        Columns or index levels of `data`, or a value for each of its rows.
     subset, eval_env : optional
-        As in statsmodels.
+        As in statsmodels, but lags are taken before the subset.
     keep_state : bool
         Keep the state among the regressors, if it is listed.
     lagged, delayed : bool
@@ -213,35 +298,55 @@ def read_formula(
     Inputs
         What to hand to the model.
     """
-    if not isinstance(formula, str) or not all(isinstance(x, str | None) for x in (state, common)):
-        raise TypeError("`formula` and `state` must be text, as in 'y ~ z' and state='x'.")
     frame, names = read_frame(data, "data"), caller_names(eval_env, depth + 1)
-    if not len(frame):
+    if not isinstance(formula, str) or not (
+        isinstance(state, str | None) or has_name(frame, state)
+    ):
+        raise TypeError("`formula` and `state` must be text, as in 'y ~ z' and state='x'.")
+    if not isinstance(common := _common_text(common, frame), str | None):
+        raise TypeError("`common` must be text, as in 'z + C(year)', or a list of columns.")
+    if not (size := len(frame)):
         raise ValueError("`data` has no rows.")
-    positions = _subset(frame, subset)
-    labels = [_labels(frame, groups, "groups"), _labels(frame, entity, "entity")]
-    line = _timeline(frame, positions, labels[1])
-    labels = labels if positions is None else [item and item.take(positions) for item in labels]
-    if shifted := lags_anything(f"{formula} {state} {common}"):
+    positions, units = _subset(frame, subset), _entity(frame, entity)
+    clusters = [_aligned(frame, labels) for labels in read_groups(groups, size, frame)]
+    absorbed = [_aligned(frame, labels) for labels in read_absorbed(absorb, size, frame)]
+    weights, times = frame_weights(frame, weights), read_time(time, size, frame.index, frame)
+    shifted = lags_anything(f"{formula} {state} {common}")
+    lags = lagged or shifted or state is None or state == formula.split("~")[0].strip()
+    line, whole = _timeline(frame, positions, units, times, lags)
+    excluded = ~np.isin(np.arange(size), positions) if whole else None
+    if (positions := None if whole else positions) is not None:
+        clusters, absorbed = ([x.take(positions) for x in part] for part in (clusters, absorbed))
+        units = units and units.take(positions)
+        weights = weights and replace(weights, values=weights.values[positions])
+    if shifted:
         line.before_lagging(quiet=True)
     with explained(frame):
         parsed = _parse(formula, state, common, Scope(frame, names))
         own_state = parsed.state is None or parsed.state.code == parsed.endog.code
         parsed.sort, parsed.entity = lagged or shifted or own_state, _label_names(frame, entity)
-        rows = replace(parsed.rows, timeline=line)
+        if times is not None and all(field.name is not None for field in times.fields):
+            parsed.time = [field.name for field in times.fields]
+        rows = replace(parsed.rows, timeline=line, excluded=excluded)
         parsed.rows = rows = rows if positions is None else rows.take(positions)
         endog = parsed.single(parsed.endog, "endog", rows)
         levels = parsed.single(parsed.state, "state", rows) if parsed.state else None
         values = parsed.factor_values(rows)
         _require_shared_levels(values)
+        _warn_of_numbers_as_text(parsed, values)
         if levels is not None and not keep_state:
             _without_state(parsed, values, levels, delayed or own_state)
-        parsed = parsed.with_levels(values, slice(None))
+        parsed = parsed.with_levels(values, slice(None) if excluded is None else ~excluded)
         columns = parsed.columns(values, rows.index)
     return Inputs(
-        Response(**vars(endog), formula=parsed, positions=positions, shifted=shifted),
+        Response(
+            **vars(endog), formula=parsed, positions=positions, shifted=shifted, excluded=excluded
+        ),
         [column for column in columns if column.argument == "exog"] or None,
         [column for column in columns if column.argument == "common"] or None,
         levels,
-        *labels,
+        clusters or None,
+        units,
+        weights,
+        absorbed or None,
     )

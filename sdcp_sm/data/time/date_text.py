@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.time.periods import within_cycles
 from sdcp_sm.numerics.arrays import Ints
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -41,8 +43,6 @@ _FORMATS = (
     "%b %Y", "%Y %b", "%b %y", "%y %b", "%m %y", "%b %d", "%d %b",
 )  # fmt: skip
 _PROBES = 9
-#: More microseconds than a year has.
-_YEAR_LENGTH = 2**45
 
 
 def _probes(text: pd.Index) -> pd.Index:
@@ -65,14 +65,15 @@ def _centuries(years: Ints) -> Iterator[Ints]:
     """Yield two-digit years as the shortest span that holds them, and as a run over a century."""
     seen = np.unique(years)
     gaps = np.diff(seen, prepend=seen[-1] - 100)
-    yield (years - seen[gaps.argmax()]) % 100
+    first = seen[gaps.argmax()]
+    yield (years - first) % 100 + first + (1900 if first > 49 else 2000)
     if seen.size == 100:
-        yield years + 100 * np.cumsum(np.diff(years, prepend=years[0]) == -99)
+        yield 1900 + years + 100 * np.cumsum(np.diff(years, prepend=years[0]) == -99)
 
 
-def _keys(years: Ints, within: Ints, short: bool, codes: Ints) -> list[Ints]:
-    years, within = years.astype(np.int64)[codes], within.astype(np.int64)[codes]
-    return [y * _YEAR_LENGTH + within for y in (_centuries(years % 100) if short else [years])]
+def _years(years: Any, short: bool) -> list[Ints]:
+    years = years.astype(np.int64)
+    return list(_centuries(years % 100)) if short else [years]
 
 
 def _parsed(text: pd.Index, form: str) -> pd.DatetimeIndex | None:
@@ -80,14 +81,14 @@ def _parsed(text: pd.Index, form: str) -> pd.DatetimeIndex | None:
     return None if dates.hasnans else dates.tz_localize(None)
 
 
-def readings(text: pd.Index) -> list[Ints]:
-    """Return keys that sort like the dates: one array for each way to read all the labels.
+def readings(text: pd.Index) -> list[Any]:
+    """Return dates, or numbers of periods: one array for each way to read all the labels.
 
     ``01/02/2020`` may be day first or month first. No label may be missing.
     """
     codes, labels = pd.factorize(text)
     if _ISO.match(labels[0]) and (dates := _parsed(labels, "ISO8601")) is not None:
-        return [dates.asi8[codes]]
+        return [dates.to_numpy()[codes]]
     words, found = pd.Index([_words(label) for label in labels], dtype=object), []
     probes = _probes(words)
     for pattern in _YEAR_AND_PART:
@@ -95,12 +96,14 @@ def readings(text: pd.Index) -> list[Ints]:
             parts = words.str.extract(f"^{pattern}$")
             if parts["year"].notna().all():
                 years, part = (np.nan_to_num(parts[c].to_numpy(float)) for c in ("year", "part"))
-                found += _keys(years, part, bool(years.max() < 100), codes)
+                short = bool(years.max() < 100)
+                found += [within_cycles(y, part[codes]) for y in _years(years[codes], short)]
     for form in () if found else _FORMATS:
         if form.count(" ") != probes[0].count(" ") or _parsed(probes, form) is None:
             continue
         if (dates := _parsed(words, form)) is not None:
             stamps = dates.to_numpy("datetime64[us]")
-            within = (stamps - stamps.astype("datetime64[Y]")).astype(np.int64)
-            found += _keys(dates.year.to_numpy(), within, "%y" in form, codes)
+            within = (stamps - stamps.astype("datetime64[Y]"))[codes]
+            for years in _years(dates.year.to_numpy()[codes], "%y" in form):
+                found.append((years - 1970).astype("datetime64[Y]") + within)
     return found

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.columns.dates import as_dates
 from sdcp_sm.data.columns.numeric import as_floats
 from sdcp_sm.data.time.date_text import MONTH_NAME, MONTHS, looks_like_dates, readings
 from sdcp_sm.exceptions import DataWarning, warn
@@ -36,8 +37,8 @@ class TimeField:
 
     `kind` is "date" for dates, "year" and "count" for numbers that are named as years or as
     time, and "part" for months, quarters and the like, whose `rank` grows as they get shorter.
-    `keys` has an array that sorts like the values for each way to read them, and is empty if
-    they cannot be read.
+    `keys` has an array of dates or numbers for each way to read the values, and is empty if they
+    cannot be read.
     """
 
     name: Any
@@ -58,6 +59,11 @@ class TimeField:
             return bool((self.keys[0] < 1000).any())
         return self.kind == "count" and word in ("t", "time", "period", "wave", *_COUNTERS)
 
+    @property
+    def cycle(self) -> int | None:
+        """How many of these parts make the next unit, where that is fixed."""
+        return {_MONTH: 12, _HOUR: 24}.get(self.rank) if self.kind == "part" else None
+
     def divides(self, other: "TimeField") -> bool:
         """Return whether these can be the parts of `other`: months of years, or hours of dates."""
         if self.kind not in ("part", "count") or (other.kind == "date" and self.rank < _HOUR):
@@ -69,9 +75,20 @@ class TimeField:
 
 
 def _date_keys(values: pd.Index) -> list[Any]:
-    if isinstance(values, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
-        return [values.asi8]
+    if isinstance(values, pd.TimedeltaIndex):
+        return [np.datetime64(0, "s") + values.to_numpy()]
     try:
+        dates = as_dates(values)
+        if isinstance(dates, pd.PeriodIndex):
+            unit = {"D": "D", "M": "M", "h": "h", "H": "h"}.get(dates.freqstr)
+            if unit is None:
+                return [dates.asi8]
+            return [dates.asi8.astype(f"datetime64[{unit}]").astype("datetime64[s]")]
+        if dates is not None:
+            # Weekdays are local, but the hours of a day run on evenly when the clocks change.
+            local = dates.tz_localize(None)
+            daily = dates.tz is None or local.normalize().nunique() == dates.nunique()
+            return [(local if daily else dates.tz_convert(None)).to_numpy()]
         return [pd.factorize(values, sort=True)[0]]
     except (TypeError, ValueError):
         return []
@@ -86,7 +103,7 @@ def _text_field(name: Any, values: pd.Index, rank: int | None) -> TimeField | No
             words = [label.lower() for label in labels]
             if all(re.fullmatch(pattern, word) for word in words):
                 numbers = [
-                    MONTHS.index(w[:3]) if place == _MONTH else int(w.strip("q")) for w in words
+                    MONTHS.index(w[:3]) + 1 if place == _MONTH else int(w.strip("q")) for w in words
                 ]
                 return TimeField(name, values, "part", [np.array(numbers)[codes]], place)
     if looks_like_dates(text):

@@ -1,7 +1,7 @@
 """Find the time, and the entities of a panel, in an index or among the columns of a frame."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 
 from sdcp_sm.data.columns.labels import Labels, combined, encode
 from sdcp_sm.data.time.dates import TimeField, time_field
-from sdcp_sm.numerics.arrays import Ints
+from sdcp_sm.data.time.periods import as_days, count_periods, within_cycles
+from sdcp_sm.numerics.arrays import Bools, Ints
 
 _KINDS = ("year", "date", "count", "part")
 #: A column is tried on this many rows first.
@@ -21,16 +22,25 @@ class Times:
     """The time of each row, from one field or from several, such as a year and a month.
 
     `keys` sort like the times, in one array for each way to read them. `column` says that they
-    are no part of the index.
+    are no part of the index, and `given` that the user named them.
     """
 
     fields: Sequence[TimeField]
     keys: list[Any]
     column: bool = False
+    given: bool = False
+
+    @property
+    def name(self) -> str:
+        """The name of the times, for a summary."""
+        names = [str(field.name) for field in self.fields if field.name is not None]
+        return " and ".join(names) or ("time" if self.given else "the index")
 
     @property
     def where(self) -> str:
         """The place of the times, for a message."""
+        if self.given:
+            return "`time`" if self.name == "time" else f"`time` ({self.name})"
         names = " and ".join(repr(field.name) for field in self.fields)
         return f"column {names}" if self.column else "the index"
 
@@ -45,9 +55,17 @@ class Times:
         return self.fields[0].vague or self.fields[0].kind == "part"
 
     @property
-    def missing(self) -> bool:
-        """Whether any row lacks its time."""
-        return any(field.values.hasnans for field in self.fields)
+    def known(self) -> Bools:
+        """Whether each row has its time."""
+        return np.logical_and.reduce([field.values.notna() for field in self.fields])
+
+    def take(self, rows: Ints) -> "Times":
+        """Return the times of some rows."""
+        fields = [
+            replace(field, values=field.values[rows], keys=[key[rows] for key in field.keys])
+            for field in self.fields
+        ]
+        return replace(self, fields=fields, keys=[key[rows] for key in self.keys])
 
 
 def repeats(key: Any, entity: Labels | None) -> int:
@@ -69,34 +87,57 @@ def in_order(key: Any, entity: Labels | None) -> bool:
     return bool(((key[1:] >= key[:-1]) | (codes[1:] != codes[:-1]) | (codes[1:] < 0)).all())
 
 
-def _within(outer: Any, inner: Any) -> Ints:
-    """Return a key that sorts by `outer`, then by `inner`.
+def _within(outer: Any, inner: Any, length: int | None = None) -> Ints:
+    """Return the number of each row's period, from a cycle and the part of it.
 
     A fiscal year starts at a later month than the first. That is taken to be so where the rows
     run in order, and the months turn over within every year.
     """
-    (outer, _), (inner, parts) = encode(outer), encode(inner)
+    codes, cycles = encode(outer)
+    distinct = cycles.to_numpy()
+    outer = count_periods(distinct, np.ones(distinct.size - 1, bool)).numbers[codes]
+    ranks, parts = encode(inner)
     count, turns = len(parts), np.flatnonzero(np.diff(outer) == 1) + 1
-    if turns.size > 1 and count > 2 and (np.diff(inner) % count == 1).all():
-        inner = (inner - inner[turns[0]]) % count
-    return outer * count + inner
+    if turns.size > 1 and count > 2 and (np.diff(ranks) % count == 1).all() and ranks[turns[0]]:
+        return outer * count + (ranks - ranks[turns[0]]) % count
+    if not np.isin(parts, np.arange(length + 1 if length else 367)).all():
+        return outer * count + ranks
+    return within_cycles(outer, parts.to_numpy()[ranks], length)
 
 
-def _joined(fields: Sequence[TimeField], entity: Labels | None, column: bool) -> Times:
-    """Refine the coarsest field by the finer ones, until they tell the rows apart."""
-    first, *finer = sorted(fields, key=lambda field: (_KINDS.index(field.kind), field.rank))
+def _calendar(fields: Sequence[TimeField]) -> list[Any] | None:
+    """Return the dates that a year, a month and a day make, if those are the fields."""
+    if [field.kind for field in fields] != ["year", "part", "part"] or fields[1].cycle != 12:
+        return None
+    if fields[2].cycle or any(field.values.hasnans for field in fields):
+        return None
+    dates = as_days(*(field.keys[0] for field in fields))
+    return None if dates is None else [dates]
+
+
+def joined(
+    fields: Sequence[TimeField], entity: Labels | None, column: bool, every: bool = False
+) -> Times:
+    """Refine the coarsest field by the finer ones: `every` one, or until the rows differ."""
+    named = not every or all(field.kind != "count" for field in fields)
+    rank = sorted(fields, key=lambda field: (_KINDS.index(field.kind), field.rank))
+    first, *finer = rank if named else fields
     times = coarsest = Times([first], first.keys, column)
     for field in finer:
-        if not times.keys or not repeats(times.keys[0], entity):
+        if not times.keys or not (every or repeats(times.keys[0], entity)):
             return times
         if field.keys:
-            keys = [_within(outer, inner) for outer in times.keys for inner in field.keys]
+            keys = _calendar([*times.fields, field]) or [
+                _within(outer, inner, field.cycle) for outer in times.keys for inner in field.keys
+            ]
             times = Times([*times.fields, field], keys, column)
         elif in_order(times.keys[0], entity):
             # Parts that cannot be read, such as seasons by name, are taken as they come.
             place = pd.Series(times.keys[0]).groupby(_cells(times.keys[0], entity)).cumcount()
-            times = Times(times.fields, [_within(times.keys[0], place.to_numpy())], column)
-    told = not times.keys or not repeats(times.keys[0], entity)
+            times = Times(
+                times.fields, [_within(times.keys[0], place.fillna(0).to_numpy())], column
+            )
+    told = every or not times.keys or not repeats(times.keys[0], entity)
     return times if told or not column or not in_order(first.keys[0], entity) else coarsest
 
 
@@ -104,7 +145,8 @@ def _cells(key: Any, entity: Labels | None) -> list[Any]:
     return [key] if entity is None else [key, entity.codes]
 
 
-def _level(index: pd.MultiIndex, j: int) -> Labels:
+def level_labels(index: pd.MultiIndex, j: int) -> Labels:
+    """Return the labels in one level of an index."""
     codes, levels = encode(index.levels[j])
     name = "entity" if index.names[j] is None else str(index.names[j])
     return Labels(np.append(codes, -1)[index.codes[j]], levels, name, "entity").take(slice(None))
@@ -136,9 +178,11 @@ def from_index(index: pd.Index, entity: Labels | None) -> tuple[Times | None, La
         return None, entity
     implied = entity
     if entity is None and rest:
-        parts = [part for j in rest if 1 < len((part := _level(index, j)).levels) < len(index)]
+        parts = [
+            part for j in rest if 1 < len((part := level_labels(index, j)).levels) < len(index)
+        ]
         implied = combined(parts, "entity") if parts else None
-    times = _joined(found, implied, column=False)
+    times = joined(found, implied, column=False)
     # Months or days alone come round again, unless they count on from the start.
     counted = len(found) == 1 and times.keys and not repeats(times.keys[0], implied)
     return (times, implied) if counted or times.fields[0].kind != "part" else (None, entity)
@@ -178,9 +222,31 @@ def from_columns(frame: pd.DataFrame, entity: Labels | None) -> Iterator[Times]:
     for field in sorted(fields, key=lambda field: field.kind != "date"):
         if field.kind == "date" or (field.kind == "year" and not field.vague):
             parts = [part for part in fields if part.divides(field)]
-            yield _joined([field, *parts], entity, column=True)
+            yield joined([field, *parts], entity, column=True)
         elif _counts_time(field, entity):
             yield Times([field], field.keys, column=True)
+
+
+def period_columns(
+    index: pd.Index, frame: pd.DataFrame | None, entity: Labels | None
+) -> Iterator[Times]:
+    """Yield whole numbers that behave as periods do, though their name does not say so.
+
+    They differ within each entity, and are years, or few enough to be shared between entities.
+    """
+    levels = [(index.get_level_values(j), False) for j in range(index.nlevels)]
+    columns = [] if frame is None else [(column, True) for _, column in frame.items()]
+    head = entity and entity.take(slice(_HEAD))
+    for values, is_column in [*(levels if entity else ()), *columns]:
+        if values.dtype.kind not in "iuf" or values.hasnans:
+            continue
+        key = values.to_numpy(float)
+        if (key[:_HEAD] != key[:_HEAD].round()).any() or repeats(key[:_HEAD], head):
+            continue
+        years = key.min() >= 1_500 and key.max() <= 2_100
+        shared = entity is not None and np.unique(key).size <= key.size / 2
+        if (years or shared) and np.isfinite(key).all() and not repeats(key, entity):
+            yield Times([TimeField(values.name, pd.Index(key), "count", [key])], [key], is_column)
 
 
 def _tells_apart(column: pd.Series, key: Any) -> bool:

@@ -1,0 +1,82 @@
+"""The `time` argument: dates or period numbers, as values or as the names of columns."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdcp_sm.data.columns.frames import columns_of, own_index
+from sdcp_sm.data.columns.labels import Labels, combined
+from sdcp_sm.data.time.dates import TimeField, time_field
+from sdcp_sm.data.time.source import Times, joined, level_labels, repeats
+
+
+def _field(column: pd.Series, alone: bool) -> TimeField | None:
+    """Read one column by its values. Its name counts only beside others, as a year's month."""
+    values, name = (
+        pd.Index(column.astype(float) if column.dtype == np.float16 else column),
+        column.name,
+    )
+    if values.isna().all():
+        return None
+    plain = pd.Index(np.asarray(values)) if isinstance(values, pd.CategoricalIndex) else values
+    if pd.api.types.infer_dtype(plain) == "string":
+        numbers = pd.to_numeric(plain, errors="coerce")
+        # Six digits may be a year and a month, which are read as well from the number.
+        plain = pd.Index(numbers) if (numbers.isna() == plain.isna()).all() else plain
+    for word in ("time",) if alone else (name, "time"):
+        field = time_field(word, plain)
+        if field is not None and field.keys and not np.isinf(field.keys[0]).any():
+            cyclic = field.kind == "part" and alone and isinstance(values, pd.CategoricalIndex)
+            if not (cyclic and values.ordered):
+                return replace(field, name=name, values=values)
+    if isinstance(values, pd.CategoricalIndex) and values.ordered:
+        return TimeField(name, values, "count", [values.codes.astype(np.int64)])
+    return None
+
+
+def readable(columns: list[pd.Series]) -> Times | None:
+    """Return the times that some columns give together, or None if they give none."""
+    fields = [_field(column, len(columns) == 1) for column in columns]
+    if not fields or any(field is None for field in fields):
+        return None
+    times = joined([field for field in fields if field], None, column=True, every=True)
+    return replace(times, given=True)
+
+
+def read_time(
+    time: Any, size: int, index: pd.Index | None, frame: pd.DataFrame | None = None
+) -> Times | None:
+    """Read `time`. Names are those of columns of `frame`, or of levels of `index`."""
+    if time is None:
+        return None
+    frame = pd.DataFrame(index=index) if frame is None and index is not None else frame
+    columns = columns_of(time, "time", size, frame)
+    for column in columns:
+        labels = own_index(column)
+        if len(column) != size:
+            raise ValueError(f"`time` has {len(column)} values for {size} rows: different lengths.")
+        if labels is not None and index is not None and not labels.equals(index):
+            raise ValueError("`time` and the data have different indexes. Align them first.")
+    series = [column if isinstance(column, pd.Series) else pd.Series(column) for column in columns]
+    if (times := readable(series)) is None:
+        raise ValueError(
+            "`time` must hold a date or a finite period number for each row, but starts with "
+            f"{[column.iloc[0] for column in series if len(column)]}. Convert it with "
+            "pandas.to_datetime, or to an ordered Categorical."
+        )
+    return times
+
+
+def implied_entity(index: pd.Index, key: Any) -> Labels | None:
+    """Return the entities of a panel's index: the levels that tell the rows of one time apart."""
+    if not isinstance(index, pd.MultiIndex) or not (count := repeats(key, None)):
+        return None
+    parts = []
+    for j, name in enumerate(index.names):
+        part, field = level_labels(index, j), time_field(name, index.get_level_values(j))
+        timeless = field is None or (field.text and field.vague)
+        if timeless and len(part.levels) < len(index) and repeats(key, part) < count:
+            parts.append(part)
+    return combined(parts, "entity") if parts else None
