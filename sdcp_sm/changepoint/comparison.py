@@ -16,7 +16,7 @@ from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.design.design import Design, Specification, with_state
 from sdcp_sm.threshold.design.sorted_regression import SortedRegression
 from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate
-from sdcp_sm.threshold.inference.bootstrap import Draws
+from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.linearity import Linearity, linearity_test
 from sdcp_sm.threshold.models.ar_results import ThresholdARResults
 from sdcp_sm.threshold.models.autoregression import ThresholdAR
@@ -50,7 +50,7 @@ def linearity(record: ChangePointRecord, hac: bool = False) -> Linearity:
 def table(record: ChangePointRecord, trim: float, reps: int, rng: RandomState) -> pd.DataFrame:
     """Return a row for each of the three tests."""
     spec = Specification(trim=number("trim", trim, 0, 0.5), orders=(1 + len(record.problem.lags),))
-    draws, points = Draws.read("F", reps, rng), record.change_points
+    draws, points = BootstrapOptions.read("F", reps, rng), record.change_points
     strongest = points[record.found.ratios.argmax()] if points.size else np.nan
     rows = {"Cui-Yang-Zhou": ["continuity", record.statistic, record.pvalue, strongest]}
     tests: dict[str, Callable[[], Any]] = {

@@ -89,7 +89,7 @@ class ThresholdRecord:
         return np.bincount(sample.entity, left) / np.bincount(sample.entity)
 
     @property
-    def freedom(self) -> float:
+    def df_inference(self) -> float:
         """The degrees of freedom of a t ratio: the clusters less one, or else infinity."""
         return self.errors.clusters.size - 1 if isinstance(self.errors, Clustered) else np.inf
 
@@ -123,8 +123,8 @@ class ThresholdRecord:
         """Return each coefficient with its error, ratio, p-value and interval."""
         params = self.params
         bse = pd.Series(self.joint_bse[: params.size], params.index)
-        ratios, margin = params / bse, intervals.quantile(alpha, self.freedom) * bse
-        law = stats.t(self.freedom) if self.freedom < np.inf else stats.norm
+        ratios, margin = params / bse, intervals.quantile(alpha, self.df_inference) * bse
+        law = stats.t(self.df_inference) if self.df_inference < np.inf else stats.norm
         columns = params, bse, ratios, 2 * law.sf(ratios.abs()), params - margin, params + margin
         names = "params", "bse", "tvalues", "pvalues", "lower", "upper"
         return pd.DataFrame(dict(zip(names, columns, strict=True)))
@@ -154,7 +154,9 @@ class ThresholdRecord:
         ratio, count = self._variance_ratios[p] if robust else 1.0, self.thresholds.size
         if not ratio > 0:
             ratio = max(intervals.eta_squared(self.estimate, p % count, self.errors))
-        return float(intervals.quantile(alpha, self.freedom if robust else np.inf) ** 2 * ratio)
+        return float(
+            intervals.quantile(alpha, self.df_inference if robust else np.inf) ** 2 * ratio
+        )
 
     def speed_interval(self, j: int, alpha: float, robust: bool) -> Interval:
         """Return the interval of speed `j`. An end that the data do not bound is 0 or infinity."""
@@ -182,8 +184,8 @@ class ThresholdRecord:
         margin = np.sqrt(critical * self._covariance.classical[self.design.terms.size + j])
         lower, upper = np.clip(self.thresholds[j] + [-margin, margin], *profile.values[[0, -1]])
         lower, upper = min(found.lower, lower), max(found.upper, upper)
-        cut_short = lower <= profile.values[0] or upper >= profile.values[-1]
-        return Interval(lower, upper, critical, bool(cut_short))
+        truncated = lower <= profile.values[0] or upper >= profile.values[-1]
+        return Interval(lower, upper, critical, bool(truncated))
 
     @property
     def robust(self) -> bool:

@@ -1,4 +1,4 @@
-"""Tests of linear restrictions on the coefficients, with statsmodels' syntax and results."""
+"""The t and Wald tests of linear restrictions, with statsmodels' syntax and results."""
 
 from typing import Any
 
@@ -31,8 +31,8 @@ def t_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
     sd = np.sqrt(np.diag(variance).clip(min=0))
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = (effect - q) / sd
-    if record.freedom < np.inf:
-        return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=record.freedom)
+    if record.df_inference < np.inf:
+        return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=record.df_inference)
     return ContrastResults(effect=effect, statistic=ratio, sd=sd, distribution="norm")
 
 
@@ -47,10 +47,10 @@ def wald_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
             "others, or there are too few clusters for so many."
         )
     wald = float(z @ np.linalg.solve(correlation, z))
-    if record.freedom < np.inf:
+    if record.df_inference < np.inf:
         # Hotelling's form, since the variance rests on as many sums as there are clusters.
-        df_denom = max(record.freedom - q.size + 1, 1)
-        f = wald * df_denom / (record.freedom * q.size)
+        df_denom = max(record.df_inference - q.size + 1, 1)
+        f = wald * df_denom / (record.df_inference * q.size)
         return ContrastResults(F=f, df_denom=df_denom, df_num=q.size)
     return ContrastResults(
         statistic=wald, df_denom=q.size, distribution="chi2", dist_args=(q.size,)

@@ -282,10 +282,10 @@ def test_a_long_sample_gets_the_same_pvalue_from_cells(monkeypatch, statistic):
     w = study.world(np.random.default_rng(2), "heteroskedastic", 4000)
     options = {"state": w.s, "exog": w.x, "reps": 20_000, "rng": 0, "statistic": statistic}
     exact = hansen_test(w.e, 0, 0, **options)
-    monkeypatch.setattr(bootstrap, "_LONG", 1000)
-    monkeypatch.setattr(bootstrap, "_SELECTED", 200 if statistic == "F" else 2801)
+    monkeypatch.setattr(bootstrap, "LONG_SAMPLE", 1000)
+    monkeypatch.setattr(bootstrap, "SELECTED_CANDIDATES", 200 if statistic == "F" else 2801)
     for rows in (0, np.inf):
-        monkeypatch.setattr(bootstrap, "_EFFECTIVE_ROWS", rows)
+        monkeypatch.setattr(bootstrap, "MIN_EFFECTIVE_ROWS", rows)
         quick = hansen_test(w.e, 0, 0, **options)
         assert quick.statistic == approx(exact.statistic)
         assert quick.pvalue == approx(exact.pvalue, abs=0.025)

@@ -1,4 +1,4 @@
-"""What is to be fitted: a specification, and a sample arranged for it."""
+"""The specification and the design matrix of a threshold regression."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,13 +13,11 @@ from sdcp_sm.data.sample import Sample
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.sorting import thin
 from sdcp_sm.shared.groups import GroupIndex
-from sdcp_sm.threshold.design.limits import MAX_REGIMES, require_size, search_work
+from sdcp_sm.threshold.design.constants import KINK_GRID, MAX_REGIMES
+from sdcp_sm.threshold.design.limits import require_size, search_work
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.design.sorted_regression import SortedRegression
 from sdcp_sm.threshold.design.transitions import COMMON, SHAPES, Terms, Transition
-
-# A kink may lie between states, so a state with few values gets this many more candidates.
-_KINK_GRID = 200
 
 
 @dataclass(frozen=True)
@@ -172,20 +170,20 @@ class Design:
         return 0 if self.entities is None else self.entities.size
 
     @property
-    def least(self) -> int:
+    def min_regime_size(self) -> int:
         """The rows that each regime must have."""
         return max(math.ceil(self.spec.trim * self.data.nobs - 1e-9), self.switching.size + 1)
 
     @cached_property
-    def spread(self) -> float:
+    def state_sd(self) -> float:
         """The standard deviation of the state."""
         deviations = self.data.state - self.data.state[self.data.nobs // 2]
         largest = np.abs(deviations).max()
         return float(np.std(deviations / largest) * largest)
 
-    def standard(self, state: Floats) -> Floats:
+    def standardise(self, state: Floats) -> Floats:
         """Measure states from the median, in standard deviations."""
-        return (state - self.data.state[self.data.nobs // 2]) / self.spread
+        return (state - self.data.state[self.data.nobs // 2]) / self.state_sd
 
     def at(self, values: Floats) -> Candidates:
         """Place sorted thresholds among the rows."""
@@ -195,27 +193,29 @@ class Design:
     def candidates(self) -> Candidates:
         """The thresholds to try: those of the grid that leave enough rows on each side."""
         data, grid, kink = self.data, self.spec.grid, self.spec.shape == "kink"
-        first, last = self.least, data.nobs - self.least
+        first, last = self.min_regime_size, data.nobs - self.min_regime_size
         if grid is None or isinstance(grid, int):
             cuts = data.splits[(data.splits >= first) & (data.splits <= last)]
             cuts = thin(cuts, grid or cuts.size)
             found = Candidates(data.state[cuts - 1], cuts)
             if not (kink and grid is None and cuts.size):
                 return found
-            even = np.linspace(found.values[0], data.state[cuts[-1]], _KINK_GRID, endpoint=False)
+            even = np.linspace(found.values[0], data.state[cuts[-1]], KINK_GRID, endpoint=False)
             grid = np.union1d(found.values, even)
         found = self.at(grid)
         found = found[found.between(first, last)]
         return found if kink else found[np.unique(found.cuts, return_index=True)[1]]
 
-    def walls(self, thresholds: Floats) -> list[int]:
+    def regime_bounds(self, thresholds: Floats) -> list[int]:
         """Return the positions that bound the regimes, from 0 to ``nobs``."""
         return [0, *self.at(thresholds).cuts.tolist(), self.data.nobs]
 
-    def room(self, thresholds: Floats, j: int) -> slice:
+    def feasible(self, thresholds: Floats, j: int) -> slice:
         """Return the candidates to which threshold `j` can move while the others stay."""
-        walls = self.walls(thresholds)
-        return self.candidates.between(walls[j] + self.least, walls[j + 2] - self.least)
+        bounds = self.regime_bounds(thresholds)
+        return self.candidates.between(
+            bounds[j] + self.min_regime_size, bounds[j + 2] - self.min_regime_size
+        )
 
     def matrix(self, transition: Transition) -> Floats:
         """Return the design matrix, with a row for each term."""
@@ -233,13 +233,13 @@ class Design:
         """Return the projection on `rows` and the entity effects."""
         return Projection.of(rows, self.entities)
 
-    def no_room(self) -> ValueError:
+    def infeasible_error(self) -> ValueError:
         """Return the error for a sample that cannot be cut."""
         where = "No thresholds" if self.spec.grid is None else "No thresholds of the `grid`"
         return ValueError(
-            f"{where} give {self.spec.n_regimes} regimes of at least {self.least} rows with every "
-            "coefficient determined. The state may have too few distinct values, or one value may "
-            "dwarf the rest. Lower `trim` or `order`."
+            f"{where} give {self.spec.n_regimes} regimes of at least {self.min_regime_size} rows "
+            "with every coefficient determined. The state may have too few distinct values, or one "
+            "value may dwarf the rest. Lower `trim` or `order`."
         )
 
 

@@ -1,16 +1,11 @@
-"""The sizes beyond which the parametric side refuses, before it takes time or memory."""
+"""Limits on the size of a model, a search and a simulation, checked before any work."""
 
-#: Rows times coefficients: the entries of the largest design matrix, that of one regime if the
-#: regimes share nothing.
-MAX_ENTRIES = 50_000_000
-#: Arithmetic operations of a search, by :func:`search_work`. This many take about a minute.
-MAX_WORK = 2e11
-#: Steps times paths of a simulation.
-MAX_PATH_STEPS = 1_000_000_000
-#: Values of simulated paths that are held at one time.
-MAX_PATH_VALUES = 50_000_000
-MAX_REGIMES = 100
-MAX_STEPS = 100_000
+from sdcp_sm.threshold.design.constants import (
+    MAX_ENTRIES,
+    MAX_PATH_STEPS,
+    MAX_PATH_VALUES,
+    MAX_WORK,
+)
 
 
 def search_work(nobs: int, width: int) -> float:

@@ -1,4 +1,4 @@
-"""What a threshold model hands to its fit: the inputs, how they are lagged, and the options."""
+"""The estimation problem of a threshold model: its variables, lags and specification."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Least squares on a set of regressors and, in a panel, on a constant for each entity.
+"""Ordinary least squares by QR factorisation, with the within transformation.
 
 Arrays hold one variable to a row, and one observation to a column.
 """

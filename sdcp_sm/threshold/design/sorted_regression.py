@@ -1,4 +1,4 @@
-"""A linear regression with its rows in order of the state."""
+"""The arranged regression: a linear regression with its rows sorted by the state."""
 
 from collections.abc import Container
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from scipy.linalg import qr
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.shared.ties import sort_states
+from sdcp_sm.threshold.design.constants import COLLINEAR
 
 
 @dataclass(frozen=True)
@@ -84,4 +85,6 @@ def dependent(r: Floats, sizes: Floats | None = None) -> Bools:
 
     What is left of a column is judged against `sizes`, by default its own sum of squares.
     """
-    return np.asarray(np.diag(r) ** 2 <= 1e-17 * ((r**2).sum(axis=0) if sizes is None else sizes))
+    return np.asarray(
+        np.diag(r) ** 2 <= COLLINEAR * ((r**2).sum(axis=0) if sizes is None else sizes)
+    )

@@ -1,4 +1,4 @@
-r"""The three ways to pass from one regime to the next, and the mean that results.
+r"""Transition functions: the threshold, the kink and the logistic smooth transition.
 
 Every model is
 

@@ -1,6 +1,7 @@
-"""Least-squares thresholds where each regime is a regression of its own on the same regressors.
+"""Least-squares thresholds by dynamic programming, for a pure structural-change model.
 
-The sum of squares is then a sum over regimes, which dynamic programming minimises exactly.
+Each regime is a regression of its own on the same regressors. The sum of squares is then a sum
+over regimes, which dynamic programming minimises exactly.
 """
 
 import numpy as np
@@ -8,12 +9,8 @@ import numpy as np
 from sdcp_sm.numerics.arrays import Floats, Ints, Progress, silent
 from sdcp_sm.numerics.batched_linalg import cholesky, products_at, running_products
 from sdcp_sm.numerics.sorting import thin
+from sdcp_sm.threshold.design.constants import EXACT_CANDIDATES, PARTITION_WORK
 from sdcp_sm.threshold.design.design import Design
-
-# With more candidates than this, several thresholds are found on a thinned grid, then refined.
-_EXACT = 1500
-# So that many regressors cost no more than this, they get a thinner grid.
-_WORK = 4e10
 
 
 def _ssr(design: Design, grams: Floats) -> Floats:
@@ -34,10 +31,10 @@ def segment_ssr(design: Design, first: int, last: int) -> float:
 
 
 def profile(
-    design: Design, walls: tuple[int, int], cuts: Ints, report: Progress = silent
+    design: Design, bounds: tuple[int, int], cuts: Ints, report: Progress = silent
 ) -> Floats:
-    """Return the sum of squares of the rows between `walls`, for each way to cut them in two."""
-    (first, last), out = walls, np.zeros(cuts.size)
+    """Return the sum of squares of the rows between `bounds`, for each way to cut them in two."""
+    (first, last), out = bounds, np.zeros(cuts.size)
     rows = design.data.orthonormal[:, first:last]
     sides = (rows, cuts - first, out), (rows[:, ::-1], last - cuts[::-1], out[::-1])
     for side, (ordered, counts, total) in enumerate(sides):
@@ -54,7 +51,7 @@ def _segments(design: Design, ends: Ints, report: Progress) -> Floats:
     starts, out = np.append(0, ends), np.full((ends.size + 1, ends.size), np.inf)
     for j, end in enumerate(ends):
         report("thresholds", (j / ends.size) ** 2)
-        if count := np.searchsorted(starts, end - design.least, "right"):
+        if count := np.searchsorted(starts, end - design.min_regime_size, "right"):
             out[:count, j] = _ssr(design, grams[..., j + 1, None] - grams[..., :count])
     return out
 
@@ -66,7 +63,9 @@ def partition(design: Design, report: Progress) -> tuple[Ints, Ints, Floats]:
     and each selected candidate the least sum of squares over the other thresholds.
     """
     cuts, count = design.candidates.cuts, design.spec.n_regimes - 1
-    selected = thin(cuts, min(_EXACT, int((_WORK / design.data.width**3) ** 0.5)))
+    selected = thin(
+        cuts, min(EXACT_CANDIDATES, int((PARTITION_WORK / design.data.width**3) ** 0.5))
+    )
     table = _segments(design, np.append(selected, design.data.nobs), report)
     inner = table[1:-1, :-1]
     below, above = [table[0, :-1]], [table[1:-1, -1]]
@@ -75,7 +74,7 @@ def partition(design: Design, report: Progress) -> tuple[Ints, Ints, Floats]:
         above.insert(0, (inner + above[0]).min(axis=1))
     profiles = np.add(below, above)
     if not np.isfinite(profiles).any():
-        raise design.no_room()
+        raise design.infeasible_error()
     path = [profiles[-1].argmin()]
     for cost in below[-2::-1]:
         path.insert(0, (cost + inner[:, path[0]]).argmin())

@@ -1,8 +1,9 @@
-"""Several thresholds at once, where the regimes share coefficients or differ in their regressors.
+"""Joint grid search for several thresholds, for a partial structural-change model.
 
-The sum of squares is then no sum over regimes. But the regressors of any tuple of thresholds are
-combinations of the ``A`` of :mod:`~sdcp_sm.threshold.estimation.scan`, so one table of
-their cross-products gives the sum of squares of every tuple.
+Where the regimes share coefficients or differ in their regressors, the sum of squares is no sum
+over regimes. But the regressors of any tuple of thresholds are combinations of the ``A`` of
+:mod:`~sdcp_sm.threshold.estimation.scan`, so one table of their cross-products gives the sum of
+squares of every tuple.
 """
 
 import math
@@ -13,35 +14,43 @@ import numpy as np
 from sdcp_sm.numerics.arrays import Floats, Ints, Progress
 from sdcp_sm.numerics.batched_linalg import cholesky, diagonals, products_at, quadratic_forms
 from sdcp_sm.numerics.sorting import spaced
+from sdcp_sm.threshold.design.constants import (
+    JOINT_MATRIX_ENTRIES,
+    JOINT_STARTS,
+    JOINT_SUM_ENTRIES,
+    JOINT_TABLE_ENTRIES,
+)
 from sdcp_sm.threshold.design.design import Candidates, Design
 from sdcp_sm.threshold.design.transitions import COMMON
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
 
-# Limits on the entries of the table, of the entities' sums, and of all the tuples' matrices.
-_TABLE, _SUMS, _MATRICES = 4e6, 1e7, 6e7
 _BATCH_ENTRIES = 1 << 18
-_STARTS = 4
 
 
 def _selection(design: Design) -> Ints:
     """Return as many candidates as the limits allow."""
     k, count = max(design.switching.size, 2), design.spec.n_regimes - 1
-    size = int(max(min(math.sqrt(_TABLE) / k, _SUMS / (k * design.n_effects + 1)), 8))
-    while math.comb(size, count) * (count * k) ** 2 > _MATRICES:
+    size = int(
+        max(
+            min(math.sqrt(JOINT_TABLE_ENTRIES) / k, JOINT_SUM_ENTRIES / (k * design.n_effects + 1)),
+            8,
+        )
+    )
+    while math.comb(size, count) * (count * k) ** 2 > JOINT_MATRIX_ENTRIES:
         size = int(0.95 * size)
     return spaced(design.candidates.size, size)
 
 
-def _tuples(cuts: Ints, count: int, least: int) -> Ints:
-    """List the increasing tuples of positions whose cuts are at least `least` apart."""
+def _tuples(cuts: Ints, count: int, min_size: int) -> Ints:
+    """List the increasing tuples of positions whose cuts are at least `min_size` apart."""
     # Each position must leave room for those after it, or dead ends could outnumber the tuples.
     ends = [cuts.size]
     for _ in range(count - 1):
-        last = cuts[ends[0] - 1] - least if ends[0] else -1
+        last = cuts[ends[0] - 1] - min_size if ends[0] else -1
         ends.insert(0, int(np.searchsorted(cuts, last, "right")))
     out: Ints = np.arange(ends[0])[None]
     for end in ends[1:]:
-        sizes = end - np.searchsorted(cuts, cuts[out[-1]] + least)
+        sizes = end - np.searchsorted(cuts, cuts[out[-1]] + min_size)
         following = np.arange(sizes.sum()) + np.repeat(end - np.cumsum(sizes), sizes)
         out = np.vstack([np.repeat(out, sizes, axis=1), following])
     return out
@@ -86,7 +95,9 @@ def _ssr(design: Design, selected: Candidates, tuples: Ints, report: Progress) -
     """Return the sum of squares of each tuple."""
     data, terms = design.data, design.terms
     shared = reduce(np.intersect1d, map(terms.of, range(design.spec.n_regimes)))
-    line = data.rows[shared] * (design.standard(data.state) if design.spec.shape == "kink" else 1)
+    line = data.rows[shared] * (
+        design.standardise(data.state) if design.spec.shape == "kink" else 1
+    )
     base = design.project(np.vstack([line, data.rows[terms.of(COMMON)]]))
     ends = Candidates(
         np.append(selected.values, data.state[-1]), np.append(selected.cuts, data.nobs)
@@ -114,15 +125,19 @@ def _packed(design: Design) -> Ints:
     """Return one feasible tuple, as near to regimes of equal size as the candidates allow."""
     cuts, regimes, n = design.candidates.cuts, design.spec.n_regimes, design.data.nobs
     for share in (1, 0):
-        path, wall = [], 0
+        path, cut = [], 0
         for j in range(1, regimes):
             path.append(
-                int(np.searchsorted(cuts, max(wall + design.least, share * j * n // regimes)))
+                int(
+                    np.searchsorted(
+                        cuts, max(cut + design.min_regime_size, share * j * n // regimes)
+                    )
+                )
             )
-            wall = cuts[path[-1]] if path[-1] < cuts.size else n
-        if wall < n:
+            cut = cuts[path[-1]] if path[-1] < cuts.size else n
+        if cut < n:
             return np.array(path)
-    raise design.no_room()
+    raise design.infeasible_error()
 
 
 def best_tuples(design: Design, report: Progress) -> tuple[list[Ints], Ints, Floats]:
@@ -132,14 +147,14 @@ def best_tuples(design: Design, report: Progress) -> tuple[list[Ints], Ints, Flo
     selection; and for each threshold and each selected candidate the least sum of squares.
     """
     selection, count = _selection(design), design.spec.n_regimes - 1
-    tuples = _tuples(design.candidates.cuts[selection], count, design.least)
+    tuples = _tuples(design.candidates.cuts[selection], count, design.min_regime_size)
     profiles = np.full((count, selection.size), np.inf)
     if not tuples.size:
         return [_packed(design)], selection, profiles
     ssr, starts = _ssr(design, design.candidates[selection], tuples, report), []
     for profile, positions in zip(profiles, tuples, strict=True):
         np.minimum.at(profile, positions, ssr)
-    for _ in range(1 if selection.size == design.candidates.size else _STARTS):
+    for _ in range(1 if selection.size == design.candidates.size else JOINT_STARTS):
         if ssr.size:
             best = tuples[:, ssr.argmin()]
             starts.append(selection[best])

@@ -1,4 +1,4 @@
-"""Least squares for a threshold model: the transition first, then the coefficients."""
+"""Concentrated least squares: the transition first, then the coefficients."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,10 +9,11 @@ import numpy as np
 
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress, silent
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
+from sdcp_sm.threshold.design.constants import MIN_TRANSITION_ROWS, MIN_TRANSITION_SHARE
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.transitions import COMMON, Kink, Logistic, Transition
 from sdcp_sm.threshold.estimation.logistic import best_logistic
-from sdcp_sm.threshold.estimation.search import BestTransition, best_thresholds
+from sdcp_sm.threshold.estimation.search import SearchResult, best_thresholds
 
 # A transition is under way where its weight is from 0.1 to 0.9: within log(9) / speed.
 _UNDER_WAY = np.log(9)
@@ -21,15 +22,15 @@ _INDISTINCT = hansen_quantile(0.05)
 
 @dataclass(frozen=True)
 class Estimate:
-    """A least-squares fit. `standard` and `residuals` refer to the design's arranged rows.
+    """A least-squares fit. `scaled_params` and `residuals` refer to the design's arranged rows.
 
     A coefficient that the data do not determine is `omitted`, and zero. `jump` is the fit of a
     jump from which that of a logistic started.
     """
 
     design: Design
-    found: BestTransition
-    standard: Floats
+    search: SearchResult
+    scaled_params: Floats
     omitted: Bools
     residuals: Floats
     jump: "Estimate | None" = None
@@ -37,26 +38,26 @@ class Estimate:
     @property
     def transition(self) -> Transition:
         """The thresholds, and the speeds of a logistic."""
-        return self.found.transition
+        return self.search.transition
 
     @cached_property
-    def walls(self) -> list[int]:
+    def regime_bounds(self) -> list[int]:
         """The positions that bound the regimes."""
-        return self.design.walls(self.transition.thresholds)
+        return self.design.regime_bounds(self.transition.thresholds)
 
     @cached_property
-    def standard_ssr(self) -> float:
+    def scaled_ssr(self) -> float:
         """The sum of squares of `residuals`."""
         return float(self.residuals @ self.residuals)
 
     @property
     def ssr(self) -> float:
         """The sum of squared residuals, in the data's units."""
-        return self.standard_ssr * float(self.design.data.scales[-1]) ** 2
+        return self.scaled_ssr * float(self.design.data.scales[-1]) ** 2
 
     @cached_property
     def to_units(self) -> Floats:
-        """The linear part of the map from `standard` to the coefficients in the data's units."""
+        """The linear part of the map from `scaled_params` to the data's units."""
         data, terms = self.design.data, self.design.terms
         factors = data.scales[-1] / data.scales[terms.columns]
         shares = (terms.regimes[:, None] == terms.regimes) | (terms.regimes == COMMON)
@@ -71,7 +72,7 @@ class Estimate:
     @cached_property
     def coefficients(self) -> Floats:
         """The coefficients in the data's units."""
-        return self.to_units @ self.standard + self._constants * self.design.data.centers[-1]
+        return self.to_units @ self.scaled_params + self._constants * self.design.data.centers[-1]
 
     @cached_property
     def rows_in_transition(self) -> Ints:
@@ -89,8 +90,8 @@ class Estimate:
         if self.jump is None:
             return np.zeros(self.transition.thresholds.size, dtype=bool)
         n, rows = self.design.data.nobs, self.rows_in_transition
-        alike = self.jump.standard_ssr <= self.standard_ssr * (1 + _INDISTINCT / n)
-        return (rows < 5) | (alike & (rows < n / 20))
+        alike = self.jump.scaled_ssr <= self.scaled_ssr * (1 + _INDISTINCT / n)
+        return (rows < MIN_TRANSITION_ROWS) | (alike & (rows < MIN_TRANSITION_SHARE * n))
 
     @property
     def smooth(self) -> Bools:
@@ -126,8 +127,8 @@ def regressions(design: Design, transition: Transition) -> Iterator[tuple[slice,
     if not design.spec.by_regime:
         yield slice(None), np.ones(terms.size, dtype=bool), design.matrix(transition)
         return
-    for j, walls in enumerate(pairwise(design.walls(transition.thresholds))):
-        yield slice(*walls), terms.regimes == j, design.data.rows[terms.of(j), slice(*walls)]
+    for j, bounds in enumerate(pairwise(design.regime_bounds(transition.thresholds))):
+        yield slice(*bounds), terms.regimes == j, design.data.rows[terms.of(j), slice(*bounds)]
 
 
 def _too_few(design: Design, regime: int, rows: int) -> ValueError:
@@ -138,10 +139,10 @@ def _too_few(design: Design, regime: int, rows: int) -> ValueError:
     )
 
 
-def _solve(design: Design, found: BestTransition, jump: Estimate | None = None) -> Estimate:
+def _solve(design: Design, found: SearchResult, jump: Estimate | None = None) -> Estimate:
     """Fit the coefficients at a given transition."""
     data, terms = design.data, design.terms
-    counts = np.diff(design.walls(found.transition.thresholds)).tolist()
+    counts = np.diff(design.regime_bounds(found.transition.thresholds)).tolist()
     for j, count in enumerate(counts):
         if count <= terms.of(j).size:
             raise _too_few(design, j, count)
@@ -203,13 +204,13 @@ def estimate(design: Design, report: Progress = silent) -> Estimate:
         jumps = design.changed(shape="jump")
         jump = _solve(jumps, _find(jumps, report))
         transition = best_logistic(design, jump.transition.thresholds, report)
-        return _solve(design, BestTransition(transition), jump)
+        return _solve(design, SearchResult(transition), jump)
     return _solve(design, _find(design, report))
 
 
-def _find(design: Design, report: Progress) -> BestTransition:
+def _find(design: Design, report: Progress) -> SearchResult:
     spec = design.spec
     if spec.estimated:
         return best_thresholds(design, report)
     shape = {"jump": Transition, "kink": Kink, "logistic": Logistic}[spec.shape]
-    return BestTransition(shape(np.empty(0) if spec.thresholds is None else spec.thresholds))
+    return SearchResult(shape(np.empty(0) if spec.thresholds is None else spec.thresholds))

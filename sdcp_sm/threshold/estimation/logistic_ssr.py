@@ -1,4 +1,4 @@
-"""The sum of squares of a logistic transition, at many thresholds and speeds at once.
+"""The concentrated sum of squares of a logistic transition, over thresholds and speeds.
 
 The transition adds the regressors ``A = x G(s)``, and takes ``u' M^- u`` off the sum of squares as
 in :mod:`~sdcp_sm.threshold.estimation.scan`. Rows are summed in cells of the state first, so that a
@@ -16,12 +16,12 @@ from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.batched_linalg import diagonals, products_between
 from sdcp_sm.numerics.sorting import thin
 from sdcp_sm.shared.groups import GroupIndex
+from sdcp_sm.threshold.design.constants import LOGISTIC_CELLS
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation.scan import net_moments
 from sdcp_sm.threshold.estimation.search import merged
 
-_CELLS = 1000
 _BATCH_ENTRIES = 1 << 16
 
 
@@ -33,7 +33,7 @@ def _cell_ends(design: Design, focus: Floats) -> Ints:
     near = np.add.outer(middle, np.r_[-steps, 0, steps]).clip(0, splits.size - 1)
     # Cells of equal width keep the tails of the state, where rows are few, from being lumped.
     even = np.searchsorted(state, np.linspace(state[0], state[-1], 200), "right")
-    return np.unique(np.r_[thin(splits, _CELLS), splits[near.ravel()], even, state.size])
+    return np.unique(np.r_[thin(splits, LOGISTIC_CELLS), splits[near.ravel()], even, state.size])
 
 
 def _entity_sums(x: Floats, entities: GroupIndex, ends: Ints) -> Any:
@@ -45,7 +45,7 @@ def _entity_sums(x: Floats, entities: GroupIndex, ends: Ints) -> Any:
 
 
 @dataclass(frozen=True)
-class Surface:
+class LogisticSSR:
     """The cells' mean states, and their sums of ``x x'`` and of ``x`` times the base."""
 
     states: Floats
@@ -58,7 +58,7 @@ class Surface:
     @classmethod
     def of(
         cls, design: Design, transition: Transition, j: int, focus: Floats, free: Floats | None
-    ) -> "Surface":
+    ) -> "LogisticSSR":
         """Set up the surface of transition `j`. The rows `free` are further regressors."""
         remaining, x, upper = merged(design, transition, j)
         base = design.project(remaining if free is None else np.vstack([remaining, free]))

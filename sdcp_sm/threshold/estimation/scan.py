@@ -1,4 +1,4 @@
-r"""What one more threshold would take off the sum of squares, for every candidate at once.
+r"""The Frisch-Waugh-Lovell update of the sum of squares, for every candidate threshold.
 
 A threshold at ``c`` adds the regressors ``A = x 1(s <= c)`` for a jump, or ``(s - c) 1(s <= c)``
 for a kink. With ``e`` the residuals and ``Q`` an orthonormal basis of the model without it,
@@ -71,8 +71,8 @@ class ThresholdScan:
         residuals = base.residuals(design.data.rows[-1])
         if design.spec.shape != "kink":
             return cls(base, residuals, x, candidates.cuts)
-        line = np.array([design.data.rows[0], design.standard(design.data.state)])
-        return cls(base, residuals, line, candidates.cuts, design.standard(candidates.values))
+        line = np.array([design.data.rows[0], design.standardise(design.data.state)])
+        return cls(base, residuals, line, candidates.cuts, design.standardise(candidates.values))
 
     @classmethod
     def whole(cls, base: Projection, response: Floats, x: Floats) -> "ThresholdScan":

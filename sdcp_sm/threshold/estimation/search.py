@@ -1,4 +1,4 @@
-"""The least-squares thresholds of a jump or a kink."""
+"""Grid search and coordinate descent for the thresholds of a jump or a kink."""
 
 from dataclasses import dataclass, field, replace
 
@@ -6,17 +6,16 @@ import numpy as np
 
 from sdcp_sm.numerics.arrays import Floats, Ints, Progress, silent
 from sdcp_sm.numerics.batched_linalg import diagonals
+from sdcp_sm.threshold.design.constants import DESCENT_ROUNDS
 from sdcp_sm.threshold.design.design import Candidates, Design
 from sdcp_sm.threshold.design.transitions import Kink, Transition
 from sdcp_sm.threshold.estimation import dynamic_programming
 from sdcp_sm.threshold.estimation.joint_search import best_tuples
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
 
-_ROUNDS = 60
-
 
 @dataclass(frozen=True)
-class BestTransition:
+class SearchResult:
     """The best transition.
 
     With several thresholds, ``profiles[j]`` is the least sum of squares with threshold ``j`` at
@@ -61,11 +60,11 @@ def conditional_ssr(
 ) -> Floats:
     """Return the sum of squares with threshold `j` at each of `where`, and the others fixed."""
     if design.spec.by_regime and design.spec.equal_orders:
-        walls = design.walls(transition.thresholds)
-        ssr = dynamic_programming.profile(design, (walls[j], walls[j + 2]), where.cuts, report)
+        bounds = design.regime_bounds(transition.thresholds)
+        ssr = dynamic_programming.profile(design, (bounds[j], bounds[j + 2]), where.cuts, report)
         others = (i for i in range(design.spec.n_regimes) if i not in (j, j + 1))
         return ssr + sum(
-            dynamic_programming.segment_ssr(design, walls[i], walls[i + 1]) for i in others
+            dynamic_programming.segment_ssr(design, bounds[i], bounds[i + 1]) for i in others
         )
     scan, upper = _scan(design, transition, j, where)
     return scan.ssr - (scan.reversed().gains(report)[::-1] if upper else scan.gains(report))
@@ -85,7 +84,7 @@ def _with_crossings(
     for part, moments in scan.moments():
         (a, d), b, (u, v) = diagonals(moments.gram), moments.gram[0, 1], moments.score
         with np.errstate(all="ignore"):
-            crossings[part] = (b * v - d * u) / (a * v - b * u) * design.spread
+            crossings[part] = (b * v - d * u) / (a * v - b * u) * design.state_sd
     crossings += state[state.size // 2]
     inside = (crossings > state[cuts - 1]) & (crossings < state[cuts])
     # Short of the state that would leave too few rows, the sum of squares may still be falling.
@@ -93,37 +92,41 @@ def _with_crossings(
     return design.at(np.union1d(where.values, np.append(crossings[inside], edge)))
 
 
-def _descend(design: Design, start: Transition, report: Progress) -> tuple[float, Transition]:
+def _coordinate_descent(
+    design: Design, start: Transition, report: Progress
+) -> tuple[float, Transition]:
     """Move one threshold at a time to its best place, until none gains from moving."""
-    transition, count, least, settled = start, start.thresholds.size, np.inf, 0
-    for turn in range(_ROUNDS * count):
+    transition, count, min_ssr, settled = start, start.thresholds.size, np.inf, 0
+    for turn in range(DESCENT_ROUNDS * count):
         j = turn % count
-        where = design.candidates[design.room(transition.thresholds, j)]
+        where = design.candidates[design.feasible(transition.thresholds, j)]
         if design.spec.shape == "kink" and design.spec.grid is None:
             where = _with_crossings(design, transition, j, where)
         ssr = conditional_ssr(design, transition, j, where, report)
         if not np.isfinite(ssr).any():
-            raise design.no_room()
+            raise design.infeasible_error()
         best = first_minimum(ssr, ssr[np.isfinite(ssr)].max())
-        settled = settled + 1 if ssr[best] > least * (1 - 1e-12) else 1
-        transition, least = transition.moved(j, where.values[best]), float(ssr[best])
+        settled = settled + 1 if ssr[best] > min_ssr * (1 - 1e-12) else 1
+        transition, min_ssr = transition.moved(j, where.values[best]), float(ssr[best])
         if settled == count:
             break
-    return least, transition
+    return min_ssr, transition
 
 
-def best_thresholds(design: Design, report: Progress = silent) -> BestTransition:
+def best_thresholds(design: Design, report: Progress = silent) -> SearchResult:
     """Search all the candidates for one threshold; for several, all tuples of a selection first."""
     spec, values = design.spec, design.candidates.values
     shape = Kink if spec.shape == "kink" else Transition
-    if spec.n_regimes * design.least > design.data.nobs or not values.size:
-        raise design.no_room()
+    if spec.n_regimes * design.min_regime_size > design.data.nobs or not values.size:
+        raise design.infeasible_error()
     if spec.n_regimes == 2:
-        return BestTransition(_descend(design, shape(values[[values.size // 2]]), report)[1])
+        return SearchResult(
+            _coordinate_descent(design, shape(values[[values.size // 2]]), report)[1]
+        )
     if spec.by_regime and spec.equal_orders:
         best, selection, profiles = dynamic_programming.partition(design, report)
         starts = [best]
     else:
         starts, selection, profiles = best_tuples(design, report)
-    ends = [_descend(design, shape(values[start]), report) for start in starts]
-    return BestTransition(min(ends, key=lambda end: end[0])[1], selection, profiles)
+    ends = [_coordinate_descent(design, shape(values[start]), report) for start in starts]
+    return SearchResult(min(ends, key=lambda end: end[0])[1], selection, profiles)

@@ -1,4 +1,4 @@
-r"""The largest F or LM statistic of a scan, and its law by the wild bootstrap.
+r"""The fixed-regressor wild bootstrap of the sup-F and sup-LM statistics (Hansen 1996).
 
 With ``u``, ``M`` and ``A`` as in :mod:`~sdcp_sm.threshold.estimation.scan`,
 
@@ -28,6 +28,14 @@ from sdcp_sm.numerics.batched_linalg import (
 )
 from sdcp_sm.numerics.sorting import spaced
 from sdcp_sm.shared.null_distribution import Simulated, pvalue
+from sdcp_sm.threshold.design.constants import (
+    DIRECT_CANDIDATES,
+    DIRECT_WORK,
+    LONG_SAMPLE,
+    MIN_EFFECTIVE_ROWS,
+    MOMENT_ENTRIES,
+    SELECTED_CANDIDATES,
+)
 from sdcp_sm.threshold.estimation.scan import Moments, ThresholdScan
 from sdcp_sm.threshold.inference.error_model import (
     Clustered,
@@ -37,18 +45,12 @@ from sdcp_sm.threshold.inference.error_model import (
 )
 
 _BATCH_ENTRIES = 1 << 17
-# Beyond so many rows, or entries of all the M, the draws are made at a selection of candidates.
-_LONG, _ENTRIES, _SELECTED = 20_000, 4_000_000, 1000
-# The same, where each candidate's V takes a pass over the rows.
-_DIRECT, _DIRECT_WORK = 400, 2e9
-# Cells are drawn whole if the squared residuals weigh as at least so many equal ones.
-_EFFECTIVE_ROWS = 1000
 # -zeta(1/2) / sqrt(2 pi): a Brownian path's maximum exceeds that of its steps by this many of them.
 _OVERSHOOT = 0.5826
 
 
 @dataclass(frozen=True)
-class Draws:
+class BootstrapOptions:
     """The options of a bootstrap test."""
 
     statistic: str
@@ -56,14 +58,14 @@ class Draws:
     rng: np.random.Generator
 
     @classmethod
-    def read(cls, statistic: str, reps: int, rng: RandomState) -> "Draws":
+    def read(cls, statistic: str, reps: int, rng: RandomState) -> "BootstrapOptions":
         """Check them."""
         choice("statistic", statistic, ("F", "LM"))
         return cls(statistic, integer("reps", reps, 1, MAX_REPS), as_generator(rng))
 
-    def batches(self, entries: int, report: Progress, least: int = 1) -> Iterator[int]:
+    def batches(self, entries: int, report: Progress, min_batch: int = 1) -> Iterator[int]:
         """Yield the sizes of the batches, for draws of so many entries each."""
-        step = max(least, _BATCH_ENTRIES // entries)
+        step = max(min_batch, _BATCH_ENTRIES // entries)
         for done in range(0, self.reps, step):
             report("bootstrap", done / self.reps)
             yield min(step, self.reps - done)
@@ -76,7 +78,7 @@ def f_statistic(nobs: int, restricted: float, ssr: float) -> float:
     return nobs * (1 / max(ssr / restricted, float(np.finfo(float).eps)) - 1)
 
 
-def _summable(scan: ThresholdScan, errors: ErrorCovariance) -> bool:
+def _uncorrelated_scores(scan: ThresholdScan, errors: ErrorCovariance) -> bool:
     """Tell whether the variance of a sum over rows is the sum of their variances."""
     return isinstance(errors, Independent) and scan.base.entities is None
 
@@ -84,9 +86,15 @@ def _summable(scan: ThresholdScan, errors: ErrorCovariance) -> bool:
 def _selection(scan: ThresholdScan, errors: ErrorCovariance, statistic: str) -> Ints:
     """Return the candidates at which the draws are made."""
     (k, n), m = scan.x.shape, scan.cuts.size
-    count = m if n <= _LONG and m * k * k <= _ENTRIES else min(_SELECTED, _ENTRIES // k**2)
-    if statistic == "LM" and not _summable(scan, errors):
-        count = min(count, _DIRECT, int(_DIRECT_WORK / (n * k * (k + len(scan.base.basis)))))
+    count = (
+        m
+        if n <= LONG_SAMPLE and m * k * k <= MOMENT_ENTRIES
+        else min(SELECTED_CANDIDATES, MOMENT_ENTRIES // k**2)
+    )
+    if statistic == "LM" and not _uncorrelated_scores(scan, errors):
+        count = min(
+            count, DIRECT_CANDIDATES, int(DIRECT_WORK / (n * k * (k + len(scan.base.basis))))
+        )
     return spaced(m, max(count, 20))
 
 
@@ -95,7 +103,7 @@ def score_variance(
 ) -> tuple[Floats, Bools]:
     """Return the Cholesky factors of ``V``."""
     e, overlap = scan.residuals, moments.overlap
-    if _summable(scan, errors):
+    if _uncorrelated_scores(scan, errors):
         xe, qe = scan.x * e, scan.base.basis * e
         raw = scan.added_twice(products_at(xe, xe, scan.cuts))
         cross = scan.added(products_at(xe, qe, scan.cuts)) - (qe @ qe.T) @ overlap / 2
@@ -103,7 +111,7 @@ def score_variance(
         variance = raw - shared - shared.swapaxes(0, 1)
     else:
         net = (scan.base.residuals(scan.columns(j)) for j in range(scan.cuts.size))
-        variance = np.stack([t @ t.T for t in (errors.totals(a * e) for a in net)], axis=2)
+        variance = np.stack([t @ t.T for t in (errors.score_sums(a * e) for a in net)], axis=2)
     # A regressor that adds nothing has a variance of pure rounding error.
     adds = moments.factor[1]
     sizes = np.maximum(diagonals(variance), moments.sizes * np.mean(e * e))
@@ -111,7 +119,7 @@ def score_variance(
 
 
 def _row_draws(
-    scan: ThresholdScan, errors: ErrorCovariance, draws: Draws, report: Progress
+    scan: ThresholdScan, errors: ErrorCovariance, draws: BootstrapOptions, report: Progress
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield batches of ``u`` and ``S_0``, with a multiplier for each row."""
     e, entities = scan.residuals, scan.base.entities
@@ -121,8 +129,8 @@ def _row_draws(
     if entities and not (isinstance(errors, Clustered) and entities.within(errors.clusters)):
         # Demeaning shrank the residuals, and would shrink the draws a second time.
         e = e * np.sqrt(entities.counts / np.maximum(entities.counts - 1, 1))[entities.codes]
-    least = min(32, max(1, 4_000_000 // e.size)) if 4 * scan.cuts.size < e.size else 1
-    for size in draws.batches(scan.x.size, report, least):
+    min_batch = min(32, max(1, 4_000_000 // e.size)) if 4 * scan.cuts.size < e.size else 1
+    for size in draws.batches(scan.x.size, report, min_batch):
         drawn = errors.multipliers(draws.rng, size)
         drawn *= e
         drawn = scan.base.residuals(drawn)
@@ -130,7 +138,7 @@ def _row_draws(
 
 
 def _cell_draws(
-    scan: ThresholdScan, overlap: Floats, draws: Draws, report: Progress
+    scan: ThresholdScan, overlap: Floats, draws: BootstrapOptions, report: Progress
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield batches of ``u`` and ``S_0``, at a cost that does not grow with the rows.
 
@@ -146,12 +154,12 @@ def _cell_draws(
     roots = (norms * vectors * np.sqrt(values.clip(min=0))[:, None])[
         ..., values.max(axis=0) > 1e-12
     ]
-    freedom = _effective_rows(e)
+    df = _effective_rows(e)
     for size in draws.batches(roots[..., 0].size, report, 16):
         sums = roots @ draws.rng.standard_normal((len(roots), roots.shape[2], size))
         np.cumsum(sums, axis=0, out=sums)
         u = scan.added(sums[:-1, :k].transpose(1, 2, 0)) - sums[-1, k:].T @ overlap
-        yield u, scan.ssr * draws.rng.chisquare(freedom - len(sums[-1, k:]), size) / freedom
+        yield u, scan.ssr * draws.rng.chisquare(df - len(sums[-1, k:]), size) / df
 
 
 def _effective_rows(residuals: Floats) -> float:
@@ -159,7 +167,7 @@ def _effective_rows(residuals: Floats) -> float:
     return float(squares.size**2 / (squares @ squares + 1e-300))
 
 
-def _overshoot(scan: ThresholdScan, lower: Floats, selection: Ints) -> Floats:
+def _continuity_correction(scan: ThresholdScan, lower: Floats, selection: Ints) -> Floats:
     """Return how far the root of ``u' M^- u`` peaks above a selected candidate, on average.
 
     Near a candidate the root moves as a random walk, with variance ``tr(M^- W) / k`` over a cell
@@ -174,8 +182,8 @@ def _overshoot(scan: ThresholdScan, lower: Floats, selection: Ints) -> Floats:
     return _OVERSHOOT * np.sqrt(diagonals(whitened).mean(axis=0).clip(min=0)) * (1 - steps**-0.5)
 
 
-def _null_law(
-    scan: ThresholdScan, errors: ErrorCovariance, draws: Draws, report: Progress
+def _null_distribution(
+    scan: ThresholdScan, errors: ErrorCovariance, draws: BootstrapOptions, report: Progress
 ) -> tuple[Simulated, Ints, Floats]:
     """Return the law of the largest statistic, the candidates used, and the sample's forms."""
     n, selection = scan.residuals.size, _selection(scan, errors, draws.statistic)
@@ -183,8 +191,12 @@ def _null_law(
     moments = part.all_moments()
     factor = score_variance(part, moments, errors) if lm else moments.factor
     rough = not lm and selection.size < scan.cuts.size and scan.kinks is None
-    shift = _overshoot(part, factor[0], selection) if rough else None
-    if n > _LONG and _summable(scan, errors) and _effective_rows(scan.residuals) > _EFFECTIVE_ROWS:
+    shift = _continuity_correction(part, factor[0], selection) if rough else None
+    if (
+        n > LONG_SAMPLE
+        and _uncorrelated_scores(scan, errors)
+        and _effective_rows(scan.residuals) > MIN_EFFECTIVE_ROWS
+    ):
         batches = _cell_draws(part, moments.overlap, draws, report)
     else:
         batches = _row_draws(part, errors, draws, report)
@@ -199,13 +211,17 @@ def _null_law(
 
 
 def sup_test(
-    scan: ThresholdScan, errors: ErrorCovariance, draws: Draws, f: float | None, report: Progress
+    scan: ThresholdScan,
+    errors: ErrorCovariance,
+    draws: BootstrapOptions,
+    f: float | None,
+    report: Progress,
 ) -> tuple[float, float, int | None]:
     """Return the largest statistic, its p-value, and the candidate at which it is reached.
 
     `f` is the largest F, if the caller has it already. The caller then has its place too.
     """
-    law, selection, forms = _null_law(scan, errors, draws, report)
+    law, selection, forms = _null_distribution(scan, errors, draws, report)
     if draws.statistic == "LM":
         return float(forms.max()), pvalue(law, forms.max()), int(selection[forms.argmax()])
     if f is not None:

@@ -1,4 +1,4 @@
-r"""The covariance of the coefficients, jointly with a kink or a logistic transition.
+r"""The sandwich covariance of the coefficients, and of a kink or a logistic transition.
 
 With ``J`` the derivative of the mean in all its smooth parameters, and ``B`` as in
 :mod:`~sdcp_sm.threshold.inference.error_model`,
@@ -15,6 +15,7 @@ import numpy as np
 
 from sdcp_sm.numerics.arrays import Bools, Floats
 from sdcp_sm.shared.groups import GroupIndex
+from sdcp_sm.threshold.design.constants import EXACT_LEVERAGE, MIN_HESSIAN
 from sdcp_sm.threshold.design.limits import require_size
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.estimation.least_squares import Estimate, regressions
@@ -29,8 +30,6 @@ CRV3 = "cluster-crv3"
 COV_TYPES = ("HC1", "HC0", "HC2", "HC3", "HC", "nonrobust", "cluster", CRV3, "HAC")
 #: HC3 for any model of the errors. It serves the intervals of a kink and of a logistic.
 JACKKNIFE = "jackknife"
-# A row with more leverage than this is fitted exactly, so its residual says nothing.
-_EXACT_FIT = 1 - 1e-9
 
 
 @dataclass(frozen=True)
@@ -61,14 +60,18 @@ def _bread(base: Projection, curvature: Floats | None) -> Floats:
     if curvature is None:
         return inverse
     hessian = np.eye(len(inverse)) - inverse.T @ curvature @ inverse
-    return inverse @ np.linalg.inv(hessian) if np.linalg.eigvalsh(hessian)[0] > 0.1 else inverse
+    return (
+        inverse @ np.linalg.inv(hessian)
+        if np.linalg.eigvalsh(hessian)[0] > MIN_HESSIAN
+        else inverse
+    )
 
 
-def _inflation(cov_type: str, base: Projection) -> Floats | float:
+def _hc_factor(cov_type: str, base: Projection) -> Floats | float:
     """Return the finite-sample factor of each squared residual, as statsmodels has it."""
     (k, n), entities = base.basis.shape, base.entities
     if cov_type in ("HC2", "HC3"):
-        return (1 - np.minimum(base.leverage, _EXACT_FIT)) ** (-1 if cov_type == "HC2" else -2)
+        return (1 - np.minimum(base.leverage, EXACT_LEVERAGE)) ** (-1 if cov_type == "HC2" else -2)
     if cov_type == "HC1":
         return n / (n - k - (entities.size if entities else 0))
     return 1.0
@@ -105,7 +108,7 @@ def covariance(fit: Estimate, cov_type: str, errors: ErrorCovariance) -> Covaria
     its own variance in "nonrobust". A row that is fitted exactly is given the mean variance.
     """
     design, n = fit.design, fit.design.data.nobs
-    gradient = design.gradient(fit.transition, fit.standard)[fit.smooth]
+    gradient = design.gradient(fit.transition, fit.scaled_params)[fit.smooth]
     size, kink = design.terms.size + fit.smooth.size, design.spec.shape == "kink"
     correlated = not isinstance(errors, Independent)
     require_size(n * correlated, size)
@@ -121,15 +124,15 @@ def covariance(fit: Estimate, cov_type: str, errors: ErrorCovariance) -> Covaria
             direct[block] = variance * plain @ plain.T
             continue
         weights = _bread(base, _curvature(fit)[block] if kink else None) @ base.basis
-        exact = base.leverage > _EXACT_FIT
+        exact = base.leverage > EXACT_LEVERAGE
         direct[block] = variance * weights[:, exact] @ weights[:, exact].T
         if cov_type in (JACKKNIFE, CRV3):
             e = jackknife_residuals(_on_rows(errors, rows), base, e, exact=cov_type == CRV3)
-        weights *= np.where(exact, 0.0, e * np.sqrt(_inflation(cov_type, base)))
+        weights *= np.where(exact, 0.0, e * np.sqrt(_hc_factor(cov_type, base)))
         if correlated:
             influence[at, rows] = weights
         else:
             direct[block] += weights @ weights.T
-    totals = errors.totals(influence)
+    totals = errors.score_sums(influence)
     factor = _cluster_factor(fit, cov_type, errors, estimated.sum())
     return Covariance(factor * (totals @ totals.T) + direct, classical, estimated)

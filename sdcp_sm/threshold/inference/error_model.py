@@ -16,11 +16,13 @@ from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.shared.signs import sign_rows
-from sdcp_sm.threshold.design.limits import MAX_ENTRIES
+from sdcp_sm.threshold.design.constants import (
+    EXACT_LEVERAGE,
+    JACKKNIFE_ENTRIES,
+    MAX_AUTOCORRELATION,
+    MAX_ENTRIES,
+)
 from sdcp_sm.threshold.design.projection import Projection
-
-# Beyond this many entries in the clusters' blocks, each row stands for itself.
-_BLOCK_ENTRIES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Independent:
     nobs: int
     normal: bool = False
 
-    def totals(self, scores: Floats) -> Floats:
+    def score_sums(self, scores: Floats) -> Floats:
         """Return ``B s`` for each row of scores."""
         return scores
 
@@ -46,7 +48,7 @@ class Clustered:
 
     clusters: GroupIndex
 
-    def totals(self, scores: Floats) -> Floats:
+    def score_sums(self, scores: Floats) -> Floats:
         """Return ``B s`` for each row of scores."""
         return self.clusters.sums(scores)
 
@@ -79,7 +81,7 @@ class NeweyWest:
         sums, width = np.cumsum(values, axis=1), self.lags + 1
         return (sums[:, width:] - sums[:, :-width]) / math.sqrt(width)
 
-    def totals(self, scores: Floats) -> Floats:
+    def score_sums(self, scores: Floats) -> Floats:
         """Return ``B s`` for each row of scores."""
         line = np.zeros((len(scores), self.periods.max() + 2 * self.lags + 2))
         line[:, self.periods + self.lags + 1] = scores
@@ -107,12 +109,12 @@ def jackknife_residuals(
 
     def growth(leverage: Floats) -> Floats:
         # Where the fit is exact there is no residual to restore.
-        return 1 / np.where(leverage < 1 - 1e-9, 1 - leverage, 1.0)
+        return 1 / np.where(leverage < EXACT_LEVERAGE, 1 - leverage, 1.0)
 
     entries = errors.clusters.size * len(q) ** 2 if isinstance(errors, Clustered) else 0
     if exact and entries > MAX_ENTRIES:
         raise ValueError("There are too many clusters and regressors for this `cov_type`.")
-    if not isinstance(errors, Clustered) or (entries > _BLOCK_ENTRIES and not exact):
+    if not isinstance(errors, Clustered) or (entries > JACKKNIFE_ENTRIES and not exact):
         return residuals * growth(np.einsum("kn,kn->n", q, q))
     # H_g = Q_g Q_g' has the eigenvalues of the small matrix Q_g' Q_g.
     clusters = errors.clusters
@@ -137,7 +139,9 @@ def automatic_lags(sample: Sample, order: Ints, scores: Floats) -> int:
     """
     n, line = sample.nobs, scores[:, np.argsort(order)]
     products = (line[:, 1:] * line[:, :-1]) @ sample.follows[1:]
-    rho = np.clip(products / ((line * line).sum(axis=1) + 1e-300), -0.97, 0.97)
+    rho = np.clip(
+        products / ((line * line).sum(axis=1) + 1e-300), -MAX_AUTOCORRELATION, MAX_AUTOCORRELATION
+    )
     a = (4 * rho**2 / (1 - rho) ** 4).sum() / ((1 + rho) ** 2 / (1 - rho) ** 2).sum()
     longest = n if sample.entity is None else int(np.bincount(sample.entity).max())
     return int(min(max(1.1447 * (a * n) ** (1 / 3), 4 * (n / 100) ** (2 / 9)), longest - 1, n // 4))

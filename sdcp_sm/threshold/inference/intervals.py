@@ -16,15 +16,14 @@ from scipy import optimize, stats
 
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
+from sdcp_sm.threshold.design.constants import UNEQUAL_VARIANCES
 from sdcp_sm.threshold.design.transitions import Logistic
 from sdcp_sm.threshold.estimation.least_squares import Estimate
-from sdcp_sm.threshold.estimation.logistic import box, sharpest, threshold_grid
-from sdcp_sm.threshold.estimation.logistic_ssr import Surface
+from sdcp_sm.threshold.estimation.logistic import box, jump_limit, threshold_grid
+from sdcp_sm.threshold.estimation.logistic_ssr import LogisticSSR
 from sdcp_sm.threshold.estimation.search import conditional_ssr
 from sdcp_sm.threshold.inference.error_model import ErrorCovariance
 
-# Up to this ratio of the variances on a threshold's two sides, their average keeps the coverage.
-_UNEQUAL = 4
 _NEAR = np.geomspace(1e-3, 3, 16)
 
 
@@ -32,12 +31,12 @@ _NEAR = np.geomspace(1e-3, 3, 16)
 class Profile:
     """``(S(theta) - S) / sigma**2`` at increasing values of one parameter.
 
-    `pinned` tells that the estimate is at an end of the range in which it was sought.
+    `at_boundary` tells that the estimate is at an end of the range in which it was sought.
     """
 
     values: Floats
     ratios: Floats
-    pinned: bool
+    at_boundary: bool
 
 
 @dataclass(frozen=True)
@@ -47,26 +46,29 @@ class Interval:
     lower: float
     upper: float
     critical: float
-    cut_short: bool
+    truncated: bool
 
 
-def _ratios(fit: Estimate, ssr: Floats, least: float) -> Floats:
-    variance = fit.standard_ssr / (fit.design.data.nobs - fit.design.n_effects)
-    return np.maximum(ssr - least, 0.0) / max(variance, 1e-15 * ssr.max(), 1e-300)
+def _ratios(fit: Estimate, ssr: Floats, min_ssr: float) -> Floats:
+    variance = fit.scaled_ssr / (fit.design.data.nobs - fit.design.n_effects)
+    return np.maximum(ssr - min_ssr, 0.0) / max(variance, 1e-15 * ssr.max(), 1e-300)
 
 
 def threshold_profile(fit: Estimate, j: int) -> Profile:
     """Return the profile of threshold `j` of a jump or a kink."""
-    design, found, estimate = fit.design, fit.found, fit.transition.thresholds[j]
-    room, ssr = design.room(fit.transition.thresholds, j), np.full(design.candidates.size, np.inf)
-    ssr[room] = conditional_ssr(design, fit.transition, j, design.candidates[room])
+    design, found, estimate = fit.design, fit.search, fit.transition.thresholds[j]
+    feasible, ssr = (
+        design.feasible(fit.transition.thresholds, j),
+        np.full(design.candidates.size, np.inf),
+    )
+    ssr[feasible] = conditional_ssr(design, fit.transition, j, design.candidates[feasible])
     free = design.candidates.values[np.isfinite(ssr)]
     if found.selection.size:
         ssr[found.selection] = np.minimum(ssr[found.selection], found.profiles[j])
     values, ssr = design.candidates.values[np.isfinite(ssr)], ssr[np.isfinite(ssr)]
     if estimate not in values:
         place = np.searchsorted(values, estimate)
-        values, ssr = np.insert(values, place, estimate), np.insert(ssr, place, fit.standard_ssr)
+        values, ssr = np.insert(values, place, estimate), np.insert(ssr, place, fit.scaled_ssr)
     return Profile(values, _ratios(fit, ssr, ssr.min()), not free[0] < estimate < free[-1])
 
 
@@ -91,10 +93,10 @@ def logistic_profiles(fit: Estimate, j: int) -> tuple[Profile, Profile]:
     count, jump = transition.thresholds.size, fit.jump.transition.thresholds[j]
     (c, log_speed), bounds = transition.parameters[j::count], box(design, transition, j)
     others = fit.smooth & (np.arange(2 * count) % count != j)
-    free = design.gradient(transition, fit.standard)[others]
-    surface = Surface.of(design, transition, j, np.array([c, jump]), free)
-    near, (middle, steepest) = np.r_[-_NEAR, 0, _NEAR], sharpest(design, jump)
-    reach = min(design.spread, 10 * np.exp(-log_speed) + 30 * design.spread / design.data.nobs)
+    free = design.gradient(transition, fit.scaled_params)[others]
+    surface = LogisticSSR.of(design, transition, j, np.array([c, jump]), free)
+    near, (middle, steepest) = np.r_[-_NEAR, 0, _NEAR], jump_limit(design, jump)
+    reach = min(design.state_sd, 10 * np.exp(-log_speed) + 30 * design.state_sd / design.data.nobs)
     cs = np.r_[threshold_grid(design, bounds[0], 40), c + reach * near, middle]
     cs = np.unique(cs.clip(*bounds[0]))
     logs = np.unique(
@@ -107,11 +109,11 @@ def logistic_profiles(fit: Estimate, j: int) -> tuple[Profile, Profile]:
     steps = surface.ssr(cs, np.maximum(steepest, log_speed))
     by_c, by_speed = np.minimum(by_c, steps), np.append(by_speed, steps.min())
     logs = np.append(logs, steepest)
-    least, margin = float(surface.ssr(c, log_speed)), 1e-6 * np.ptp(bounds, axis=1)
-    pinned = np.abs(bounds - [[c], [log_speed]]).min(axis=1) <= margin
+    min_ssr, margin = float(surface.ssr(c, log_speed)), 1e-6 * np.ptp(bounds, axis=1)
+    at_boundary = np.abs(bounds - [[c], [log_speed]]).min(axis=1) <= margin
     return (
-        Profile(cs, _ratios(fit, by_c, least), bool(pinned[0])),
-        Profile(logs, _ratios(fit, by_speed, least), bool(pinned[1])),
+        Profile(cs, _ratios(fit, by_c, min_ssr), bool(at_boundary[0])),
+        Profile(logs, _ratios(fit, by_speed, min_ssr), bool(at_boundary[1])),
     )
 
 
@@ -126,15 +128,17 @@ def eta_squared(fit: Estimate, j: int, errors: ErrorCovariance) -> tuple[float, 
     over four times the other's.
     """
     design, n = fit.design, fit.design.data.nobs
-    reach, wall = 0.5 * n**0.8 + 5, fit.walls[j + 1]
-    u = (np.arange(n) + 0.5 - wall) / reach
-    below, above = (design.terms.part(i, fit.standard, design.data.rows) for i in (j, j + 1))
+    reach, cut = 0.5 * n**0.8 + 5, fit.regime_bounds[j + 1]
+    u = (np.arange(n) + 0.5 - cut) / reach
+    below, above = (design.terms.part(i, fit.scaled_params, design.data.rows) for i in (j, j + 1))
     root = np.sqrt(np.maximum(1 - u * u, 0.0)) * (above - below)
     roots = np.array([root, root * (u < 0), root * (u > 0)])
-    scores, scales = roots * fit.residuals, (roots**2).sum(axis=1) * fit.standard_ssr / n
-    sums = np.maximum((scores**2).sum(axis=1), (errors.totals(scores) ** 2).sum(axis=1))
+    scores, scales = roots * fit.residuals, (roots**2).sum(axis=1) * fit.scaled_ssr / n
+    sums = np.maximum((scores**2).sum(axis=1), (errors.score_sums(scores) ** 2).sum(axis=1))
     both, left, right = np.divide(sums, scales, out=np.ones(3), where=scales > 0).tolist()
-    return (left, right) if max(left, right) > _UNEQUAL * min(left, right) else (both, both)
+    return (
+        (left, right) if max(left, right) > UNEQUAL_VARIANCES * min(left, right) else (both, both)
+    )
 
 
 def jump_critical(alpha: float, left: float = 1.0, right: float = 1.0) -> float:
@@ -178,6 +182,6 @@ def smooth_interval(profile: Profile, critical: float) -> Interval:
     return Interval(lower, upper, critical, first == 0 or last == values.size - 1)
 
 
-def quantile(alpha: float, freedom: float) -> float:
+def quantile(alpha: float, df: float) -> float:
     """Return the two-sided critical value of Student's law, which is normal at infinity."""
-    return float(stats.t.isf(alpha / 2, freedom) if freedom < np.inf else stats.norm.isf(alpha / 2))
+    return float(stats.t.isf(alpha / 2, df) if df < np.inf else stats.norm.isf(alpha / 2))

@@ -1,4 +1,4 @@
-"""A quick test of a linear mean that holds under heteroskedasticity and dependence."""
+"""A robust Lagrange multiplier test of linearity against a polynomial."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from sdcp_sm.data.sample import Sample
+from sdcp_sm.threshold.design.constants import LINEARITY_DEGREE
 from sdcp_sm.threshold.design.design import with_state
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.design.sorted_regression import SortedRegression
@@ -18,8 +19,6 @@ from sdcp_sm.threshold.inference.error_model import (
     clustered,
 )
 
-_DEGREE = 4
-
 
 @dataclass(frozen=True)
 class Linearity:
@@ -31,7 +30,7 @@ class Linearity:
     pvalue: float
 
 
-def _units(errors: ErrorCovariance, nobs: int) -> int:
+def _independent_sums(errors: ErrorCovariance, nobs: int) -> int:
     """Return the number of independent sums on which the variance rests, or its equivalent."""
     if isinstance(errors, Clustered):
         return errors.clusters.size
@@ -54,7 +53,9 @@ def linearity_test(sample: Sample, hac: bool = False) -> Linearity:
     n, (*basis, e) = data.nobs, data.orthonormal
     edges = np.r_[0, data.splits, n]
     ranks = np.repeat((edges[1:] + edges[:-1]) / n - 1, np.diff(edges))
-    both = Projection.of(np.vstack([basis, np.polynomial.legendre.legvander(ranks, _DEGREE).T[1:]]))
+    both = Projection.of(
+        np.vstack([basis, np.polynomial.legendre.legvander(ranks, LINEARITY_DEGREE).T[1:]])
+    )
     scores = both.basis[data.width :] * e
     if not (q := len(scores)):
         raise ValueError("The state has too few distinct values for a test of linearity.")
@@ -63,7 +64,7 @@ def linearity_test(sample: Sample, hac: bool = False) -> Linearity:
         errors = NeweyWest.of(sample, data.order, automatic_lags(sample, data.order, scores))
     elif sample.groups is not None:
         errors = clustered(sample, data.order, quiet=True)
-    totals, u, units = errors.totals(scores), scores.sum(axis=1), _units(errors, n)
+    totals, u, units = errors.score_sums(scores), scores.sum(axis=1), _independent_sums(errors, n)
     if units <= q + 1:
         raise ValueError("The sample has too few independent groups for a test of linearity.")
     lm = float(u @ np.linalg.pinv(totals @ totals.T, 1e-12, hermitian=True) @ u)

@@ -1,4 +1,4 @@
-"""The test of a fitted model against the one with a regime fewer."""
+"""The sequential sup-F and sup-LM tests of the number of regimes."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
-from sdcp_sm.threshold.inference.bootstrap import Draws, f_statistic, sup_test
+from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions, f_statistic, sup_test
 from sdcp_sm.threshold.inference.error_model import ErrorCovariance
 
 
@@ -41,7 +41,7 @@ class HansenResult:
 def _tangent(null: Estimate) -> Projection:
     """Return the projection on every direction in which the null model can move smoothly."""
     design = null.design
-    gradient = design.gradient(null.transition, null.standard)[null.smooth]
+    gradient = design.gradient(null.transition, null.scaled_params)[null.smooth]
     return design.project(np.vstack([design.matrix(null.transition), gradient]))
 
 
@@ -50,25 +50,27 @@ def _scan(null: Estimate, values: Floats) -> ThresholdScan:
     design, base = null.design, _tangent(null)
     x, y = design.data.rows[design.switching], null.residuals
     if design.spec.shape == "logistic":
-        powers = [x * design.standard(design.data.state) ** power for power in (1, 2, 3)]
+        powers = [x * design.standardise(design.data.state) ** power for power in (1, 2, 3)]
         return ThresholdScan.whole(base, y, np.vstack(powers))
     return ThresholdScan.of(design, base, x, design.at(values))
 
 
-def _further(design: Design, null: Estimate) -> Floats:
+def _further_candidates(design: Design, null: Estimate) -> Floats:
     """Return the candidates that leave every regime of the null model enough rows."""
-    cuts, walls = design.candidates.cuts, np.array(null.walls)
-    above = np.searchsorted(walls, cuts)
-    room = np.minimum(walls[above] - cuts, cuts - walls[above - 1]) >= design.least
-    if not room.any() and design.spec.shape != "logistic":
+    cuts, bounds = design.candidates.cuts, np.array(null.regime_bounds)
+    above = np.searchsorted(bounds, cuts)
+    feasible = np.minimum(bounds[above] - cuts, cuts - bounds[above - 1]) >= design.min_regime_size
+    if not feasible.any() and design.spec.shape != "logistic":
         raise ValueError(
-            f"The best fit with {walls.size - 1} regimes has none that can be cut into two of "
-            f"{design.least} rows, so there is no test. Lower `trim`."
+            f"The best fit with {bounds.size - 1} regimes has none that can be cut into two of "
+            f"{design.min_regime_size} rows, so there is no test. Lower `trim`."
         )
-    return design.candidates.values[room]
+    return design.candidates.values[feasible]
 
 
-def _known(fit: Estimate, errors: ErrorCovariance, draws: Draws, report: Progress) -> HansenResult:
+def _test_known_thresholds(
+    fit: Estimate, errors: ErrorCovariance, draws: BootstrapOptions, report: Progress
+) -> HansenResult:
     """Test each known threshold. All must matter, so the largest p-value is the test's."""
     design, known, results = fit.design, fit.transition.thresholds, []
     for j, threshold in enumerate(known):
@@ -80,7 +82,7 @@ def _known(fit: Estimate, errors: ErrorCovariance, draws: Draws, report: Progres
 
 
 def test_one_fewer_regime(
-    fit: Estimate, errors: ErrorCovariance, draws: Draws, report: Progress
+    fit: Estimate, errors: ErrorCovariance, draws: BootstrapOptions, report: Progress
 ) -> HansenResult:
     """Test the model with one regime fewer against `fit`."""
     design, spec = fit.design, fit.design.spec
@@ -90,14 +92,16 @@ def test_one_fewer_regime(
         wide = estimate(design.changed(orders=(max(spec.orders),)), report)
         return test_one_fewer_regime(wide, errors, draws, report)
     if spec.thresholds is not None:
-        return _known(fit, errors, draws, report)
+        return _test_known_thresholds(fit, errors, draws, report)
     null, n = estimate(design.changed(n_regimes=spec.n_regimes - 1), report), design.data.nobs
-    values, logistic = _further(design, null), spec.shape == "logistic"
+    values, logistic = _further_candidates(design, null), spec.shape == "logistic"
     # With more regimes the fit also moves the null's thresholds, which the draws cannot do.
     own = spec.n_regimes == 2 and not logistic
-    f = f_statistic(n, null.standard_ssr, fit.standard_ssr) if own else None
+    f = f_statistic(n, null.scaled_ssr, fit.scaled_ssr) if own else None
     value, p, best = sup_test(_scan(null, values), errors, draws, f, report)
-    apart = np.abs(np.subtract.outer(fit.walls[1:-1], null.walls[1:-1])).min(axis=1, initial=n)
+    apart = np.abs(np.subtract.outer(fit.regime_bounds[1:-1], null.regime_bounds[1:-1])).min(
+        axis=1, initial=n
+    )
     threshold = (
         fit.transition.thresholds[apart.argmax()] if logistic or best is None else values[best]
     )

@@ -1,4 +1,4 @@
-"""A fitted threshold autoregression: its predictions, forecasts and impulse responses."""
+"""Results of a threshold autoregression: predictions, forecasts and impulse responses."""
 
 from typing import TYPE_CHECKING, Any
 

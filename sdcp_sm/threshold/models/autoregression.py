@@ -9,8 +9,8 @@ import pandas as pd
 
 from sdcp_sm.data.options import MAX_ORDER, choice, integer
 from sdcp_sm.data.sample import Variables, read_variables
+from sdcp_sm.threshold.design.constants import MAX_REGIMES
 from sdcp_sm.threshold.design.design import Specification
-from sdcp_sm.threshold.design.limits import MAX_REGIMES
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.models.ar_results import ThresholdARResults
 from sdcp_sm.threshold.models.base import ThresholdModel

@@ -1,4 +1,4 @@
-"""What the two threshold models share: their names, and how they are fitted."""
+"""The base class of the threshold models."""
 
 from collections.abc import Mapping
 from typing import Any, Generic, TypeVar

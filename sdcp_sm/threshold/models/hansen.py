@@ -13,7 +13,7 @@ from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.estimation import dynamic_programming
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
 from sdcp_sm.threshold.estimation.search import first_minimum
-from sdcp_sm.threshold.inference.bootstrap import Draws, f_statistic, sup_test
+from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions, f_statistic, sup_test
 from sdcp_sm.threshold.inference.error_model import Independent, clustered
 from sdcp_sm.threshold.inference.regime_test import HansenResult
 from sdcp_sm.threshold.models.autoregression import lagged_problem
@@ -29,7 +29,7 @@ def autoregression(endog: Any, order: int, delay: int, **inputs: Any) -> Sample:
 
 
 def against_threshold(
-    sample: Sample, spec: Specification, draws: Draws, progress: bool | None = None
+    sample: Sample, spec: Specification, draws: BootstrapOptions, progress: bool | None = None
 ) -> HansenResult:
     """Test the linear regression on a sample's controls against one where they all switch."""
     spec.require_size(sample.nobs, len(sample.control_names))
@@ -40,7 +40,7 @@ def against_threshold(
         ssr = dynamic_programming.profile(design, (0, data.nobs), where.cuts, report)
         where, ssr = where[np.isfinite(ssr)], ssr[np.isfinite(ssr)]
         if not where.size:
-            raise design.no_room()
+            raise design.infeasible_error()
         best = first_minimum(ssr, data.linear_ssr)
         f = f_statistic(data.nobs, data.linear_ssr, float(ssr[best]))
         base = Projection(basis, np.eye(data.width), np.ones(data.width, dtype=bool), None)
@@ -130,7 +130,10 @@ def hansen_test(
     >>> round(test.statistic, 2), test.pvalue, test.threshold
     (93.84, 0.001, 40.4)
     """
-    spec, draws = Specification(trim=number("trim", trim, 0, 0.5)), Draws.read(statistic, reps, rng)
+    spec, draws = (
+        Specification(trim=number("trim", trim, 0, 0.5)),
+        BootstrapOptions.read(statistic, reps, rng),
+    )
     labels = {"groups": groups, "entity": entity}
     sample = autoregression(endog, order, delay, state=state, exog=exog, missing=missing, **labels)
     return against_threshold(sample, replace(spec, orders=(int(order),)), draws, progress)

@@ -1,4 +1,4 @@
-"""What every fitted threshold model offers."""
+"""The base class of the threshold models' results."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from sdcp_sm.data.options import RandomState, flag, number
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold import restrictions
-from sdcp_sm.threshold.inference.bootstrap import Draws
+from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.regime_test import HansenResult, test_one_fewer_regime
 from sdcp_sm.threshold.record import ThresholdRecord
 from sdcp_sm.threshold.report import plots
@@ -289,7 +289,7 @@ class ThresholdResults:
         Luukkonen, R., Saikkonen, P. and Teräsvirta, T. (1988). Testing linearity against smooth
         transition autoregressive models. *Biometrika* 75, 491-499.
         """
-        draws, record = Draws.read(statistic, reps, rng), self._record
+        draws, record = BootstrapOptions.read(statistic, reps, rng), self._record
         with progress_bar(progress) as report:
             return test_one_fewer_regime(record.estimate, record.errors, draws, report)
 

@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.threshold.design.constants import FIT_OVERHEAD
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.limits import require_size, search_work
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.estimation.least_squares import estimate
-
-# What a fit costs at the least, in the units of `search_work`.
-_OVERHEAD = {"jump": 4e6, "kink": 8e6, "logistic": 1e8}
 
 
 def _require_work(largest: ThresholdProblem, n_delays: int, regimes: range) -> None:
@@ -23,7 +21,7 @@ def _require_work(largest: ThresholdProblem, n_delays: int, regimes: range) -> N
     for order, count in product(range(1, largest.order + 1), regimes):
         # More than two regimes take a search over pairs of up to 1,500 candidates.
         rows = nobs * (count - 1) + min(nobs, 1500) ** 2 // 4 * (count > 2)
-        work += search_work(rows, order + others) + _OVERHEAD[spec.shape] * count
+        work += search_work(rows, order + others) + FIT_OVERHEAD[spec.shape] * count
     require_size(0, 0, n_delays * work)
 
 

@@ -10,14 +10,12 @@ from sdcp_sm.data.options import integer
 from sdcp_sm.numerics.arrays import Floats, Progress, r_factor
 from sdcp_sm.numerics.batched_linalg import cholesky, forward, running_grams
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.threshold.design.constants import TSAY_LEVERAGE, TSAY_START
 from sdcp_sm.threshold.design.limits import require_size, search_work
 from sdcp_sm.threshold.design.sorted_regression import SortedRegression, dependent
 from sdcp_sm.threshold.models.hansen import autoregression
 
-_START = 40
 _CHUNK_ENTRIES = 1 << 17
-# A row with more leverage than this ends its chunk, lest it cost the later rows their digits.
-_LEVERAGE = 1e3
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ def _first_rows(data: SortedRegression, start: int | None) -> int:
                 "happens with ties. Raise `start`, or leave it out."
             )
         return int(start)
-    low = min(max(min(_START, data.nobs // 2), data.width + 1), high)
+    low = min(max(min(TSAY_START, data.nobs // 2), data.width + 1), high)
     if enough(low):
         return low
     if not enough(high):
@@ -86,7 +84,7 @@ def _predictive_residuals(rows: Floats, start: int, report: Progress) -> Floats:
         report("recursion", done / n)
         chunk = rows[:, done : done + min(4 * done, max(64, _CHUNK_ENTRIES // k**2))]
         x = np.linalg.inv(r[:, :k]).T @ chunk[:k]
-        size = 1 + int(np.append((x * x).sum(axis=0)[:-1] > _LEVERAGE, True).argmax())
+        size = 1 + int(np.append((x * x).sum(axis=0)[:-1] > TSAY_LEVERAGE, True).argmax())
         z = np.vstack([x, chunk[k] - r[:, k] @ x])[:, :size]
         grams = running_grams(z)[..., :-1]
         lower, _ = cholesky(grams[:k, :k] + np.eye(k)[..., None])

@@ -1,4 +1,4 @@
-"""Forecasts of a threshold autoregression, by simulation."""
+"""Bootstrap forecasts of a threshold autoregression."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ from sdcp_sm.data.options import MAX_REPS, RandomState, as_generator, integer
 from sdcp_sm.data.time.dates import following
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.progress import progress_bar
-from sdcp_sm.threshold.design.limits import MAX_STEPS, require_paths
+from sdcp_sm.threshold.design.constants import MAX_STEPS
+from sdcp_sm.threshold.design.limits import require_paths
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.prediction.predict import regressors
 from sdcp_sm.threshold.record import ThresholdRecord
@@ -68,7 +69,7 @@ def _ahead(problem: ThresholdProblem, data: Any, argument: str, count: int) -> F
 def innovations(record: ThresholdRecord) -> Floats:
     """Return the residuals in order of the state, centred in each regime."""
     fit = record.estimate
-    parts = np.split(fit.residuals * record.design.data.scales[-1], fit.walls[1:-1])
+    parts = np.split(fit.residuals * record.design.data.scales[-1], fit.regime_bounds[1:-1])
     return np.concatenate([part - part.mean() for part in parts])
 
 
@@ -86,7 +87,7 @@ def simulate_ahead(
     require_paths(steps, reps, min(steps, problem.memory))
     # A known value is one number; only the simulated ones differ by path.
     recent: list[Any] = list(_latest(problem.variables.endog, problem.memory)[::-1])
-    walls, pool, rows = np.array(record.estimate.walls), innovations(record), []
+    bounds, pool, rows = np.array(record.estimate.regime_bounds), innovations(record), []
     with progress_bar() as report:
         for step in range(steps):
             report("forecast", step / steps)
@@ -97,7 +98,7 @@ def simulate_ahead(
             regime = np.broadcast_to(np.searchsorted(record.thresholds, state), reps)
             with np.errstate(all="ignore"):
                 mean = record.mean([*recent[: problem.order], *others], state)
-                paths = mean + pool[generator.integers(walls[regime], walls[regime + 1])]
+                paths = mean + pool[generator.integers(bounds[regime], bounds[regime + 1])]
             if not np.abs(paths).max() < 1e300 / reps:
                 raise explosive(step + 1)
             # The errors average zero, so leaving them out of the mean only removes noise.

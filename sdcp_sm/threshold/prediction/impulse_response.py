@@ -17,19 +17,18 @@ from sdcp_sm.data.columns.numeric import read_numbers
 from sdcp_sm.data.options import MAX_REPS, RandomState, as_generator, integer, number
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.report.progress import progress_bar
-from sdcp_sm.threshold.design.limits import MAX_STEPS, require_paths
+from sdcp_sm.threshold.design.constants import BAND_DRAWS, BAND_PATH_DIVISOR, MAX_STEPS
+from sdcp_sm.threshold.design.limits import require_paths
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.prediction.forecast import explosive, innovations
 from sdcp_sm.threshold.record import ThresholdRecord
 
-#: The bands come from so many draws of the parameters, each with a share of `reps` paths.
-DRAWS, _SHARE = 400, 40
 # Drawn parameters may be explosive. Their paths stop here, which leaves the quantiles as they are.
 _FAR = 1e150
 
 
 @dataclass(frozen=True)
-class Experiment:
+class ShockSimulation:
     """A horizon, the rows at which the paths start, and a seed for their errors."""
 
     record: ThresholdRecord
@@ -39,9 +38,9 @@ class Experiment:
 
     def _errors(self, pool: Floats, state: Floats, uniforms: Floats) -> Floats:
         """Take a quantile of the residuals of each path's regime."""
-        walls = np.array(self.record.estimate.walls)
+        bounds = np.array(self.record.estimate.regime_bounds)
         regime = np.searchsorted(self.record.thresholds, state)
-        errors = pool[walls[regime] + (uniforms * np.diff(walls)[regime]).astype(int)]
+        errors = pool[bounds[regime] + (uniforms * np.diff(bounds)[regime]).astype(int)]
         # With their mean removed, equal regimes give the linear response without any noise.
         return errors - errors.mean(axis=-1, keepdims=True)
 
@@ -52,7 +51,7 @@ class Experiment:
         record, problem, rng = self.record, self.record.problem, np.random.default_rng(self.seed)
         variables, time = problem.variables, record.sample.time[self.starts]
         outside, delay = variables.state is not None, problem.delay or 0
-        parts = np.split(innovations(record), record.estimate.walls[1:-1])
+        parts = np.split(innovations(record), record.estimate.regime_bounds[1:-1])
         pool, out = np.concatenate([np.sort(part) for part in parts]), []
         recent = [variables.endog.values[time - lag] for lag in range(1, problem.memory + 1)]
         for step in range(self.steps + 1):
@@ -98,7 +97,7 @@ def _parameters(
     if rng is not None:
         sd = np.sqrt(np.diag(record.joint_covariance).clip(min=1e-300))[:, None]
         variances, axes = np.linalg.eigh(record.joint_covariance / sd / sd.T)
-        half = rng.standard_normal((values.size, DRAWS // 2))
+        half = rng.standard_normal((values.size, BAND_DRAWS // 2))
         root = (axes * np.sqrt(variances.clip(min=0))) @ axes.T
         values = values + sd * (root @ np.hstack([half, -half]))
     coefficients, smooth = np.split(values[..., None], [fit.coefficients.size])
@@ -125,8 +124,12 @@ def impulse_responses(
     regimes, shocks = _regimes(record, cases[0]), read_numbers(cases[1], "shock")
     if not (len(regimes) and shocks.size):
         raise ValueError("`regime` and `shock` must not be empty.")
-    alpha, generator, each = number("alpha", alpha, 0, 1), as_generator(rng), -(-reps // _SHARE)
-    paths = 2 * (reps + DRAWS * each)
+    alpha, generator, each = (
+        number("alpha", alpha, 0, 1),
+        as_generator(rng),
+        -(-reps // BAND_PATH_DIVISOR),
+    )
+    paths = 2 * (reps + BAND_DRAWS * each)
     require_paths((steps + 1) * len(regimes) * shocks.size, paths, record.problem.memory + 4)
     estimates, draws = _parameters(record, None), _parameters(record, generator)
     frames: list[pd.DataFrame] = []
@@ -137,9 +140,9 @@ def impulse_responses(
 
         for regime in regimes:
             rows, seed = _histories(record, steps, regime), int(generator.integers(2**63))
-            starts = np.resize(generator.permutation(rows), reps + DRAWS * each)
-            point = Experiment(record, steps, starts[None, :reps], seed)
-            band = Experiment(record, steps, starts[reps:].reshape(DRAWS, each), seed)
+            starts = np.resize(generator.permutation(rows), reps + BAND_DRAWS * each)
+            point = ShockSimulation(record, steps, starts[None, :reps], seed)
+            band = ShockSimulation(record, steps, starts[reps:].reshape(BAND_DRAWS, each), seed)
             for shock in shocks:
                 response = point.responses(shock, estimates, lambda _: report(0))[:, 0]
                 if np.isnan(response).any():

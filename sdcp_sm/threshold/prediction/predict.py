@@ -1,4 +1,4 @@
-"""The fitted mean on new rows, with the coefficients as they were estimated."""
+"""Out-of-sample and one-step-ahead prediction, at the estimated coefficients."""
 
 from dataclasses import replace
 from typing import Any

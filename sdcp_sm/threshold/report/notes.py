@@ -1,4 +1,4 @@
-"""What a reader of a threshold fit must be told."""
+"""The notes under the summary of a threshold fit."""
 
 from collections.abc import Iterator
 
@@ -22,7 +22,7 @@ def _errors(record: ThresholdRecord) -> Iterator[str]:
         few *= errors.clusters.few
         yield (
             f"Errors are clustered by {record.sample.groups_name}, and ratios follow Student's t "
-            f"with {record.freedom:.0f} degrees of freedom.{few}"
+            f"with {record.df_inference:.0f} degrees of freedom.{few}"
         )
     elif record.sample.groups is not None:
         yield f"The errors are not clustered by {record.sample.groups_name}."
@@ -33,22 +33,22 @@ def _limits(record: ThresholdRecord, intervals: list[Interval]) -> Iterator[str]
     listed = isinstance(spec.grid, np.ndarray)
     limit, mend = ("`trim` or `grid`", "Widen the search") if listed else ("`trim`", "Lower `trim`")
     for j, found in enumerate(intervals):
-        if record.profiles[j].pinned:
+        if record.profiles[j].at_boundary:
             yield (
                 f"Threshold {j + 1} is at the limit that {limit} sets, so the best fit may lie "
                 f"beyond it, and its interval is cut short. {mend}."
             )
-        elif found.cut_short:
+        elif found.truncated:
             yield (
                 f"The interval of threshold {j + 1} ends at the limit that {limit} sets, and may "
                 f"reach further. {mend}."
             )
     if isinstance(spec.grid, np.ndarray):
         cuts = design.at(spec.grid).cuts
-        if count := int((np.minimum(cuts, design.data.nobs - cuts) < design.least).sum()):
+        if count := int((np.minimum(cuts, design.data.nobs - cuts) < design.min_regime_size).sum()):
             yield (
-                f"{count} of the {cuts.size} values of `grid` leave a regime under {design.least} "
-                "rows, and were not tried (`trim`)."
+                f"{count} of the {cuts.size} values of `grid` leave a regime under "
+                f"{design.min_regime_size} rows, and were not tried (`trim`)."
             )
 
 

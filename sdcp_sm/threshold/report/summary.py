@@ -73,10 +73,10 @@ def _title(regime: int, name: str, count: int) -> str:
 
 
 def _coefficients(record: ThresholdRecord, alpha: float) -> list[Table]:
-    design, counts = record.design, np.diff(record.estimate.walls)
+    design, counts = record.design, np.diff(record.estimate.regime_bounds)
     frame, ratio = (
         record.table(alpha).set_axis(design.names),
-        "t" if record.freedom < np.inf else "z",
+        "t" if record.df_inference < np.inf else "z",
     )
     names = regime_names(record.sample.state_name, threshold_figures(record), closed_above=True)
     titles = {j: _title(j, name, counts[j]) for j, name in enumerate(names)}

@@ -1,0 +1,108 @@
+"""The tuned constants of the threshold models, each with its reason.
+
+Sizes of batches, which change no result, stand beside the loops that they serve.
+"""
+
+# The search
+
+#: A kink may lie between states, so a state with few values gets this many more candidates.
+KINK_GRID = 200
+#: Dynamic programming is quadratic in the candidates. Beyond this many it runs on a thinned grid,
+#: and coordinate descent refines the result.
+EXACT_CANDIDATES = 1500
+#: Its operations. Many regressors get a thinner grid, so that it takes seconds.
+PARTITION_WORK = 4e10
+#: The joint search's table of cross-products, held to 32 MB.
+JOINT_TABLE_ENTRIES = 4e6
+#: Its sums by entity and candidate, held to 80 MB.
+JOINT_SUM_ENTRIES = 1e7
+#: The matrices of all its tuples, which set its time: about a second.
+JOINT_MATRIX_ENTRIES = 6e7
+#: A thinned grid may rank near-equal minima wrongly, so this many distant tuples are refined.
+JOINT_STARTS = 4
+#: Coordinate descent stops by itself in a few rounds; this ends a crawl of coupled kinks.
+DESCENT_ROUNDS = 60
+
+# The logistic transition
+
+#: The least speed, per standard deviation of the state. Below it the weights are all but linear.
+MIN_SPEED = 0.1
+#: At this speed over the gap between two states, the weights are 0 and 1 to double precision.
+JUMP_SPEED = 80.0
+#: The sum of squares has local minima, so this many of the grid's best are followed downhill.
+LOGISTIC_STARTS = 8
+#: Steps of the pattern search: enough to tell the basins apart, as Gauss-Newton does the rest.
+PATTERN_STEPS = 14
+#: Passes over several transitions. Each ends with a joint step, so few are needed.
+LOGISTIC_ROUNDS = 5
+#: Rows are summed in this many cells of the state, so that a trial costs the same for any sample.
+LOGISTIC_CELLS = 1000
+#: With fewer rows in transition, a threshold and a speed merely fit those rows: it is a jump.
+MIN_TRANSITION_ROWS = 5
+#: So it is with a smaller share of the rows, if the likelihood ratio does not reject a jump.
+MIN_TRANSITION_SHARE = 0.05
+
+# Rank
+
+#: A column is collinear when a QR factorisation leaves less than this share of its sum of squares:
+#: about half of the digits.
+COLLINEAR = 1e-17
+#: A row with more leverage than this is fitted exactly, so its residual says nothing.
+EXACT_LEVERAGE = 1 - 1e-9
+
+# Standard errors and intervals
+
+#: Beyond this many entries in the clusters' blocks of the hat matrix, leverage is taken by row.
+JACKKNIFE_ENTRIES = 2_000_000
+#: Andrews' rule for the HAC lags diverges at a unit root, so its AR(1) coefficient stops here.
+MAX_AUTOCORRELATION = 0.97
+#: Up to this ratio of the variances on a threshold's two sides, their average keeps the coverage.
+UNEQUAL_VARIANCES = 4
+#: A kink's Hessian gives way to ``J' J`` where it is under this share of it in some direction,
+#: since its inverse is then mostly noise.
+MIN_HESSIAN = 0.1
+
+# Tests
+
+#: Beyond so many rows, a draw at every candidate costs much and adds little to one at a selection.
+LONG_SAMPLE = 20_000
+#: A selection is also made where all the candidates' moment matrices would exceed 32 MB.
+MOMENT_ENTRIES = 4_000_000
+#: The size of that selection. The continuity correction covers the peaks between its points.
+SELECTED_CANDIDATES = 1000
+#: Its size where each candidate's score variance takes a pass over the rows.
+DIRECT_CANDIDATES = 400
+#: The operations of all those passes: a few seconds.
+DIRECT_WORK = 2e9
+#: Sums of scores are drawn as normal only if the squared residuals weigh as so many equal ones.
+MIN_EFFECTIVE_ROWS = 1000
+#: A quartic can follow a step or two bends, and spends few degrees of freedom.
+LINEARITY_DEGREE = 4
+#: The rows that start Tsay's recursion, as in the R package NTS.
+TSAY_START = 40
+#: A row with more leverage than this ends its chunk, lest it cost the later rows their digits.
+TSAY_LEVERAGE = 1e3
+
+# Impulse responses
+
+#: Draws of the parameters behind a band: ten lie beyond each end of one at 95 %.
+BAND_DRAWS = 400
+#: Each has `reps` over this many paths, so that the band costs ten times the response.
+BAND_PATH_DIVISOR = 40
+
+# Limits on size
+
+#: Rows times coefficients of the largest design matrix: 400 MB, of which a fit holds a few copies.
+MAX_ENTRIES = 50_000_000
+#: Arithmetic operations of a search. This many take about a minute.
+MAX_WORK = 2e11
+#: Steps times paths of a simulation.
+MAX_PATH_STEPS = 1_000_000_000
+#: Values of simulated paths that are held at one time: 400 MB.
+MAX_PATH_VALUES = 50_000_000
+#: More regimes than this are a mistake in the call.
+MAX_REGIMES = 100
+#: So is a longer horizon.
+MAX_STEPS = 100_000
+#: What a fit of each shape costs at the least, in operations of a search.
+FIT_OVERHEAD = {"jump": 4e6, "kink": 8e6, "logistic": 1e8}
