@@ -65,9 +65,8 @@ class ThresholdRecord:
     @cached_property
     def residuals(self) -> Floats:
         """The residuals, in the data's units and the sample's order."""
-        data, values = self.design.data, np.empty(self.sample.nobs)
-        values[data.order] = self.estimate.residuals * data.scales[-1]
-        return values
+        data = self.design.data
+        return data.in_sample_order(data.restore_residuals(self.estimate.residuals))
 
     def mean(
         self,
@@ -83,10 +82,10 @@ class ThresholdRecord:
     @cached_property
     def effects(self) -> Floats:
         """The constant of each entity, in a model that has them."""
-        sample = self.sample
-        assert sample.entity is not None
-        left = sample.response - self.mean(sample.controls.T, sample.state)
-        return np.bincount(sample.entity, left) / np.bincount(sample.entity)
+        sample, effects = self.sample, self.design.effects
+        assert effects is not None
+        remainder = sample.response - self.mean(sample.controls.T, sample.state)
+        return effects.estimates(remainder[self.design.data.order])
 
     @property
     def df_inference(self) -> float:
@@ -209,7 +208,7 @@ def _errors(fit: Estimate, cov_type: str, maxlags: int | None) -> ErrorCovarianc
     sample, data = fit.design.sample, fit.design.data
     if cov_type == "HAC":
         if maxlags is None:
-            maxlags = automatic_lags(sample, data.order, data.rows[:-1] * fit.residuals)
+            maxlags = automatic_lags(sample, data.order, data.regressors * fit.residuals)
         return NeweyWest.of(sample, data.order, maxlags)
     by_cluster = cov_type.startswith("cluster")
     return clustered(sample, data.order) if by_cluster else Independent(data.nobs)

@@ -14,6 +14,7 @@ from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.sorting import thin
 from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.threshold.design.constants import KINK_GRID, MAX_REGIMES
+from sdcp_sm.threshold.design.effects import FixedEffects
 from sdcp_sm.threshold.design.limits import require_size, search_work
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.design.sorted_regression import SortedRegression
@@ -121,7 +122,7 @@ class Design:
     sample: Sample
     spec: Specification
     data: SortedRegression
-    entities: GroupIndex | None
+    effects: FixedEffects | None
 
     @classmethod
     def of(cls, sample: Sample, spec: Specification) -> "Design":
@@ -133,7 +134,8 @@ class Design:
             return cls(sample, spec, SortedRegression.of(sample), None)
         # With no constant that switches, the origin of a switching regressor matters.
         data = SortedRegression.of(sample, range(1, 1 + len(sample.control_names) - spec.n_common))
-        return cls(sample, spec, data, GroupIndex.of(sample.entity[data.order]))
+        entities = GroupIndex.of(sample.entity[data.order])
+        return cls(sample, spec, data, FixedEffects(entities, data.root_weights))
 
     def changed(self, **options: Any) -> "Design":
         """Return the design of another model for the same rows and regressors."""
@@ -167,7 +169,7 @@ class Design:
     @property
     def n_effects(self) -> int:
         """The number of entity effects."""
-        return 0 if self.entities is None else self.entities.size
+        return 0 if self.effects is None else self.effects.rank
 
     @property
     def min_regime_size(self) -> int:
@@ -231,7 +233,7 @@ class Design:
 
     def project(self, rows: Floats) -> Projection:
         """Return the projection on `rows` and the entity effects."""
-        return Projection.of(rows, self.entities)
+        return Projection.of(rows, self.effects)
 
     def infeasible_error(self) -> ValueError:
         """Return the error for a sample that cannot be cut."""

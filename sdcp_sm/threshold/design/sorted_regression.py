@@ -1,4 +1,8 @@
-"""The arranged regression: a linear regression with its rows sorted by the state."""
+"""The arranged regression: a linear regression with its rows sorted by the state.
+
+Weights and responses enter the engine here. Every variable, the constant too, is multiplied by the
+root of its row's weight, so that all that follows is ordinary least squares.
+"""
 
 from collections.abc import Container
 from dataclasses import dataclass
@@ -10,12 +14,13 @@ from scipy.linalg import qr
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.shared.ties import sort_states
+from sdcp_sm.shared.units import Units
 from sdcp_sm.threshold.design.constants import COLLINEAR
 
 
 @dataclass(frozen=True)
 class SortedRegression:
-    """A constant, the regressors and the response, one to a row, centred and scaled."""
+    """A constant, the regressors and the responses, one to a row: centred, scaled and weighted."""
 
     state: Floats
     rows: Floats
@@ -29,9 +34,10 @@ class SortedRegression:
         """Sort by the state, with ties in time order. The rows `uncentred` are only scaled."""
         order, state = sort_states(sample.state)
         names = ["const", *sample.control_names]
-        rows = np.ones((len(names) + 1, order.size))
+        responses = np.atleast_2d(sample.response.T)
+        rows = np.ones((len(names) + len(responses), order.size))
         centers, scales = np.zeros(len(rows)), np.ones(len(rows))
-        for j, values in enumerate((*sample.controls.T, sample.response), 1):
+        for j, values in enumerate((*sample.controls.T, *responses), 1):
             if j not in uncentred:
                 centers[j] = np.median(values[:: values.size // 1000 + 1])
             centred = values - centers[j]
@@ -49,35 +55,83 @@ class SortedRegression:
         """The number of coefficients."""
         return len(self.names)
 
+    @property
+    def regressors(self) -> Floats:
+        """The constant and the regressors."""
+        return self.rows[: self.width]
+
+    @property
+    def responses(self) -> Floats:
+        """The responses."""
+        return self.rows[self.width :]
+
+    @property
+    def response(self) -> Floats:
+        """The response, for code that takes only one."""
+        (response,) = self.responses
+        return response
+
+    @property
+    def response_units(self) -> Units:
+        """The centre and the scale that were taken out of `response`."""
+        return Units(self.centers[self.width :].item(), self.scales[self.width :].item())
+
+    @property
+    def root_weights(self) -> Floats:
+        """The roots of the weights, which have mean one. They are the weighted constant."""
+        return self.rows[0]
+
+    def in_sample_order(self, values: Floats) -> Floats:
+        """Undo the sort, along the last axis."""
+        out = np.empty_like(values)
+        out[..., self.order] = values
+        return out
+
+    def restore_residuals(self, residuals: Floats) -> Floats:
+        """Return residuals in the response's units, and without their weights."""
+        return residuals * self.response_units.scale / self.root_weights
+
     @cached_property
     def splits(self) -> Ints:
         """Each position whose state is larger than the one before it."""
         return np.flatnonzero(np.diff(self.state) > 0) + 1
 
     @cached_property
-    def orthonormal(self) -> Floats:
-        """An orthonormal basis of the regressors, then the linear fit's residuals at length one."""
+    def _factors(self) -> tuple[Floats, Floats]:
         q, r = qr(self.rows.T, mode="economic", check_finite=False)
         self.require_rank(dependent(r))
-        return np.ascontiguousarray(q.T)
+        return np.ascontiguousarray(q.T), r
 
-    @cached_property
+    @property
+    def orthonormal(self) -> Floats:
+        """An orthonormal basis of the regressors, then one of the linear fit's residuals."""
+        return self._factors[0]
+
+    @property
     def linear_ssr(self) -> float:
-        """The sum of squared residuals of the linear fit to `rows`."""
-        return float(self.orthonormal[-1] @ self.rows[-1]) ** 2
+        """The linear fit's sum of squares, or `generalised_ssr` if there are several responses."""
+        return float(generalised_ssr(np.diag(self._factors[1])[self.width :]))
 
     def require_rank(self, redundant: Bools) -> None:
         """Refuse redundant regressors and an exact fit, given which `rows` are redundant."""
-        if redundant[:-1].any():
+        if redundant[: self.width].any():
             raise ValueError(
                 f"The regressor {self.names[redundant.argmax()]!r} is constant or a linear "
                 "function of the others; leave it out, or lower `order`. The model adds its own "
                 "constant."
             )
-        if redundant[-1]:
+        if redundant[self.width :].any():
             raise ValueError(
                 "`endog` is an exact linear function of its regressors, with no noise."
             )
+
+
+def generalised_ssr(pivots: Floats) -> Floats:
+    """Return ``det(E' E) ** (1 / m)`` from the ``m`` pivots of a triangular factor of ``E' E``.
+
+    This is what a search minimises. With one response it is the sum of squared residuals.
+    """
+    return np.prod(pivots**2, axis=0) ** (1 / len(pivots))
 
 
 def dependent(r: Floats, sizes: Floats | None = None) -> Bools:

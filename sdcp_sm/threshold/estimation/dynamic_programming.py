@@ -4,44 +4,54 @@ Each regime is a regression of its own on the same regressors. The sum of square
 over regimes, which dynamic programming minimises exactly.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from sdcp_sm.numerics.arrays import Floats, Ints, Progress, silent
-from sdcp_sm.numerics.batched_linalg import cholesky, products_at, running_products
+from sdcp_sm.numerics.batched_linalg import cholesky, diagonals, products_at, running_products
 from sdcp_sm.numerics.sorting import thin
 from sdcp_sm.threshold.design.constants import EXACT_CANDIDATES, PARTITION_WORK
 from sdcp_sm.threshold.design.design import Design
+from sdcp_sm.threshold.design.sorted_regression import generalised_ssr
 
 
-def _ssr(design: Design, grams: Floats) -> Floats:
-    """Return what the regressors leave of the response, from their cross-products.
+def _residual_products(design: Design, grams: Floats) -> Floats:
+    """Return ``E' E`` for a stack of cross-products of the regressors and the responses.
 
-    It is infinite if the constant and the lags are collinear. Another regressor may be, as is
+    It is NaN if the constant and the lags are collinear. Another regressor may be, as is
     a dummy that is never seen in a regime.
     """
-    lower, sound = cholesky(grams)
+    (lower, sound), k = cholesky(grams), design.data.width
+    factor = lower[k:, k:] * sound[k:]
     determined = sound[: 1 + max(design.spec.orders)].all(axis=0)
-    return np.where(determined, sound[-1] * lower[-1, -1] ** 2 * design.data.linear_ssr, np.inf)
+    return np.where(determined, np.einsum("ikm,jkm->ijm", factor, factor), np.nan)
 
 
-def segment_ssr(design: Design, first: int, last: int) -> float:
-    """Return the sum of squares of one regime."""
-    rows = design.data.orthonormal[:, first:last]
-    return float(_ssr(design, (rows @ rows.T)[..., None])[0])
+def _ssr(design: Design, products: Floats) -> Floats:
+    """Return the sum of squares for each ``E' E``, or infinity where that is NaN."""
+    lower, sound = cholesky(np.nan_to_num(products))
+    ssr = generalised_ssr(diagonals(lower) * sound) * design.data.linear_ssr
+    return np.where(np.isnan(products[0, 0]), np.inf, ssr)
 
 
 def profile(
-    design: Design, bounds: tuple[int, int], cuts: Ints, report: Progress = silent
+    design: Design, bounds: list[int], j: int, cuts: Ints, report: Progress = silent
 ) -> Floats:
-    """Return the sum of squares of the rows between `bounds`, for each way to cut them in two."""
-    (first, last), out = bounds, np.zeros(cuts.size)
-    rows = design.data.orthonormal[:, first:last]
-    sides = (rows, cuts - first, out), (rows[:, ::-1], last - cuts[::-1], out[::-1])
+    """Return the sum of squares with the bound above regime `j` at each of `cuts`."""
+    whole, first, last = design.data.orthonormal, bounds[j], bounds[j + 2]
+    out = np.zeros((len(design.data.responses),) * 2 + (cuts.size,))
+    for regime, (start, end) in enumerate(pairwise(bounds)):
+        if regime not in (j, j + 1):
+            rows = whole[:, start:end]
+            out += _residual_products(design, (rows @ rows.T)[..., None])
+    rows = whole[:, first:last]
+    sides = (rows, cuts - first, out), (rows[:, ::-1], last - cuts[::-1], out[..., ::-1])
     for side, (ordered, counts, total) in enumerate(sides):
         for part, grams in running_products(ordered, ordered, counts):
             report("thresholds", (side + part.start / cuts.size) / 2)
-            total[part] += _ssr(design, grams)
-    return out
+            total[..., part] += _residual_products(design, grams)
+    return _ssr(design, out)
 
 
 def _segments(design: Design, ends: Ints, report: Progress) -> Floats:
@@ -52,7 +62,8 @@ def _segments(design: Design, ends: Ints, report: Progress) -> Floats:
     for j, end in enumerate(ends):
         report("thresholds", (j / ends.size) ** 2)
         if count := np.searchsorted(starts, end - design.min_regime_size, "right"):
-            out[:count, j] = _ssr(design, grams[..., j + 1, None] - grams[..., :count])
+            segments = grams[..., j + 1, None] - grams[..., :count]
+            out[:count, j] = _ssr(design, _residual_products(design, segments))
     return out
 
 

@@ -56,14 +56,12 @@ def _tuples(cuts: Ints, count: int, min_size: int) -> Ints:
     return out
 
 
-def _entity_sums(scan: ThresholdScan) -> Floats:
-    """Return ``a_i / sqrt(n_i)``, by regressor, entity and candidate."""
-    entities, m = scan.base.entities, scan.cuts.size
-    if entities is None:
-        return np.empty((len(scan.x), 0, m))
-    cells = entities.codes * m + np.searchsorted(scan.cuts, np.arange(scan.x.shape[1]), "right")
-    sums = np.array([np.bincount(cells, row, entities.size * m) for row in scan.x])
-    return sums.reshape(len(scan.x), -1, m).cumsum(axis=2) / np.sqrt(entities.counts)[:, None]
+def _effect_sums(scan: ThresholdScan) -> Floats:
+    """Return ``D' A``, by regressor, fixed effect and candidate."""
+    effects, k, m = scan.base.effects, len(scan.x), scan.cuts.size
+    if effects is None:
+        return np.empty((k, 0, m))
+    return effects.cell_sums(scan.x, scan.cuts).toarray().reshape(k, -1, m).cumsum(axis=2)
 
 
 def _table(scan: ThresholdScan) -> tuple[Floats, Floats]:
@@ -71,7 +69,7 @@ def _table(scan: ThresholdScan) -> tuple[Floats, Floats]:
     k, m = len(scan.x), scan.cuts.size
     raw = products_at(scan.x, scan.x, scan.cuts)
     overlap = products_at(scan.x, np.vstack([scan.base.basis, scan.residuals]), scan.cuts)[:, :-1]
-    known = np.concatenate([overlap, _entity_sums(scan)], axis=1).swapaxes(0, 1).reshape(-1, k * m)
+    known = np.concatenate([overlap, _effect_sums(scan)], axis=1).swapaxes(0, 1).reshape(-1, k * m)
     table = raw[..., np.minimum.outer(np.arange(m), np.arange(m))]
     table -= (known.T @ known).reshape(k, m, k, m).swapaxes(1, 2)
     table = scan.added(scan.added(table.swapaxes(0, 1)).transpose(1, 0, 3, 2)).swapaxes(2, 3)

@@ -53,13 +53,13 @@ class Estimate:
     @property
     def ssr(self) -> float:
         """The sum of squared residuals, in the data's units."""
-        return self.scaled_ssr * float(self.design.data.scales[-1]) ** 2
+        return self.scaled_ssr * self.design.data.response_units.scale**2
 
     @cached_property
     def to_units(self) -> Floats:
         """The linear part of the map from `scaled_params` to the data's units."""
         data, terms = self.design.data, self.design.terms
-        factors = data.scales[-1] / data.scales[terms.columns]
+        factors = data.response_units.scale / data.scales[terms.columns]
         shares = (terms.regimes[:, None] == terms.regimes) | (terms.regimes == COMMON)
         shifts = self._constants[:, None] * shares * (data.centers[terms.columns] * factors)
         return np.diag(factors) - shifts
@@ -72,7 +72,10 @@ class Estimate:
     @cached_property
     def coefficients(self) -> Floats:
         """The coefficients in the data's units."""
-        return self.to_units @ self.scaled_params + self._constants * self.design.data.centers[-1]
+        return (
+            self.to_units @ self.scaled_params
+            + self._constants * self.design.data.response_units.center
+        )
 
     @cached_property
     def rows_in_transition(self) -> Ints:
@@ -149,7 +152,7 @@ def _solve(design: Design, found: SearchResult, jump: Estimate | None = None) ->
     standard, omitted = np.empty(terms.size), np.empty(terms.size, dtype=bool)
     residuals = np.empty(data.nobs)
     for rows, which, matrix in regressions(design, found.transition):
-        base, y = design.project(matrix), data.rows[-1, rows]
+        base, y = design.project(matrix), data.response[rows]
         standard[which], omitted[which] = base.coefficients(y), ~base.kept
         residuals[rows] = base.residuals(y)
     needed = omitted & (terms.columns <= max(design.spec.orders))
@@ -171,12 +174,12 @@ def _require_rank(design: Design) -> None:
     if spec.by_regime and spec.equal_orders and spec.estimated:
         return  # The search makes the same check.
     redundant = np.append([False] * first, ~design.project(data.rows[first:]).kept).astype(bool)
-    if spec.entity_effects and redundant[:-1].any():
+    if spec.entity_effects and redundant[: data.width].any():
         raise ValueError(
             f"The regressor {data.names[redundant.argmax()]!r} is constant within entities, or a "
             "linear function of the others and the entity effects; leave it out."
         )
-    redundant[-1] &= spec.estimated > 0 or spec.shape == "logistic"
+    redundant[data.width :] &= spec.estimated > 0 or spec.shape == "logistic"
     data.require_rank(redundant)
 
 

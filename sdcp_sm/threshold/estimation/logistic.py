@@ -89,13 +89,13 @@ def _pattern_search(surface: LogisticSSR, points: Floats, bounds: Floats) -> Flo
 
 
 def _ssr(design: Design, transition: Logistic) -> float:
-    residuals = design.project(design.matrix(transition)).residuals(design.data.rows[-1])
+    residuals = design.project(design.matrix(transition)).residuals(design.data.response)
     return float(residuals @ residuals)
 
 
 def _gauss_newton(design: Design, start: Logistic, bounds: Floats) -> Logistic:
     """Minimise over the transition's parameters, with the coefficients concentrated out."""
-    y, origin = design.data.rows[-1], start.parameters
+    y, origin = design.data.response, start.parameters
     units = np.r_[np.minimum(1 / start.speeds, design.state_sd), np.ones(start.speeds.size)]
     low, high = (bounds.T - origin) / units
     free, norm = np.flatnonzero(high - low > 1e-9), np.sqrt(_ssr(design, start))

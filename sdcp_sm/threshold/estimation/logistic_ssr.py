@@ -10,12 +10,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.batched_linalg import diagonals, products_between
 from sdcp_sm.numerics.sorting import thin
-from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.threshold.design.constants import LOGISTIC_CELLS
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.transitions import Transition
@@ -36,14 +34,6 @@ def _cell_ends(design: Design, focus: Floats) -> Ints:
     return np.unique(np.r_[thin(splits, LOGISTIC_CELLS), splits[near.ravel()], even, state.size])
 
 
-def _entity_sums(x: Floats, entities: GroupIndex, ends: Ints) -> Any:
-    """Return the sums of `x` over ``sqrt(n_i)``: by regressor and entity down, by cell across."""
-    cells = np.searchsorted(ends, np.arange(x.shape[1]), "right")
-    scaled = x / np.sqrt(entities.counts)[entities.codes]
-    where, shape = (entities.codes, cells), (entities.size, ends.size)
-    return sparse.vstack([sparse.csr_matrix((row, where), shape) for row in scaled], format="csr")
-
-
 @dataclass(frozen=True)
 class LogisticSSR:
     """The cells' mean states, and their sums of ``x x'`` and of ``x`` times the base."""
@@ -51,7 +41,7 @@ class LogisticSSR:
     states: Floats
     squares: Floats
     crosses: Floats
-    entities: Any
+    effects: Any
     base_ssr: float
     upper: bool
 
@@ -62,14 +52,14 @@ class LogisticSSR:
         """Set up the surface of transition `j`. The rows `free` are further regressors."""
         remaining, x, upper = merged(design, transition, j)
         base = design.project(remaining if free is None else np.vstack([remaining, free]))
-        residuals, ends = base.residuals(design.data.rows[-1]), _cell_ends(design, focus)
+        residuals, ends = base.residuals(design.data.response), _cell_ends(design, focus)
         state, starts = design.data.state, np.append(0, ends[:-1])
         offsets = state - np.repeat(state[starts], ends - starts)
         return cls(
             states=state[starts] + np.add.reduceat(offsets, starts) / (ends - starts),
             squares=products_between(x, x, ends),
             crosses=products_between(x, np.vstack([base.basis, residuals]), ends),
-            entities=design.entities and _entity_sums(x, design.entities, ends),
+            effects=design.effects and design.effects.cell_sums(x, ends),
             base_ssr=float(residuals @ residuals),
             upper=upper,
         )
@@ -80,8 +70,8 @@ class LogisticSSR:
         g = 0.5 + 0.5 * np.tanh(g, out=g)
         gram = np.tensordot(self.squares, g * g, 1)
         sizes = diagonals(gram).copy()
-        if self.entities is not None:
-            sums = (self.entities @ g).reshape(len(gram), -1, g.shape[1])
+        if self.effects is not None:
+            sums = (self.effects @ g).reshape(len(gram), -1, g.shape[1])
             gram -= np.einsum("inm,jnm->ijm", sums, sums)
         return net_moments(gram, np.tensordot(self.crosses, g, 1), sizes).gain
 

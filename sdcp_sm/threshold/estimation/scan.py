@@ -6,10 +6,10 @@ for a kink. With ``e`` the residuals and ``Q`` an orthonormal basis of the model
 .. math::
 
     S_0 - S(c) = u' M^- u, \qquad u = A' e, \qquad
-    M = A' A - A' Q Q' A - \sum_i a_i a_i' / n_i,
+    M = A' A - A' Q Q' A - A' D D' A,
 
-where ``a_i`` sums ``A`` over the ``n_i`` rows of entity ``i``. Each is a running sum over the
-rows in order of the state.
+where ``D`` is an orthonormal basis of any fixed effects. Each is a running sum over the rows in
+order of the state.
 """
 
 from collections.abc import Iterator
@@ -68,10 +68,10 @@ class ThresholdScan:
         cls, design: Design, base: Projection, x: Floats, candidates: Candidates
     ) -> "ThresholdScan":
         """Set up the scan of a design's shape. For a kink, `x` is not used."""
-        residuals = base.residuals(design.data.rows[-1])
+        residuals = base.residuals(design.data.response)
         if design.spec.shape != "kink":
             return cls(base, residuals, x, candidates.cuts)
-        line = np.array([design.data.rows[0], design.standardise(design.data.state)])
+        line = design.data.root_weights * design.standardise(design.data.state) ** [[0], [1]]
         return cls(base, residuals, line, candidates.cuts, design.standardise(candidates.values))
 
     @classmethod
@@ -109,11 +109,8 @@ class ThresholdScan:
 
     def moments(self) -> Iterator[tuple[slice, Moments]]:
         """Yield the moments, a few candidates at a time."""
-        k, entities, own = len(self.x), self.base.entities, [self.x]
-        if entities is not None:
-            # A row raises its entity's a a' by the symmetric part of x (2 a + x)'.
-            change = 2 * entities.earlier_sums(self.x) + self.x
-            own.append(self.x - change / entities.counts[entities.codes])
+        k, effects = len(self.x), self.base.effects
+        own = [self.x] if effects is None else [self.x, effects.increments(self.x)]
         right, width = np.vstack([*own, self.base.basis, self.residuals]), k * len(own)
         for part, sums in running_products(self.x, right, self.cuts):
             gram = sums[:, width - k : width]

@@ -61,11 +61,7 @@ def conditional_ssr(
     """Return the sum of squares with threshold `j` at each of `where`, and the others fixed."""
     if design.spec.by_regime and design.spec.equal_orders:
         bounds = design.regime_bounds(transition.thresholds)
-        ssr = dynamic_programming.profile(design, (bounds[j], bounds[j + 2]), where.cuts, report)
-        others = (i for i in range(design.spec.n_regimes) if i not in (j, j + 1))
-        return ssr + sum(
-            dynamic_programming.segment_ssr(design, bounds[i], bounds[i + 1]) for i in others
-        )
+        return dynamic_programming.profile(design, bounds, j, where.cuts, report)
     scan, upper = _scan(design, transition, j, where)
     return scan.ssr - (scan.reversed().gains(report)[::-1] if upper else scan.gains(report))
 

@@ -31,6 +31,7 @@ from sdcp_sm.shared.null_distribution import Simulated, pvalue
 from sdcp_sm.threshold.design.constants import (
     DIRECT_CANDIDATES,
     DIRECT_WORK,
+    EXACT_LEVERAGE,
     LONG_SAMPLE,
     MIN_EFFECTIVE_ROWS,
     MOMENT_ENTRIES,
@@ -80,7 +81,7 @@ def f_statistic(nobs: int, restricted: float, ssr: float) -> float:
 
 def _uncorrelated_scores(scan: ThresholdScan, errors: ErrorCovariance) -> bool:
     """Tell whether the variance of a sum over rows is the sum of their variances."""
-    return isinstance(errors, Independent) and scan.base.entities is None
+    return isinstance(errors, Independent) and scan.base.effects is None
 
 
 def _selection(scan: ThresholdScan, errors: ErrorCovariance, statistic: str) -> Ints:
@@ -122,13 +123,13 @@ def _row_draws(
     scan: ThresholdScan, errors: ErrorCovariance, draws: BootstrapOptions, report: Progress
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield batches of ``u`` and ``S_0``, with a multiplier for each row."""
-    e, entities = scan.residuals, scan.base.entities
+    e, effects = scan.residuals, scan.base.effects
     # Hansen's normal multipliers go with the plain residuals, and so does the V of the LM.
     if draws.statistic == "F" and not (isinstance(errors, Independent) and errors.normal):
         e = jackknife_residuals(errors, scan.base, e)
-    if entities and not (isinstance(errors, Clustered) and entities.within(errors.clusters)):
+    if effects and (not isinstance(errors, Clustered) or effects.rank_beside(errors.clusters)):
         # Demeaning shrank the residuals, and would shrink the draws a second time.
-        e = e * np.sqrt(entities.counts / np.maximum(entities.counts - 1, 1))[entities.codes]
+        e = e / np.sqrt(1 - np.minimum(effects.leverage, EXACT_LEVERAGE))
     min_batch = min(32, max(1, 4_000_000 // e.size)) if 4 * scan.cuts.size < e.size else 1
     for size in draws.batches(scan.x.size, report, min_batch):
         drawn = errors.multipliers(draws.rng, size)

@@ -50,7 +50,9 @@ def _curvature(fit: Estimate) -> Floats:
     out = np.zeros((size, size))
     for p, changes in enumerate(fit.transition.derivatives(fit.design.data.state), terms.size):
         for regime, change in changes.items():
-            out[p, regime] = out[regime, p] = change @ fit.residuals
+            out[p, regime] = out[regime, p] = change @ (
+                fit.residuals * fit.design.data.root_weights
+            )
     return out
 
 
@@ -69,11 +71,11 @@ def _bread(base: Projection, curvature: Floats | None) -> Floats:
 
 def _hc_factor(cov_type: str, base: Projection) -> Floats | float:
     """Return the finite-sample factor of each squared residual, as statsmodels has it."""
-    (k, n), entities = base.basis.shape, base.entities
+    (k, n), effects = base.basis.shape, base.effects
     if cov_type in ("HC2", "HC3"):
         return (1 - np.minimum(base.leverage, EXACT_LEVERAGE)) ** (-1 if cov_type == "HC2" else -2)
     if cov_type == "HC1":
-        return n / (n - k - (entities.size if entities else 0))
+        return n / (n - k - (effects.rank if effects else 0))
     return 1.0
 
 
@@ -84,11 +86,11 @@ def _cluster_factor(fit: Estimate, cov_type: str, errors: ErrorCovariance, count
     """
     if not isinstance(errors, Clustered):
         return 1.0
-    n, entities, clusters = fit.design.data.nobs, fit.design.entities, errors.clusters
+    n, effects, clusters = fit.design.data.nobs, fit.design.effects, errors.clusters
     if cov_type == CRV3:
         return (clusters.size - 1) / clusters.size
-    if entities is not None and not entities.within(clusters):
-        count += entities.size
+    if effects is not None:
+        count += effects.rank_beside(clusters)
     return clusters.small_sample_factor * (n - 1) / (n - count)
 
 

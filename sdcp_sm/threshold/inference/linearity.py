@@ -53,9 +53,8 @@ def linearity_test(sample: Sample, hac: bool = False) -> Linearity:
     n, (*basis, e) = data.nobs, data.orthonormal
     edges = np.r_[0, data.splits, n]
     ranks = np.repeat((edges[1:] + edges[:-1]) / n - 1, np.diff(edges))
-    both = Projection.of(
-        np.vstack([basis, np.polynomial.legendre.legvander(ranks, LINEARITY_DEGREE).T[1:]])
-    )
+    polynomials = np.polynomial.legendre.legvander(ranks, LINEARITY_DEGREE).T[1:]
+    both = Projection.of(np.vstack([basis, polynomials * data.root_weights]))
     scores = both.basis[data.width :] * e
     if not (q := len(scores)):
         raise ValueError("The state has too few distinct values for a test of linearity.")

@@ -35,9 +35,11 @@ def against_threshold(
     spec.require_size(sample.nobs, len(sample.control_names))
     design = Design.of(sample, spec)
     data, where = design.data, design.candidates
-    basis, residuals = data.orthonormal[:-1], data.orthonormal[-1]
+    basis, (residuals,) = np.split(data.orthonormal, [data.width])
     with progress_bar(progress) as report:
-        ssr = dynamic_programming.profile(design, (0, data.nobs), where.cuts, report)
+        ssr = dynamic_programming.profile(
+            design, [0, data.nobs // 2, data.nobs], 0, where.cuts, report
+        )
         where, ssr = where[np.isfinite(ssr)], ssr[np.isfinite(ssr)]
         if not where.size:
             raise design.infeasible_error()

@@ -50,7 +50,7 @@ def _first_rows(data: SortedRegression, start: int | None) -> int:
     """Return how many rows start the recursion. They must determine every coefficient."""
 
     def enough(count: int) -> bool:
-        return not dependent(r_factor(data.rows[:-1, :count].T)).any()
+        return not dependent(r_factor(data.regressors[:, :count].T)).any()
 
     high = data.nobs - data.width - 1
     if start is not None:
@@ -102,7 +102,7 @@ def arranged_f(data: SortedRegression, start: int | None) -> TsayResult:
     start = _first_rows(data, start)
     with progress_bar() as report:
         residuals = _predictive_residuals(data.rows, start, report)
-    x = data.rows[:-1, start:].T
+    x = data.regressors[:, start:].T
     fitted = x @ np.linalg.lstsq(x, residuals, rcond=1e-13)[0]
     df_num, df_denom = data.width, data.nobs - start - data.width
     explained, left = fitted @ fitted, np.sum((residuals - fitted) ** 2)

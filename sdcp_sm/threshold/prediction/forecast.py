@@ -69,7 +69,7 @@ def _ahead(problem: ThresholdProblem, data: Any, argument: str, count: int) -> F
 def innovations(record: ThresholdRecord) -> Floats:
     """Return the residuals in order of the state, centred in each regime."""
     fit = record.estimate
-    parts = np.split(fit.residuals * record.design.data.scales[-1], fit.regime_bounds[1:-1])
+    parts = np.split(record.design.data.restore_residuals(fit.residuals), fit.regime_bounds[1:-1])
     return np.concatenate([part - part.mean() for part in parts])
 
 

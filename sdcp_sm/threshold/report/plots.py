@@ -28,15 +28,16 @@ FAN = (0.95, 0.8, 0.5)
 def curve(fit: Estimate, state: Floats) -> Floats:
     """Return the mean along the state, with the other regressors and any effects at their means."""
     design, sample = fit.design, fit.design.sample
-    rows: list[Any] = [1.0, *sample.controls.mean(axis=0)]
+    shares = design.data.in_sample_order(design.data.root_weights**2) / sample.nobs
+    rows: list[Any] = [1.0, *(shares @ sample.controls)]
     for j in state_columns(sample):
         rows[1 + j] = state
     mean = design.terms.mean(fit.coefficients, rows, fit.transition.weights(state))
-    if design.entities is None:
+    if design.effects is None:
         return mean
     weights = fit.transition.weights(sample.state)
     fitted = design.terms.mean(fit.coefficients, [1.0, *sample.controls.T], weights)
-    return mean + np.mean(sample.response - fitted)
+    return mean + shares @ (sample.response - fitted)
 
 
 def stretches(fit: Estimate, low: float, high: float) -> Iterator[Floats]:
