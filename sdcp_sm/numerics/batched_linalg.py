@@ -61,13 +61,6 @@ def quadratic_forms(factor: tuple[Floats, Bools], vectors: Floats) -> Floats:
     return np.einsum("k...,k...->...", z, z)
 
 
-def running_grams(rows: Floats) -> Floats:
-    """Return the cross-products of the first 0, 1, 2, ... columns of `rows`."""
-    out = np.zeros((len(rows), len(rows), rows.shape[1] + 1))
-    np.cumsum(rows[:, None] * rows, axis=2, out=out[..., 1:])
-    return out
-
-
 def running_products(a: Floats, b: Floats, counts: Ints) -> Iterator[tuple[slice, Floats]]:
     """Yield ``a[:, :c] @ b[:, :c].T`` for sorted positive counts, a few counts at a time.
 

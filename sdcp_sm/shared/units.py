@@ -37,6 +37,24 @@ def _quartiles(values: Floats) -> Floats:
     return np.asarray(ordered[below] + (positions - below) * gaps)
 
 
+def _center_and_spread(values: Floats, sd: float) -> tuple[float, float]:
+    """Return the median and ``min(sd, IQR / 1.349)``. The spread is 0 if only rounding varies."""
+    low, center, high = _quartiles(values[:: values.size // _QUANTILE_ROWS * 2 + 1])
+    spread, rounding = (high - low) / 1.349, 16 * np.finfo(float).eps * abs(center)
+    if spread <= max(rounding, min(TIE * sd, 1e-14)):
+        distance = np.abs(values - center)
+        distance = distance[distance > max(rounding, spread)]
+        spread = np.median(distance) if distance.size else spread * (spread > rounding)
+    return float(center), float(min(sd, spread))
+
+
+def tie_tolerance(state: Floats) -> float:
+    """Return the distance, in the state's own units, within which two states are tied."""
+    size = float(np.abs(state).max()) or 1.0
+    spread = _center_and_spread(state, float((state / size).std()) * size)[1]
+    return TIE * spread if spread else float(np.ptp(state))
+
+
 def robust_units(values: Floats, name: str) -> Units:
     """Centre on the median and scale by ``min(sd, IQR / 1.349)``.
 
@@ -46,20 +64,13 @@ def robust_units(values: Floats, name: str) -> Units:
     least, most = float(values.min()), float(values.max())
     if 0 < (size := max(most, -least)) < 1e-150:
         raise ValueError(f"{name} has values of size {size:.3g}, too small to use; rescale it.")
-    stride = values.size // _QUANTILE_ROWS * 2 + 1
-    low, center, high = _quartiles(values[::stride])
-    farthest, rounding = max(most - center, center - least), 16 * np.finfo(float).eps * abs(center)
-    if farthest <= rounding:
+    center, scale = _center_and_spread(values, float(values.std()))
+    farthest = max(most - center, center - least)
+    if farthest <= 16 * np.finfo(float).eps * abs(center):
         raise ValueError(f"{name} is constant, up to rounding error; there is nothing to test.")
-    sd = float(values.std())
-    spread = (high - low) / 1.349
-    if spread <= max(rounding, min(TIE * sd, 1e-14)):
-        distance = np.abs(values - center)
-        spread = np.median(distance[distance > max(rounding, spread)])
-    scale = float(min(sd, spread))
     if not farthest < _LARGEST * scale:
         raise ValueError(
             f"{name} has a value more than {_LARGEST:.0e} times its spread from its median; "
             "remove it or transform the series."
         )
-    return Units(float(center), scale)
+    return Units(center, scale)

@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 from sdcp_sm.data.options import choice, integer
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
-from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.problem import ThresholdProblem
@@ -55,6 +55,10 @@ class ThresholdRecord:
     def thresholds(self) -> Floats:
         """The thresholds, in increasing order."""
         return self.estimate.transition.thresholds
+
+    def regimes(self, state: Floats) -> Ints:
+        """Return the regime of each state."""
+        return self.estimate.transition.regimes(state)
 
     @cached_property
     def state_scale(self) -> float:
@@ -104,7 +108,8 @@ class ThresholdRecord:
         """
         to_units = block_diag(self.estimate.to_units, np.eye(self.estimate.smooth.size))
         with np.errstate(over="ignore", invalid="ignore"):
-            return to_units @ self._covariance.matrix @ to_units.T
+            matrix = to_units @ self._covariance.matrix @ to_units.T
+            return matrix / 2 + matrix.T / 2
 
     @property
     def joint_bse(self) -> Floats:

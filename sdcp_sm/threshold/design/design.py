@@ -13,12 +13,13 @@ from sdcp_sm.data.sample import Sample
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.sorting import thin
 from sdcp_sm.shared.groups import GroupIndex
+from sdcp_sm.shared.units import tie_tolerance
 from sdcp_sm.threshold.design.constants import KINK_GRID, MAX_REGIMES
 from sdcp_sm.threshold.design.effects import FixedEffects
 from sdcp_sm.threshold.design.limits import require_size, search_work
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.design.sorted_regression import SortedRegression
-from sdcp_sm.threshold.design.transitions import COMMON, SHAPES, Terms, Transition
+from sdcp_sm.threshold.design.transitions import COMMON, SHAPES, Kink, Logistic, Terms, Transition
 
 
 @dataclass(frozen=True)
@@ -189,7 +190,7 @@ class Design:
 
     def at(self, values: Floats) -> Candidates:
         """Place sorted thresholds among the rows."""
-        return Candidates(values, np.searchsorted(self.data.state, values, "right"))
+        return Candidates(values, np.searchsorted(self.data.state, values + self.data.tie, "right"))
 
     @cached_property
     def candidates(self) -> Candidates:
@@ -219,6 +220,11 @@ class Design:
             bounds[j] + self.min_regime_size, bounds[j + 2] - self.min_regime_size
         )
 
+    def transition(self, thresholds: Floats) -> Transition:
+        """Return the transition of this design's shape and rule for ties."""
+        shape = {"jump": Transition, "kink": Kink, "logistic": Logistic}[self.spec.shape]
+        return shape(thresholds, tie=self.data.tie)
+
     def matrix(self, transition: Transition) -> Floats:
         """Return the design matrix, with a row for each term."""
         return self.terms.matrix(self.data.rows, transition.weights(self.data.state))
@@ -247,7 +253,8 @@ class Design:
 
 def state_columns(sample: Sample) -> list[int]:
     """Return the controls that are the state itself."""
-    return [j for j, values in enumerate(sample.controls.T) if (values == sample.state).all()]
+    tie, columns = tie_tolerance(sample.state), enumerate(sample.controls.T)
+    return [j for j, values in columns if np.abs(values - sample.state).max() <= tie]
 
 
 def without_state(sample: Sample) -> Sample:

@@ -7,6 +7,7 @@ root of its row's weight, so that all that follows is ordinary least squares.
 from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import qr
@@ -14,13 +15,38 @@ from scipy.linalg import qr
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.shared.ties import sort_states
-from sdcp_sm.shared.units import Units
+from sdcp_sm.shared.units import Units, tie_tolerance
 from sdcp_sm.threshold.design.constants import COLLINEAR
+
+
+def _order_ties_by_value(sample: Sample, order: Ints, state: Floats) -> Ints:
+    """Sort tied rows by the response, then by the regressors, then by their groups' responses."""
+    same = state[1:] == state[:-1]
+    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+    if not tied.size:
+        return order
+
+    def key(values: Floats) -> Floats:
+        """Map values to [0, 1], without their rounding error."""
+        return np.round((values - values.min()) / (np.ptp(values) or 1.0), 10)
+
+    rows, response = order[tied], key(np.atleast_2d(sample.response.T)[0])
+    others = [key(values[rows]) for values in sample.controls.T]
+    for codes in (sample.groups, sample.entity):
+        if codes is not None:
+            others.append(key(np.bincount(codes, response + key(sample.state))[codes[rows]]))
+    # One sum with incommensurable factors separates the rows as a sort by each key would.
+    rest = sum((np.exp(1 / j) * each for j, each in enumerate(others, 1)), np.zeros(rows.size))
+    order[tied] = rows[np.lexsort((rest, response[rows], state[tied]))]
+    return order
 
 
 @dataclass(frozen=True)
 class SortedRegression:
-    """A constant, the regressors and the responses, one to a row: centred, scaled and weighted."""
+    """A constant, the regressors and the responses, one to a row: centred, scaled and weighted.
+
+    States at most `tie` apart are tied, and all take the largest value among them.
+    """
 
     state: Floats
     rows: Floats
@@ -28,11 +54,20 @@ class SortedRegression:
     centers: Floats
     scales: Floats
     order: Ints
+    tie: float
+    ties_in_time_order: bool
 
     @classmethod
     def of(cls, sample: Sample, uncentred: Container[int] = ()) -> "SortedRegression":
-        """Sort by the state, with ties in time order. The rows `uncentred` are only scaled."""
-        order, state = sort_states(sample.state)
+        """Sort by the state. The rows `uncentred` are only scaled.
+
+        The tied rows of one lagged series stay in time order. Any others are put in an order that
+        follows from their values, so that not even a random draw depends on how they were listed.
+        """
+        tie, in_time = tie_tolerance(sample.state), sample.lagged and sample.entity is None
+        order, state = sort_states(sample.state, tie)
+        if not in_time:
+            order = _order_ties_by_value(sample, order, state)
         names = ["const", *sample.control_names]
         responses = np.atleast_2d(sample.response.T)
         rows = np.ones((len(names) + len(responses), order.size))
@@ -43,7 +78,7 @@ class SortedRegression:
             centred = values - centers[j]
             scales[j] = np.abs(centred).mean() or 1.0
             np.divide(centred[order], scales[j], out=rows[j])
-        return cls(state, rows, names, centers, scales, order)
+        return cls(state, rows, names, centers, scales, order, tie, in_time)
 
     @property
     def nobs(self) -> int:
@@ -80,6 +115,10 @@ class SortedRegression:
     def root_weights(self) -> Floats:
         """The roots of the weights, which have mean one. They are the weighted constant."""
         return self.rows[0]
+
+    def just_below(self, state: Any) -> Any:
+        """Return a threshold that is as near to `state` as can be, and leaves it above."""
+        return np.nextafter(state - 2 * self.tie, -np.inf)
 
     def in_sample_order(self, values: Floats) -> Floats:
         """Undo the sort, along the last axis."""

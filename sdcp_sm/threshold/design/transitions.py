@@ -28,14 +28,19 @@ class Transition:
     """A jump: regime ``j`` has weight one where ``c[j-1] < s <= c[j]``, and zero elsewhere.
 
     The other shapes derive from this one. Thresholds and speeds may have further axes, which
-    broadcast against the state.
+    broadcast against the state. A state at most `tie` above a threshold is equal to it.
     """
 
     thresholds: Floats
     speeds: Floats = field(default_factory=lambda: np.empty(0))
+    tie: float = 0.0
+
+    def regimes(self, state: Floats) -> Ints:
+        """Return the regime of each state."""
+        return np.searchsorted(self.thresholds + self.tie, state)
 
     def _above(self, state: Floats) -> list[Any]:
-        return [1.0 * (state > threshold) for threshold in self.thresholds]
+        return [1.0 * (state > threshold + self.tie) for threshold in self.thresholds]
 
     def weights(self, state: Floats) -> list[Floats]:
         """Return the weight of each regime."""

@@ -11,7 +11,7 @@ from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress, silent
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 from sdcp_sm.threshold.design.constants import MIN_TRANSITION_ROWS, MIN_TRANSITION_SHARE
 from sdcp_sm.threshold.design.design import Design
-from sdcp_sm.threshold.design.transitions import COMMON, Kink, Logistic, Transition
+from sdcp_sm.threshold.design.transitions import COMMON, Transition
 from sdcp_sm.threshold.estimation.logistic import best_logistic
 from sdcp_sm.threshold.estimation.search import SearchResult, best_thresholds
 
@@ -215,5 +215,5 @@ def _find(design: Design, report: Progress) -> SearchResult:
     spec = design.spec
     if spec.estimated:
         return best_thresholds(design, report)
-    shape = {"jump": Transition, "kink": Kink, "logistic": Logistic}[spec.shape]
-    return SearchResult(shape(np.empty(0) if spec.thresholds is None else spec.thresholds))
+    known = np.empty(0) if spec.thresholds is None else spec.thresholds
+    return SearchResult(design.transition(known))

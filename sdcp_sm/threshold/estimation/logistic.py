@@ -49,7 +49,7 @@ def box(design: Design, transition: Logistic, j: int) -> Floats:
     spec, ends = design.spec, [transition.thresholds[j]]
     feasible = design.candidates[design.feasible(transition.thresholds, j)]
     if spec.thresholds is None and feasible.size:
-        last = np.nextafter(design.data.state[feasible.cuts[-1]], -np.inf)
+        last = design.data.just_below(design.data.state[feasible.cuts[-1]])
         if isinstance(spec.grid, np.ndarray):
             last = spec.grid[spec.grid <= last][-1]
         ends += [feasible.values[0], last]
@@ -138,7 +138,7 @@ def _joint_bounds(design: Design, transition: Logistic) -> Floats:
         cuts, state = design.regime_bounds(transition.thresholds), design.data.state
         for j in range(1, count):
             spare = (cuts[j + 1] - cuts[j] - design.min_regime_size) // 2
-            last = np.nextafter(state[cuts[j] + spare], -np.inf)
+            last = design.data.just_below(state[cuts[j] + spare])
             boxes[j - 1, 0, 1] = max(last, transition.thresholds[j - 1])
             boxes[j, 0, 0] = min(state[cuts[j + 1] - spare - 1], transition.thresholds[j])
     bounds, parameters = np.vstack([boxes[:, 0], boxes[:, 1]]), transition.parameters
@@ -165,7 +165,9 @@ def best_logistic(design: Design, jumps: Floats, report: Progress = silent) -> L
     middles, log_speeds = np.transpose([jump_limit(design, jump) for jump in jumps])
     inside = np.equal(design.at(middles).cuts, design.at(jumps).cuts)
     transition = Logistic(
-        np.where(inside & bool(design.spec.estimated), middles, jumps), np.exp(log_speeds)
+        np.where(inside & bool(design.spec.estimated), middles, jumps),
+        np.exp(log_speeds),
+        design.data.tie,
     )
     min_ssr = np.inf
     for turn in range(1 if jumps.size == 1 else LOGISTIC_ROUNDS):

@@ -8,7 +8,7 @@ from sdcp_sm.numerics.arrays import Floats, Ints, Progress, silent
 from sdcp_sm.numerics.batched_linalg import diagonals
 from sdcp_sm.threshold.design.constants import DESCENT_ROUNDS
 from sdcp_sm.threshold.design.design import Candidates, Design
-from sdcp_sm.threshold.design.transitions import Kink, Transition
+from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation import dynamic_programming
 from sdcp_sm.threshold.estimation.joint_search import best_tuples
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
@@ -82,9 +82,9 @@ def _with_crossings(
         with np.errstate(all="ignore"):
             crossings[part] = (b * v - d * u) / (a * v - b * u) * design.state_sd
     crossings += state[state.size // 2]
-    inside = (crossings > state[cuts - 1]) & (crossings < state[cuts])
+    inside = (crossings > state[cuts - 1]) & (crossings < design.data.just_below(state[cuts]))
     # Short of the state that would leave too few rows, the sum of squares may still be falling.
-    edge = np.nextafter(state[cuts[-1]], -np.inf)
+    edge = design.data.just_below(state[cuts[-1]])
     return design.at(np.union1d(where.values, np.append(crossings[inside], edge)))
 
 
@@ -112,17 +112,18 @@ def _coordinate_descent(
 def best_thresholds(design: Design, report: Progress = silent) -> SearchResult:
     """Search all the candidates for one threshold; for several, all tuples of a selection first."""
     spec, values = design.spec, design.candidates.values
-    shape = Kink if spec.shape == "kink" else Transition
     if spec.n_regimes * design.min_regime_size > design.data.nobs or not values.size:
         raise design.infeasible_error()
     if spec.n_regimes == 2:
         return SearchResult(
-            _coordinate_descent(design, shape(values[[values.size // 2]]), report)[1]
+            _coordinate_descent(design, design.transition(values[[values.size // 2]]), report)[1]
         )
     if spec.by_regime and spec.equal_orders:
         best, selection, profiles = dynamic_programming.partition(design, report)
         starts = [best]
     else:
         starts, selection, profiles = best_tuples(design, report)
-    ends = [_coordinate_descent(design, shape(values[start]), report) for start in starts]
+    ends = [
+        _coordinate_descent(design, design.transition(values[start]), report) for start in starts
+    ]
     return SearchResult(min(ends, key=lambda end: end[0])[1], selection, profiles)

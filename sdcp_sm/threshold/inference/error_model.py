@@ -14,7 +14,7 @@ import numpy as np
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Ints
-from sdcp_sm.shared.groups import GroupIndex
+from sdcp_sm.shared.groups import GroupIndex, first_appearance
 from sdcp_sm.shared.signs import sign_rows
 from sdcp_sm.threshold.design.constants import (
     EXACT_LEVERAGE,
@@ -151,7 +151,7 @@ def clustered(sample: Sample, order: Ints, quiet: bool = False) -> Clustered:
     """Return the clusters of a sample. Too few are refused, and few bring a warning."""
     if sample.groups is None:
         raise ValueError("A clustered `cov_type` needs `groups` or `entity` in the model.")
-    clusters = GroupIndex.of(sample.groups[order])
+    clusters = GroupIndex(first_appearance(sample.groups[order])[0])
     if clusters.size < 2:
         raise ValueError("`groups` has one label over the rows used; clustering needs several.")
     if clusters.few and not quiet:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 from sdcp_sm.threshold.design.constants import UNEQUAL_VARIANCES
 from sdcp_sm.threshold.design.transitions import Logistic
@@ -123,15 +124,17 @@ def eta_squared(fit: Estimate, j: int, errors: ErrorCovariance) -> tuple[float, 
     .. math:: \eta^2 = \frac{\sum_t K_t d_t^2 e_t^2}{\sum_t K_t d_t^2} \Big/ \frac{S}{n}
 
     ``d`` is the difference between the two regimes' means, and ``K`` an Epanechnikov kernel in the
-    rank of the state. If the errors are correlated, their variance of the numerator's terms
-    replaces it where that is larger. The sums run over both sides, unless one side's ratio is
-    over four times the other's.
+    rank of the state, averaged over tied rows. If the errors are correlated, their variance of the
+    numerator's terms replaces it where that is larger. The sums run over both sides, unless one
+    side's ratio is over four times the other's.
     """
     design, n = fit.design, fit.design.data.nobs
     reach, cut = 0.5 * n**0.8 + 5, fit.regime_bounds[j + 1]
     u = (np.arange(n) + 0.5 - cut) / reach
     below, above = (design.terms.part(i, fit.scaled_params, design.data.rows) for i in (j, j + 1))
-    root = np.sqrt(np.maximum(1 - u * u, 0.0)) * (above - below)
+    ties = GroupIndex(np.cumsum(np.append(False, np.diff(design.data.state) > 0)))
+    kernel = (ties.sums(np.maximum(1 - u * u, 0.0)) / ties.counts)[ties.codes]
+    root = np.sqrt(kernel) * (above - below)
     roots = np.array([root, root * (u < 0), root * (u > 0)])
     scores, scales = roots * fit.residuals, (roots**2).sum(axis=1) * fit.scaled_ssr / n
     sums = np.maximum((scores**2).sum(axis=1), (errors.score_sums(scores) ** 2).sum(axis=1))
@@ -167,7 +170,7 @@ def step_interval(fit: Estimate, profile: Profile, critical: float) -> Interval:
     """
     values, state = profile.values, fit.design.data.state
     first, last = np.flatnonzero(profile.ratios <= critical)[[0, -1]]
-    before, after = state[np.searchsorted(state, values[[first - 1, last]], "right")]
+    before, after = state[fit.design.at(values[[first - 1, last]]).cuts]
     lower = min(values[first], before) if first else values[0]
     upper = max(after, values[min(last + 1, values.size - 1)])
     return Interval(lower, upper, critical, first == 0 or last == values.size - 1)

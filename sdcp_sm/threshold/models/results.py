@@ -162,7 +162,7 @@ class ThresholdResults:
     def regimes(self) -> pd.Series:
         """The regime of each row: the number of thresholds below its state."""
         sample = self._record.sample
-        return sample.series(np.searchsorted(self._record.thresholds, sample.state), "regime")
+        return sample.series(self._record.regimes(sample.state), "regime")
 
     @property
     def resid(self) -> pd.Series:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from sdcp_sm.data.options import integer
-from sdcp_sm.numerics.arrays import Floats, Progress, r_factor
-from sdcp_sm.numerics.batched_linalg import cholesky, forward, running_grams
+from sdcp_sm.numerics.arrays import Floats, Ints, Progress, r_factor
+from sdcp_sm.numerics.batched_linalg import cholesky, forward, products_at
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.design.constants import TSAY_LEVERAGE, TSAY_START
 from sdcp_sm.threshold.design.limits import require_size, search_work
@@ -46,10 +46,11 @@ class TsayResult:
     start: int
 
 
-def _first_rows(data: SortedRegression, start: int | None) -> int:
+def _first_rows(data: SortedRegression, start: int | None, steps: Ints) -> int:
     """Return how many rows start the recursion. They must determine every coefficient."""
 
     def enough(count: int) -> bool:
+        count = steps[np.searchsorted(steps, count)]
         return not dependent(r_factor(data.regressors[:, :count].T)).any()
 
     high = data.nobs - data.width - 1
@@ -71,27 +72,53 @@ def _first_rows(data: SortedRegression, start: int | None) -> int:
     return high
 
 
-def _predictive_residuals(rows: Floats, start: int, report: Progress) -> Floats:
-    """Return each row's standardised error of prediction from the rows before it.
+def _steps(data: SortedRegression) -> Ints:
+    """Return the positions at which the recursion is updated, from 0 to ``nobs``."""
+    if data.ties_in_time_order:
+        return np.arange(data.nobs + 1)
+    return np.r_[0, data.splits, data.nobs]
 
-    Each chunk is expressed in the basis that makes all earlier rows orthonormal, so that running
-    sums of its cross-products stay well conditioned.
+
+def _whitened(a: Floats, errors: Floats, starts: Ints) -> Floats:
+    """Return ``(I + A' A)^(-1/2) e`` for each block of columns, which favours no order in it."""
+    sizes = np.diff(starts, append=errors.size)
+    if sizes.max() == 1:
+        return errors / np.sqrt(1 + (a * a).sum(axis=0))
+    grams = np.array([np.add.reduceat(a * row, starts, axis=1) for row in a])
+    values, vectors = np.linalg.eigh(grams.T)
+    roots = np.sqrt(1 + values.clip(min=0))
+    along = np.einsum("gij,ig->gj", vectors, np.add.reduceat(a * errors, starts, axis=1))
+    change = np.einsum("gij,gj->ig", vectors, along / (roots * (1 + roots)))
+    return errors - np.einsum("kn,kn->n", a, np.repeat(change, sizes, axis=1))
+
+
+def _predictive_residuals(rows: Floats, steps: Ints, report: Progress) -> Floats:
+    """Return the standardised errors of predicting each block of rows from the rows before it.
+
+    The blocks lie between the `steps`. Each chunk of them is expressed in the basis that makes all
+    earlier rows orthonormal, so that running sums of its cross-products stay well conditioned.
     """
-    k, n = len(rows) - 1, rows.shape[1]
-    r = r_factor(rows[:, :start].T)[:k]
-    out, done = np.empty(n), start
-    while done < n:
+    k, n, start = len(rows) - 1, rows.shape[1], steps[0]
+    r, out = r_factor(rows[:, :start].T)[:k], np.empty(n)
+    while (done := steps[0]) < n:
         report("recursion", done / n)
-        chunk = rows[:, done : done + min(4 * done, max(64, _CHUNK_ENTRIES // k**2))]
+        reach = done + min(4 * done, max(64, _CHUNK_ENTRIES // k**2))
+        ends = steps[1 : max(2, int(np.searchsorted(steps, reach, "right")))] - done
+        chunk = rows[:, done : done + ends[-1]]
         x = np.linalg.inv(r[:, :k]).T @ chunk[:k]
-        size = 1 + int(np.append((x * x).sum(axis=0)[:-1] > TSAY_LEVERAGE, True).argmax())
+        far = np.append((x * x).sum(axis=0)[:-1] > TSAY_LEVERAGE, True).argmax()
+        ends = ends[: 1 + np.searchsorted(ends, far, "right")]
+        size, starts = ends[-1], np.append(0, ends[:-1])
         z = np.vstack([x, chunk[k] - r[:, k] @ x])[:, :size]
-        grams = running_grams(z)[..., :-1]
-        lower, _ = cholesky(grams[:k, :k] + np.eye(k)[..., None])
-        a, b = forward(lower, np.stack([z[:k], grams[k, :k]], axis=1)).transpose(1, 0, 2)
-        out[done : done + size] = (z[k] - (a * b).sum(axis=0)) / np.sqrt(1 + (a * a).sum(axis=0))
-        r = r_factor(np.vstack([r, chunk[:, :size].T]))[:k]
-        done += size
+        a, errors = z[:k], z[k]
+        if ends.size > 1:
+            grams = np.pad(products_at(z, z, starts[1:]), ((0, 0), (0, 0), (1, 0)))
+            grams = np.repeat(grams, ends - starts, axis=2)
+            lower, _ = cholesky(grams[:k, :k] + np.eye(k)[..., None])
+            a, b = forward(lower, np.stack([a, grams[k, :k]], axis=1)).transpose(1, 0, 2)
+            errors = errors - (a * b).sum(axis=0)
+        out[done : done + size] = _whitened(a, errors, starts)
+        r, steps = r_factor(np.vstack([r, chunk[:, :size].T]))[:k], steps[ends.size :]
     return out[start:]
 
 
@@ -99,9 +126,12 @@ def arranged_f(data: SortedRegression, start: int | None) -> TsayResult:
     """Regress the predictive residuals on the regressors, and test that all is zero."""
     require_size(0, 0, search_work(data.nobs, data.width))
     data.require_rank(dependent(r_factor(data.rows.T)))
-    start = _first_rows(data, start)
+    steps = _steps(data)
+    steps = steps[steps >= _first_rows(data, start, steps)]
+    if (start := int(steps[0])) >= data.nobs - data.width:
+        raise ValueError("The state takes too few distinct values for Tsay's test.")
     with progress_bar() as report:
-        residuals = _predictive_residuals(data.rows, start, report)
+        residuals = _predictive_residuals(data.rows, steps, report)
     x = data.regressors[:, start:].T
     fitted = x @ np.linalg.lstsq(x, residuals, rcond=1e-13)[0]
     df_num, df_denom = data.width, data.nobs - start - data.width
@@ -158,6 +188,10 @@ def tsay_test(
     regressors. With :math:`v` the residuals of :math:`w` on them, and :math:`b` for `start`,
 
     .. math:: F = \frac{(w'w - v'v) / k}{v'v / (n - b - k)}.
+
+    Tied rows have no order in a cross-section or a panel. There they are predicted together from
+    the rows of lower states, their errors are standardised by the symmetric root of their
+    covariance, and `start` grows to the end of its tie.
 
     The test assumes uncorrelated errors of constant variance, and rejects too often without them.
     :func:`hansen_test` does not.

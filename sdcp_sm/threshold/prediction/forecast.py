@@ -95,7 +95,7 @@ def simulate_ahead(
                 recent[(problem.delay or 0) - 1] if future.states is None else future.states[step]
             )
             others = regressors(problem, state, list(future.regressors[step]))
-            regime = np.broadcast_to(np.searchsorted(record.thresholds, state), reps)
+            regime = np.broadcast_to(record.regimes(state), reps)
             with np.errstate(all="ignore"):
                 mean = record.mean([*recent[: problem.order], *others], state)
                 paths = mean + pool[generator.integers(bounds[regime], bounds[regime + 1])]

@@ -39,7 +39,7 @@ class ShockSimulation:
     def _errors(self, pool: Floats, state: Floats, uniforms: Floats) -> Floats:
         """Take a quantile of the residuals of each path's regime."""
         bounds = np.array(self.record.estimate.regime_bounds)
-        regime = np.searchsorted(self.record.thresholds, state)
+        regime = self.record.regimes(state)
         errors = pool[bounds[regime] + (uniforms * np.diff(bounds)[regime]).astype(int)]
         # With their mean removed, equal regimes give the linear response without any noise.
         return errors - errors.mean(axis=-1, keepdims=True)
@@ -72,7 +72,7 @@ class ShockSimulation:
 def _histories(record: ThresholdRecord, steps: int, regime: int | None) -> Ints:
     """Return the rows of a regime whose past, and whose outside variables ahead, are observed."""
     problem, sample = record.problem, record.sample
-    usable = np.searchsorted(record.thresholds, sample.state) == regime
+    usable = record.regimes(sample.state) == regime
     usable |= regime is None
     for lag in range(problem.order + 1, problem.memory + 1):
         usable &= np.isfinite(problem.variables.shifted(problem.variables.endog, lag)[sample.time])

@@ -43,8 +43,8 @@ def curve(fit: Estimate, state: Floats) -> Floats:
 def stretches(fit: Estimate, low: float, high: float) -> Iterator[Floats]:
     """Yield states from `low` to `high` at which to draw the mean, one array for each regime."""
     inner = [threshold for threshold in fit.transition.thresholds if low <= threshold < high]
-    for a, b in pairwise([np.nextafter(low, -np.inf), *inner, high]):
-        yield np.linspace(np.nextafter(a, np.inf), b, 200)
+    for a, b in pairwise([fit.design.data.just_below(low), *inner, high]):
+        yield np.linspace(np.nextafter(a + 2 * fit.transition.tie, np.inf), b, 200)
 
 
 def _state_range(record: ThresholdRecord) -> tuple[float, float]:
@@ -83,7 +83,7 @@ def draw_fit(record: ThresholdRecord, ax: "Axes") -> "Figure":
     rows = canvas.shown(sample.nobs)
     rows = rows[(sample.state[rows] >= low) & (sample.state[rows] <= high)]
     x, size = sample.state[rows], float(np.clip(60 / np.sqrt(rows.size + 1), 1.5, 4))
-    y, regimes = curve(fit, x) + record.residuals[rows], np.searchsorted(record.thresholds, x)
+    y, regimes = curve(fit, x) + record.residuals[rows], record.regimes(x)
     for j, name in enumerate(regime_labels(sample.state_name, threshold_figures(record), True)):
         ax.plot(
             x[regimes == j], y[regimes == j], linestyle="", markersize=size, markeredgewidth=0,
