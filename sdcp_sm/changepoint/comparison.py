@@ -13,6 +13,7 @@ from sdcp_sm.data.options import RandomState, number
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.report import canvas
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.shared.units import tie_tolerance
 from sdcp_sm.threshold.design.design import Design, Specification, with_state
 from sdcp_sm.threshold.design.sorted_regression import SortedRegression
 from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate
@@ -161,5 +162,7 @@ def threshold_ar(record: ChangePointRecord, order: int | None) -> ThresholdARRes
         slope = Column(values, sample.state_name, "state", variables.index)
         variables = replace(variables, exog=[slope, *variables.exog])
     # A state at a change point is in our upper regime, but at a threshold it is in the lower.
-    thresholds = np.where(np.isin(points, sample.state), np.nextafter(points, -np.inf), points)
+    tie = tie_tolerance(sample.state)
+    tied = [np.abs(sample.state - point).min() <= tie for point in points]
+    thresholds = np.where(tied, np.nextafter(points - 3 * tie, -np.inf), points)
     return ThresholdAR(variables, order, model.delay, thresholds=thresholds).fit()
