@@ -6,39 +6,68 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.multitest import multipletests, multitest_alias
 
-from sdcp_sm.changepoint.model import ChangePointModel, check_settings
+from sdcp_sm.changepoint.fitting import fit_record
+from sdcp_sm.changepoint.model import (
+    IN_STATE_UNITS,
+    check_settings,
+    doubts,
+    in_state_units,
+    reported,
+)
+from sdcp_sm.changepoint.problem import ChangePointProblem
 from sdcp_sm.changepoint.settings import Settings
+from sdcp_sm.data.columns.dates import StateDates
 from sdcp_sm.data.columns.frames import read_frame
 from sdcp_sm.data.options import RandomState, child_seeds, choice, flag, integer
 from sdcp_sm.data.sample import read_lags
 from sdcp_sm.data.series import OneSeries, Roles, split
-from sdcp_sm.exceptions import SdcpWarning, held_warnings, warn, warn_of_tasks
+from sdcp_sm.exceptions import DataWarning, SdcpWarning, held_warnings, warn, warn_of_tasks
+from sdcp_sm.numerics.arrays import silent
 from sdcp_sm.report.progress import spread
 
 _COLUMNS = (
     "nobs", "start", "end", "statistic", "pvalue", "pvalue_adjusted", "reject", "n_change_points",
     "change_points", "jumps", "bandwidth", "error",
 )  # fmt: skip
+_LAGGING = ("delay", "lags", "difference")
+
+
+def _lags_anything(options: dict[str, Any], outside: bool) -> bool:
+    return not outside or any(options[name] for name in _LAGGING)
 
 
 def _fit_one(
-    series: OneSeries, options: dict[str, Any], settings: Settings, seed: np.random.SeedSequence
+    series: OneSeries,
+    options: dict[str, Any],
+    settings: Settings,
+    dated: dict[str, Any],
+    seed: np.random.SeedSequence,
 ) -> dict[str, Any]:
+    """Fit one series. The `dated` options are dates, which each series puts on its own scale."""
+    outside = series.state is not None
     try:
         with held_warnings() as notices:
-            series, span = series.trimmed()
-            model = ChangePointModel(**vars(series), **options)
-            fit = model.fit(**settings.arguments, rng=seed, progress=False)
+            lagged, delayed = _lags_anything(options, outside), outside and bool(options["delay"])
+            variables, span = series.read(options["missing"], lagged, delayed)
+            problem = ChangePointProblem.of(variables, *(options[name] for name in _LAGGING))
+            if (dates := problem.sample.state_dates) is not None:
+                settings = check_settings(**settings.arguments | in_state_units(dated, dates))
+            record = fit_record(problem, settings, np.random.default_rng(seed), silent)
+    except NotImplementedError:
+        raise
     except Exception as error:
         return {"change_points": (), "jumps": (), "error": f"{type(error).__name__}: {error}"}
-    return {
-        **{name: getattr(fit, name) for name in ("nobs", "statistic", "pvalue", "bandwidth")},
-        **span,
-        "n_change_points": fit.change_points.size,
-        "change_points": tuple(fit.change_points.tolist()),
-        "jumps": tuple(fit.params.tolist()),
+    return span | {
+        "nobs": record.sample.nobs,
+        "statistic": record.statistic,
+        "pvalue": record.pvalue,
+        "n_change_points": record.change_points.size,
+        "change_points": reported(record.change_points, dates),
+        "jumps": tuple(record.found.jumps.tolist()),
+        "bandwidth": dates.to_timedeltas(record.bandwidth)[0] if dates else record.bandwidth,
         "error": None,
-        "notices": notices,
+        "time": record.sample.time_name,
+        "notices": notices + [(text, DataWarning) for text in doubts(record)],
     }
 
 
@@ -52,6 +81,7 @@ def fit_many(
     exog: Any = None,
     groups: Any = None,
     entity: Any = None,
+    weights: Any = None,
     delay: int | None = None,
     lags: Any = None,
     difference: bool = False,
@@ -72,16 +102,18 @@ def fit_many(
         The columns or index levels that tell the series of a long frame apart.
     endog : label or list of labels, optional
         The columns to test; with `by`, one. The default is those that have no other role.
-    time : label, optional
-        The column of dates, if they are not in the index. One such column is found unasked, as
-        is a numeric one with a name such as ``year``.
+    time : label, list of labels or array_like, optional
+        The dates or period numbers. Lags follow them, and bridge no gap. By default they are
+        guessed from the index, or else from the columns.
     state : label, optional
-        The column that holds an outside state.
+        The column that holds an outside state: numbers or dates.
     exog : label or list of labels, optional
         The columns that hold linear controls.
     groups, entity : label or list of labels, optional
         The columns or index levels that label the clusters, and the units of a panel, within
-        each series.
+        each series. Two `groups` give two-way clustering.
+    weights : label or array_like, optional
+        A non-negative weight for each row.
     delay, lags, difference, missing
         As in :class:`ChangePointModel`.
     adjust : str, default "fdr_bh"
@@ -102,7 +134,7 @@ def fit_many(
         ``pvalue_adjusted``, ``reject``, ``n_change_points``, ``change_points``, ``jumps``,
         ``bandwidth`` and ``error``. ``reject`` follows the adjusted p-value, and the change
         points the series' own. A series that cannot be fitted has its reason in ``error``, and
-        does not count in the adjustment.
+        does not count in the adjustment. ``attrs["time"]`` names what was taken as the time.
 
     Examples
     --------
@@ -111,7 +143,6 @@ def fit_many(
     >>> fit_many(pd.DataFrame(series), rng=0)["reject"].to_dict()
     {'B': False, 'case1': True}
     """
-    settings = check_settings(**options)
     choice("adjust", adjust, multitest_alias)
     model = {
         "delay": None if delay is None else integer("delay", delay, int(state is None)),
@@ -119,19 +150,25 @@ def fit_many(
         "difference": flag("difference", difference),
         "missing": choice("missing", missing, ("raise", "drop")),
     }
-    roles = Roles(
-        by=by, endog=endog, time=time, state=state, exog=exog, groups=groups, entity=entity
+    roles, frame = (
+        Roles(by, endog, time, state, exog, groups, entity, weights),
+        read_frame(frame, "frame"),
     )
-    labels, series = split(read_frame(frame, "frame"), roles)
+    scale = next((StateDates.of(column) for column in roles.columns(frame, "state")), None)
+    settings = check_settings(**in_state_units(options, scale and scale[0]))
+    dated = {name: options[name] for name in IN_STATE_UNITS if scale and name in options}
+    labels, series = split(frame, roles, _lags_anything(model, state is not None))
     if not series:
         raise ValueError("`frame` has no series to test.")
     seeds = child_seeds(rng, len(series))
-    tasks = [(one, model, settings, seed) for one, seed in zip(series, seeds, strict=True)]
+    tasks = [(one, model, settings, dated, seed) for one, seed in zip(series, seeds, strict=True)]
     rows = spread(_fit_one, tasks, "series", n_jobs, progress)
     warn_of_tasks([row.get("notices", []) for row in rows], "series")
     table = pd.DataFrame(rows, labels, list(_COLUMNS))
     table = table.astype({"nobs": "Int64", "n_change_points": "Int64", "pvalue": float})
-    return _adjusted(table, settings, adjust)
+    table = _adjusted(table, settings, adjust)
+    table.attrs["time"] = next((row["time"] for row in rows if row.get("time")), None)
+    return table
 
 
 def _adjusted(table: pd.DataFrame, settings: Settings, adjust: str) -> pd.DataFrame:

@@ -1,14 +1,18 @@
 """The state-domain change-point model."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sdcp_sm.changepoint.fitting import fit_record
 from sdcp_sm.changepoint.problem import ChangePointProblem
+from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.results import ChangePointResults
 from sdcp_sm.changepoint.settings import ARGUMENT_NAMES, Settings, read_settings
+from sdcp_sm.data.columns.dates import StateDates
 from sdcp_sm.data.formula.reader import read_formula
 from sdcp_sm.data.options import RandomState, as_generator, flag
 from sdcp_sm.data.sample import read_lags, read_variables
@@ -16,6 +20,9 @@ from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.report.progress import progress_bar
+
+#: The arguments of ``fit`` that are in the state's units.
+IN_STATE_UNITS = ("interval", "grid", "bandwidth", "variance_bandwidth")
 
 
 class ChangePointModel:
@@ -28,7 +35,7 @@ class ChangePointModel:
     exog : array_like, optional
         Regressors that enter linearly, without a constant.
     state : array_like, optional
-        An outside threshold variable. The default is `endog` itself.
+        An outside threshold variable: numbers or dates. The default is `endog` itself.
     delay : int, optional
         The lag of the state: by default 1 for `endog` itself, and 0 for an outside state.
     lags : int or sequence of int, optional
@@ -39,10 +46,17 @@ class ChangePointModel:
     missing : {"raise", "drop"}
         Incomplete rows are dropped after lagging, so no pair spans a gap.
     groups : array_like, optional
-        A label for each row. Errors may be correlated within a group.
+        A label for each row. Errors may be correlated within a group. Two columns of labels give
+        two-way clustering.
     entity : array_like, optional
         A label for each row of a panel. No lag crosses entities, and they are the default
         `groups`. An (entity, date) MultiIndex, in either order, needs no argument.
+    time : array_like or label, optional
+        A date or period number for each row, or a level of the index. Lags follow the periods,
+        and bridge no gap. By default the time is guessed from the index.
+    weights : array_like, optional
+        A non-negative weight for each row, as in ``WLS``. Their scale does not matter. A row of
+        weight 0 is dropped, after lagging.
 
     Notes
     -----
@@ -87,12 +101,14 @@ class ChangePointModel:
         missing: str = "raise",
         groups: Any = None,
         entity: Any = None,
+        time: Any = None,
+        weights: Any = None,
     ) -> None:
         self.difference, lags = flag("difference", difference), read_lags(lags)
         lagged = state is None or bool(lags) or self.difference or delay not in (None, 0)
         variables = read_variables(
             endog, state, exog, missing=missing, lagged=lagged, groups=groups, entity=entity,
-            reserved=(),
+            time=time, weights=weights, reserved=(), date_state=True,
         )  # fmt: skip
         self._problem = ChangePointProblem.of(variables, delay, lags, self.difference)
         self.delay, self.lags = self._problem.delay, self._problem.lags
@@ -106,6 +122,8 @@ class ChangePointModel:
         state: str | None = None,
         groups: Any = None,
         entity: Any = None,
+        time: Any = None,
+        weights: Any = None,
         subset: Any = None,
         eval_env: Any = None,
         **kwargs: Any,
@@ -123,9 +141,13 @@ class ChangePointModel:
         state : str, optional
             A column, or an expression in the columns. The default is the left-hand side.
         groups, entity : label or array_like, optional
-            A column or index level of `data`, a list of them, or a label for each row.
+            A column or index level of `data`, a list of them, or a label for each row. Two
+            `groups` give two-way clustering; several `entity` columns make one label together.
+        time, weights : label or array_like, optional
+            A column or index level, or a value for each row. `time` may be several, such as
+            ``["year", "quarter"]``. By default it is guessed from the index and the columns.
         subset : array_like, optional
-            The rows to use, as in ``data.loc[subset]``.
+            The rows to use, as in ``data.loc[subset]``. Lags are taken before it.
         eval_env : int, mapping or patsy.EvalEnvironment, optional
             Where to find names that are no columns, as in statsmodels. By default, in the caller.
         **kwargs
@@ -147,8 +169,8 @@ class ChangePointModel:
         lags = kwargs["lags"] = read_lags(kwargs.get("lags"))
         lagged = delayed or bool(lags) or flag("difference", kwargs.get("difference", False))
         read = read_formula(
-            formula, data, state=state, groups=groups, entity=entity, subset=subset,
-            eval_env=eval_env, lagged=lagged, delayed=delayed,
+            formula, data, state=state, groups=groups, entity=entity, time=time, weights=weights,
+            subset=subset, eval_env=eval_env, lagged=lagged, delayed=delayed,
         )  # fmt: skip
         return cls(
             read.endog,
@@ -156,6 +178,7 @@ class ChangePointModel:
             state=read.state,
             groups=read.groups,
             entity=read.entity,
+            weights=read.weights,
             **kwargs,
         )
 
@@ -200,7 +223,8 @@ class ChangePointModel:
             The level of the test.
         interval : (float, float), optional
             The states to search. The default is the range of `grid` if that is an array, and
-            otherwise runs between the quantiles `trim` and ``1 - trim``.
+            otherwise runs between the quantiles `trim` and ``1 - trim``. If the state holds dates,
+            so do `interval` and `grid`, and a bandwidth may be a duration.
         trim : float, default 0.1
             The share of the states that the default interval leaves out at each end.
         grid : int or array_like, optional
@@ -257,12 +281,40 @@ class ChangePointModel:
         >>> model.fit(target="volatility", rng=0).change_points.size
         0
         """
-        settings = read_settings(locals())
+        settings = read_settings(in_state_units(locals(), self._problem.sample.state_dates))
         with progress_bar(progress) as report:
             record = fit_record(self._problem, settings, as_generator(rng), report)
-        if record.errors.doubt:
-            warn(record.errors.doubt, DataWarning)
+        for doubt in doubts(record):
+            warn(doubt, DataWarning)
         return ChangePointResults(self, record)
+
+
+def doubts(record: ChangePointRecord) -> list[str]:
+    """Return what a fit must warn of. A model that lags has spoken of its time order already."""
+    ordered = record.errors.cov_type == "HAC" and not record.sample.lagged
+    return [
+        text
+        for text in (record.errors.doubt, record.sample.time_doubt if ordered else None)
+        if text
+    ]
+
+
+def in_state_units(options: Mapping[str, Any], dates: StateDates | None) -> dict[str, Any]:
+    """Return options of ``fit`` with dates and durations as numbers, if the state has dates."""
+    options = dict(options)
+    for name in IN_STATE_UNITS:
+        if dates is None or (value := options.get(name)) is None:
+            continue
+        if name in ("interval", "grid"):
+            options[name] = value if np.isscalar(value) else dates.to_numbers(value, name)
+        elif not isinstance(value, str) or value[:1].isdigit():
+            options[name] = dates.to_width(value, name)
+    return options
+
+
+def reported(points: Any, dates: StateDates | None) -> tuple[Any, ...]:
+    """Return change points for a cell of a table, as dates if the state holds dates."""
+    return tuple(points.tolist() if dates is None else dates.to_dates(points))
 
 
 def check_settings(**options: Any) -> Settings:

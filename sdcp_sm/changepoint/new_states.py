@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sdcp_sm.changepoint.record import ChangePointRecord
-from sdcp_sm.data.columns.frames import as_pandas
+from sdcp_sm.data.columns.dates import StateDates
+from sdcp_sm.data.columns.frames import as_pandas, own_index
 from sdcp_sm.data.columns.numeric import Column, read_column
 from sdcp_sm.data.sample import read_new_rows
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
@@ -23,15 +24,29 @@ class NewRows:
 
 
 def _by_formula(record: ChangePointRecord, frame: pd.DataFrame) -> tuple[Any, pd.DataFrame | None]:
-    """Evaluate a formula's state and regressors. A lone column may be the state as it stands."""
+    """Evaluate a formula's state and regressors.
+
+    A frame without any of the regressors holds them at their means. A lone column that the
+    formula does not know is the state as it stands.
+    """
     formula, variables = record.problem.variables.formula, record.problem.variables
     assert formula is not None
-    if frame.shape[1] > 1:
+    regressors = formula.regressor_columns if variables.exog else []
+    if frame.shape[1] > 1 or any(name in regressors for name in frame.columns):
         return formula.new_state(frame), formula.new_exog(frame) if variables.exog else None
     try:
         return formula.new_state(frame), None
     except ValueError:
         return frame, None
+
+
+def _read_state(state: Any, dates: StateDates | None) -> Column:
+    """Read new states, which are dates if the model's were."""
+    if dates is None:
+        return read_column([state] if np.isscalar(state) else state, "state", "state")
+    values = as_pandas(state, "state")
+    values = values.squeeze(axis=1) if isinstance(values, pd.DataFrame) else values
+    return Column(dates.to_numbers(values, "state"), "state", "state", own_index(state))
 
 
 def read_rows(record: ChangePointRecord, state: Any, controls: Any) -> NewRows:
@@ -46,7 +61,7 @@ def read_rows(record: ChangePointRecord, state: Any, controls: Any) -> NewRows:
         state, regressors = _by_formula(record, frame)
         if controls is None and regressors is not None:
             controls, columns = regressors, slice(len(record.problem.lags), None)
-    column = read_column([state] if np.isscalar(state) else state, "state", "state")
+    column = _read_state(state, sample.state_dates)
     column.refuse(~np.isfinite(column.values), "missing or infinite", "Pass finite states.")
     if controls is None:
         return NewRows(column.values, None, column.index)

@@ -2,19 +2,25 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from sdcp_sm.changepoint.fitting import fit_record
-from sdcp_sm.changepoint.model import ChangePointModel, check_settings
+from sdcp_sm.changepoint.model import (
+    ChangePointModel,
+    check_settings,
+    doubts,
+    in_state_units,
+    reported,
+)
 from sdcp_sm.changepoint.problem import ChangePointProblem
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.results import ChangePointResults
 from sdcp_sm.changepoint.settings import Settings
-from sdcp_sm.data.columns.numeric import read_columns
+from sdcp_sm.data.columns.dates import StateDates
+from sdcp_sm.data.columns.numeric import read_column, read_columns
 from sdcp_sm.data.options import MAX_ORDER, RandomState, as_generator, child_seeds, flag, integer
 from sdcp_sm.data.sample import Variables, read_lags, read_variables
 from sdcp_sm.exceptions import DataWarning, PluginError, held_warnings, warn, warn_of_tasks
@@ -62,33 +68,43 @@ class _Candidate:
     def name(self) -> str:
         return (self.variables.state or self.variables.endog).name
 
+    @property
+    def dates(self) -> StateDates | None:
+        return self.variables.state and self.variables.state.dates
+
 
 def _delays(delays: Any, outside: bool) -> Sequence[int]:
     if delays is None:
         return [0] if outside else range(1, 5)
     if not isinstance(delays, Iterable) or getattr(delays, "shape", None) == ():
         return range(integer("delays", delays, 0, MAX_ORDER) + 1)
-    listed = islice(delays, _MOST_CANDIDATES + 1)
-    return sorted({integer("delays", delay, 0) for delay in listed})
+    found: set[int] = set()
+    for count, delay in enumerate(delays):
+        found.add(integer("delays", delay, 0))
+        if count > _MOST_CANDIDATES:
+            raise ValueError(f"`delays` may make at most {_MOST_CANDIDATES:,} states.")
+    return sorted(found)
 
 
 def _candidates(endog: Any, candidates: Any, delays: Any, **reading: Any) -> list[_Candidate]:
     """Read the series beside each state. Every one goes through the model's own input path."""
-    columns = [] if candidates is None else read_columns(candidates, "candidates", "x")
+    columns = [] if candidates is None else read_columns(candidates, "candidates", "x", dates=True)
     wanted = _delays(delays, bool(columns))
     if len(wanted) * len(columns) + np.count_nonzero(wanted) > _MOST_CANDIDATES:
         raise ValueError(f"`candidates` and `delays` may make at most {_MOST_CANDIDATES:,} states.")
     if len({column.name for column in columns}) < len(columns):
         raise ValueError("`candidates` has two columns of one name; rename one.")
     reading["lagged"] |= any(wanted)
-    states = [None] * any(wanted) + [
-        pd.Series(c.values, c.index, name=c.name)
-        if c.index is not None
-        else _Unlabelled(c.values, c.name)
-        for c in columns
-    ]
+    series = read_column(endog, "endog", "y")
+    if series.index is None and columns and series.values.size == columns[0].values.size:
+        # The series' own lags follow the candidates' index, as theirs do.
+        series = replace(series, index=columns[0].index)
+    states = [None] * any(wanted) + [replace(column, argument="state") for column in columns]
+    reading["date_state"] = True
     with held_warnings() as notices:
-        read = [read_variables(endog, state, reserved=(), **reading) for state in states]
+        read = [read_variables(series, state, reserved=(), **reading) for state in states]
+    if not all(read[0].timeline.agrees(v.timeline, series.values.size) for v in read):
+        raise ValueError("`candidates` has dates that are not in time order; pass `time=`.")
     for notice in dict.fromkeys(notices):
         warn(*notice)
     own = next((variables for variables in read if variables.state is None), None)
@@ -97,16 +113,6 @@ def _candidates(endog: Any, candidates: Any, delays: Any, **reading: Any) -> lis
     if not found:
         raise ValueError("There is no state to try: give `candidates`, or `delays` of 1 or more.")
     return found
-
-
-class _Unlabelled:
-    """An array with a name, and no index that would have to match the series'."""
-
-    def __init__(self, values: Floats, name: str) -> None:
-        self.values, self.name = values, name
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
-        return self.values
 
 
 def _on_common_rows(
@@ -157,7 +163,7 @@ def _row(candidate: _Candidate, adjusted: float) -> dict[str, Any]:
     return row | {
         **{name: getattr(record, name) for name in ("pvalue", "statistic", "critical_value")},
         "pvalue_adjusted": adjusted,
-        "change_points": tuple(record.change_points.tolist()),
+        "change_points": reported(record.change_points, candidate.dates),
         "jumps": tuple(record.found.jumps.tolist()),
         "nobs": record.sample.nobs,
         "cov_type": record.errors.cov_type,
@@ -190,9 +196,7 @@ def _table(found: list[_Candidate]) -> StateSearch:
         raise ValueError(f"No state could be tested. {failed[0].error}")
     if failed:
         warn(f"{len(failed)} of {len(found)} states could not be tested; see `error`.", DataWarning)
-    warn_of_tasks(
-        [[(r.errors.doubt, DataWarning)] if r.errors.doubt else [] for _, r in fits], "states"
-    )
+    warn_of_tasks([[(text, DataWarning) for text in doubts(r)] for _, r in fits], "states")
     fits.sort(key=lambda fit: (fit[1].pvalue, -fit[1].statistic / fit[1].critical_value))
     adjusted = step_down(np.array([r.pvalue for _, r in fits]), [c.draws for c, _ in fits]).tolist()
     rows = [_row(c, p) for (c, _), p in zip(fits, adjusted, strict=True)]
@@ -200,6 +204,7 @@ def _table(found: list[_Candidate]) -> StateSearch:
     table = StateSearch(frame.astype({"nobs": pd.Int64Dtype()}))
     results = [_result(c, r, p, len(fits)) for (c, r), p in zip(fits, adjusted, strict=True)]
     table.results, table.best = [*results, *[None] * len(failed)], results[0]
+    table.attrs["time"] = fits[0][1].sample.time_name
     return table
 
 
@@ -214,6 +219,8 @@ def search_states(
     missing: str = "raise",
     groups: Any = None,
     entity: Any = None,
+    time: Any = None,
+    weights: Any = None,
     rng: RandomState = None,
     progress: bool | None = None,
     **options: Any,
@@ -225,12 +232,12 @@ def search_states(
     endog : array_like
         The series.
     candidates : array_like or DataFrame, optional
-        Outside states, one to a column.
+        Outside states, one to a column: numbers or dates.
     delays : int or sequence of int, optional
         The delays to try, or the longest. Each is tried with every candidate and, from 1 up, with
         `endog` itself. The default is 1 to 4 without `candidates`, and 0 with them. They may make
         at most 1,000 states in all.
-    exog, lags, difference, missing, groups, entity
+    exog, lags, difference, missing, groups, entity, time, weights
         As in :class:`ChangePointModel`.
     rng : int or Generator, optional
         The source of randomness.
@@ -268,15 +275,18 @@ def search_states(
     >>> int(table["delay"][0]), table.best.pvalue < 0.01
     (3, True)
     """
-    settings, generator = check_settings(**options), as_generator(rng)
+    generator = as_generator(rng)
     lags, difference = read_lags(lags), flag("difference", difference)
     reading = {"exog": exog, "missing": missing, "groups": groups, "entity": entity}
+    reading |= {"time": time, "weights": weights}
     found = _candidates(endog, candidates, delays, lagged=bool(lags) or difference, **reading)
+    scales = dict.fromkeys(candidate.dates for candidate in found)
+    settings = {dates: check_settings(**in_state_units(options, dates)) for dates in scales}
     found = _on_common_rows(found, lags, difference)
     seeds, fitted = child_seeds(generator, len(found)), []
-    signs = SharedSigns(settings.reps, generator)
+    signs = SharedSigns(settings[found[0].dates].reps, generator)
     with progress_bar(progress) as report:
         for done, (candidate, seed) in enumerate(zip(found, seeds, strict=True)):
             report("states", done / len(found))
-            fitted.append(_fitted(candidate, settings, signs, seed))
+            fitted.append(_fitted(candidate, settings[candidate.dates], signs, seed))
     return _table(fitted)

@@ -1,4 +1,4 @@
-"""Read further rows of a model's variables, for predictions and forecasts."""
+"""Out-of-sample regressors and states, for predictions and forecasts."""
 
 from dataclasses import replace
 from typing import Any
@@ -17,9 +17,9 @@ def match_columns(data: Any, argument: str, known: list[Column]) -> list[Column]
     """Read columns in the order of `known`: by name from a frame, and otherwise by position."""
     columns = [] if data is None else read_columns(data, argument, "x")
     names, given = [column.name for column in known], [column.name for column in columns]
-    if sorted(given) == sorted(names) and given != names:
-        return [columns[given.index(name)] for name in names]
     named = isinstance(as_pandas(data, argument), pd.DataFrame)
+    if named and sorted(given) == sorted(names):
+        return [columns[given.index(name)] for name in names]
     if len(given) != len(names) or (given != names and named):
         raise ValueError(f"`{argument}` must have the model's columns, {names}, not {given}.")
     return columns
@@ -81,7 +81,15 @@ def _by_date(old: pd.Index, new: pd.Index, argument: str, count: int | None) -> 
     return rows
 
 
-def _past_rows(values: Floats, index: pd.Index | None, known: list[Column]) -> int:
+def _cycles(past: Floats) -> bool:
+    """Return whether some rows are whole cycles of a season, which the future then repeats."""
+    lengths = [length for length in range(1, len(past) // 2 + 1) if not len(past) % length]
+    return any(np.array_equal(past[length:], past[:-length]) for length in lengths)
+
+
+def _past_rows(
+    values: Floats, index: pd.Index | None, known: list[Column], count: int | None
+) -> int:
     """Count the leading rows that repeat the end of the model's data, as a whole series does."""
     past, old = np.column_stack([column.values for column in known]), known[0].index
     ends = [len(past)]
@@ -90,7 +98,7 @@ def _past_rows(values: Floats, index: pd.Index | None, known: list[Column]) -> i
     for end in ends:
         size = min(end, len(past))
         if np.array_equal(values[end - size : end], past[-size:], equal_nan=True):
-            return end
+            return 0 if len(values) - end < (count or 1) and _cycles(values[:end]) else end
     return 0
 
 
@@ -111,7 +119,7 @@ def _future(columns: list[Column], known: list[Column], count: int | None) -> In
     line.before_lagging()
     rows = rows if line.order is None else line.order
     values = np.column_stack([column.values[rows] for column in columns])
-    return rows[_past_rows(values, None if new is None else new[rows], known) :]
+    return rows[_past_rows(values, None if new is None else new[rows], known, count) :]
 
 
 def read_new_rows(

@@ -1,4 +1,4 @@
-"""Read the variables of any entry point: check them, and line them up in time."""
+"""The model's variables: read, validated and sorted by entity and time."""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
@@ -79,7 +79,7 @@ def _checked(
     return replace(column, values=np.where(extreme, np.nan, values)) if extreme.any() else column
 
 
-def _checked_weights(weights: Column, missing: str, excluded: Bools | None) -> Column:
+def checked_weights(weights: Column, missing: str, excluded: Bools | None) -> Column:
     """Refuse weights that are none. A row that is excluded already needs no weight."""
     used = np.ones(weights.values.size, bool) if excluded is None else ~excluded
     values = np.where(used, weights.values, np.nan)
@@ -134,11 +134,12 @@ def _same(a: Column, b: Column) -> bool:
 
 
 def _as_lagged(variables: Variables, lagged: bool) -> Variables:
-    """Check that the rows may be lagged. A single series then stays in time order in outputs."""
+    """Check that the rows may be lagged. Outputs keep an order that a warning announced."""
     if not lagged or variables.lagged:
         return variables
     variables.timeline.before_lagging()
-    back = None if variables.entity is None else variables.source_rows
+    quietly = variables.entity is not None or variables.timeline.given
+    back = variables.source_rows if quietly else None
     return replace(variables, lagged=True, source_rows=back)
 
 
@@ -183,7 +184,7 @@ def read_variables(
     index = own_index(time) if index is None and np.shape(own_index(time)) == (size,) else index
     excluded = source.excluded if source else excluded
     if weights is not None:
-        weights = _checked_weights(replace(weights, index=index), missing, excluded)
+        weights = checked_weights(replace(weights, index=index), missing, excluded)
         excluded = (weights.values == 0) | (False if excluded is None else excluded)
     columns, regressors = (
         [_checked(column, index, missing, excluded) for column in part]
@@ -193,7 +194,7 @@ def read_variables(
     if missing == "raise":
         labels = clusters + absorbed + ([line.entity] if line.entity else [])
         _check_labels(labels, line, index, excluded)
-    if state is not None and _same(*columns):
+    if state is not None and not columns[1].dates and _same(*columns):
         columns, lagged = columns[:1], True
     order = slice(None) if line.order is None else line.order
     index = (pd.RangeIndex(columns[0].values.size) if index is None else index)[order]

@@ -1,16 +1,20 @@
 """Split a wide or a long frame into the series that are to be fitted one by one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns.frames import named_column
-from sdcp_sm.data.columns.labels import Labels, combined, read_labels
-from sdcp_sm.data.time.dates import time_field
-from sdcp_sm.data.time.source import from_columns, from_index, repeats
-from sdcp_sm.data.time.timeline import read_timeline
+from sdcp_sm.data.columns.frames import has_name, named_column
+from sdcp_sm.data.columns.labels import Labels, combined, read_groups, read_labels
+from sdcp_sm.data.columns.numeric import Column
+from sdcp_sm.data.formula.reader import aligned, frame_weights
+from sdcp_sm.data.sample import Variables, checked_weights, read_variables
+from sdcp_sm.data.time.given import readable, time_columns
+from sdcp_sm.data.time.source import Times, from_columns, from_index, repeats
+from sdcp_sm.data.time.time_index import by_time
+from sdcp_sm.data.time.timeline import read_timeline, unnamed_periods
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Bools
 
@@ -26,6 +30,7 @@ class Roles:
     exog: Any = None
     groups: Any = None
     entity: Any = None
+    weights: Any = None
 
     def names(self, role: str) -> list[Any]:
         """Return the columns of one role. The state has at most one."""
@@ -50,108 +55,130 @@ class OneSeries:
     endog: pd.Series
     exog: pd.DataFrame | None
     state: pd.Series | None
-    groups: Labels | None
+    groups: list[Labels]
     entity: Labels | None
+    time: Times | None
+    weights: Column | None
 
     def take(self, rows: Any) -> "OneSeries":
         """Return some rows."""
-        numbers = (None if x is None else x.iloc[rows] for x in (self.exog, self.state))
-        exog, state = numbers
-        groups, entity = (x and x.take(rows) for x in (self.groups, self.entity))
-        return OneSeries(self.endog.iloc[rows], exog, state, groups, entity)
+        exog, state = (None if x is None else x.iloc[rows] for x in (self.exog, self.state))
+        return OneSeries(
+            self.endog.iloc[rows],
+            exog,
+            state,
+            [labels.take(rows) for labels in self.groups],
+            self.entity and self.entity.take(rows),
+            self.time and self.time.take(rows),
+            self.weights and replace(self.weights, values=self.weights.values[rows]),
+        )
 
-    def trimmed(self) -> tuple["OneSeries", dict[str, Any]]:
-        """Cut the missing values off both ends of each entity. Also return the start and end."""
-        line = read_timeline(self.endog.index, self.entity)
+    def read(self, missing: str, lagged: bool, delayed: bool) -> tuple[Variables, dict[str, Any]]:
+        """Cut the missing values off both ends of each entity. Also return the start and end.
+
+        A `delayed` outside state is still read from the rows before the start.
+        """
+        line = read_timeline(self.endog.index, self.entity, time=self.time)
         order = np.arange(len(self.endog)) if line.order is None else line.order
         entity = np.zeros(order.size) if line.entity is None else line.entity.codes[order]
-        rows = order[_between_values(np.asarray(self.endog.notna())[order], entity)]
-        labels = self.endog.index[rows]
+        started, unfinished = _values_around(np.asarray(self.endog.notna())[order], entity)
+        rows = order[started & unfinished]
+        labels = self.endog.index if self.time is None else self.time.labels
         if line.entity is not None and line.period is not None:
-            labels = self.endog.index if line.dates is None else line.dates
-            labels = labels[rows[np.argsort(line.period[rows], kind="stable")]]
-        span = {"start": labels[0], "end": labels[-1]} if rows.size else {}
-        return self.take(np.sort(rows)), span
+            labels = labels if line.dates is None else line.dates
+            rows = rows[np.argsort(line.period[rows], kind="stable")]
+        span = {"start": labels[rows[0]], "end": labels[rows[-1]]} if rows.size else {}
+        kept = np.sort(order[unfinished] if delayed else rows)
+        parts = vars(self.take(kept)) | ({} if rows.size else {"time": None})
+        excluded = ~np.isin(kept, rows) if kept.size > rows.size else None
+        variables = read_variables(
+            **parts, missing=missing, lagged=lagged, reserved=(), date_state=True, excluded=excluded
+        )
+        return variables, span
 
 
-def _between_values(present: Bools, runs: Any) -> Bools:
-    """Return the rows that have a value, or have one before and one after them in their run."""
+def _values_around(present: Bools, runs: Any) -> tuple[Bools, Bools]:
+    """Return the rows whose run has a value at or before them, and at or after them."""
     places = np.arange(present.size)
     before = np.maximum.accumulate(np.where(present, places, 0))
     after = np.minimum.accumulate(np.where(present, places, present.size - 1)[::-1])[::-1]
-    return present[before] & present[after] & (runs[before] == runs[after])
+    return present[before] & (runs[before] == runs), present[after] & (runs[after] == runs)
 
 
-def _found_time(frame: pd.DataFrame, roles: Roles) -> list[Any]:
+def _found_time(frame: pd.DataFrame, roles: Roles, lagged: bool) -> Times | None:
     """Return the columns that tell the time, where the index does not."""
     units = roles.labels(frame, "by", "entity")
     if from_index(frame.index, units)[0] is not None:
-        return []
-    others = [
-        name not in [*roles.names("by"), *roles.names("entity"), *roles.names("endog")]
-        for name in frame
-    ]
-    found = list(from_columns(frame.loc[:, others], units))
+        return None
+    taken = [*roles.names("by"), *roles.names("entity"), *roles.names("endog")]
+    others = frame.loc[:, [name not in taken for name in frame]]
+    if not (found := list(from_columns(others, units))):
+        if (
+            lagged
+            and len(frame)
+            and (caution := unnamed_periods(frame.index, others, units).caution)
+        ):
+            warn(caution, DataWarning)
+        return None
     dates = [times for times in found if times.fields[0].kind == "date"]
     numbers = [times for times in found if times.fields[0].kind != "date"]
-    if len(readable := [times for times in dates if times.keys and not times.doubtful]) > 1:
-        names = [times.fields[0].name for times in readable]
-        raise ValueError(f"`time` must say which of {names} orders the rows.")
+    if len(legible := [times for times in dates if times.keys and not times.doubtful]) > 1:
+        names = [times.fields[0].name for times in legible]
+        raise ValueError(f"`time` must say which of {names} orders the rows: pass `time=`.")
     distinct = [times for times in numbers if not repeats(times.keys[0], units)]
     years = [times for times in numbers if times.fields[0].kind == "year"]
     years = [times for times in years if times.fields[0].values.nunique() > 1]
-    chosen = readable or sorted(distinct, key=lambda times: times.doubtful) or dates or years
-    return [field.name for field in chosen[0].fields] if chosen else []
+    if not (chosen := legible or sorted(distinct, key=lambda t: t.doubtful) or dates or years):
+        return None
+    first, *rivals = [*legible, *(times for times in distinct if not times.doubtful)] or chosen[:1]
+    for rival in rivals if lagged else ():
+        one, other = (by_time(times.keys[0], times, units) for times in (first, rival))
+        if not one.agrees(other, len(frame)):
+            warn(
+                f"The time could be {first.where} or {rival.where}, which disagree on it; the "
+                "first was taken. Pass `time=` to say what the time is.",
+                DataWarning,
+            )
+    # Each series is sorted by them, as it would be by its index.
+    return replace(chosen[0], column=False)
 
 
-def _time_index(columns: list[pd.Series]) -> pd.Index:
-    """Return an index that is read as time, whatever the columns are called."""
-    if len(columns) > 1:
-        return pd.MultiIndex.from_arrays(columns)
-    index = pd.Index(columns[0])
-    field = time_field("time", index)
-    if field is not None and (field.kind != "part" or index.is_unique):
-        return index.rename("time") if field.kind == "count" else index
-    if isinstance(index, pd.CategoricalIndex) and index.ordered and not index.hasnans:
-        return pd.Index(index.codes, name="time")
-    warn(
-        f"`time` ({index.name}) holds neither dates nor numbers, so the rows were taken as oldest "
-        "first. Convert it with pandas.to_datetime.",
-        DataWarning,
-    )
-    return index
-
-
-def _indexed(frame: pd.DataFrame, roles: Roles) -> tuple[pd.Index, list[Any]]:
-    """Return the index of every series, and the columns that went into it."""
-    names = roles.names("time") or _found_time(frame, roles)
+def _timing(frame: pd.DataFrame, roles: Roles, lagged: bool) -> tuple[pd.Index, Times | None]:
+    """Return the index of every series, and their time if the index does not tell it."""
     by = [name for name in roles.names("by") if name in frame.index.names and name not in frame]
-    index = (
-        frame.index.droplevel(by) if len(by) < frame.index.nlevels else pd.RangeIndex(len(frame))
-    )
-    if not names:
-        return index, []
-    time = _time_index([named_column(frame, name, "time", "frame") for name in names])
-    units = [name for name in index.names if name is not None and name not in names]
-    if index.nlevels > 1 and any(name in index.names for name in names) and units:
-        levels = [time.get_level_values(j) for j in range(time.nlevels)]
-        time = pd.MultiIndex.from_arrays([*map(index.get_level_values, units), *levels])
-    return time, names
+    numbered = pd.RangeIndex(len(frame))
+    index = frame.index.droplevel(by) if len(by) < frame.index.nlevels else numbered
+    if roles.time is None:
+        return index, _found_time(frame, roles, lagged)
+    columns = time_columns(roles.time, len(frame), frame.index, frame)
+    if (times := readable(columns)) is None:
+        warn(
+            f"`time` ({columns[0].name}) holds neither dates nor numbers, so the rows were taken "
+            "as oldest first. Convert it with pandas.to_datetime.",
+            DataWarning,
+        )
+        return pd.Index(columns[0]), None
+    return index, times
 
 
-def split(frame: pd.DataFrame, roles: Roles) -> tuple[pd.Index, list[OneSeries]]:
+def split(frame: pd.DataFrame, roles: Roles, lagged: bool) -> tuple[pd.Index, list[OneSeries]]:
     """Return the label and the data of each series."""
-    keys, (index, timing) = roles.columns(frame, "by"), _indexed(frame, roles)
-    parts = ("by", "state", "exog", "groups", "entity")
-    taken = [*timing, *(name for role in parts for name in roles.names(role))]
+    keys, (index, times) = roles.columns(frame, "by"), _timing(frame, roles, lagged)
+    groups = [aligned(frame, labels) for labels in read_groups(roles.groups, len(frame), frame)]
+    taken = [name for role in ("by", "state", "exog", "entity") for name in roles.names(role)]
+    taken += [name for name in (roles.time, roles.weights) if has_name(frame, name)]
+    taken += [name for labels in groups for name in labels.columns]
+    taken += [field.name for field in times.fields] if times else []
     regressors, states = roles.columns(frame, "exog"), roles.columns(frame, "state")
-    groups, entity = (roles.labels(frame, role) for role in ("groups", "entity"))
-    groups, entity = (labels and labels.take(slice(None)) for labels in (groups, entity))
+    entity, weights = roles.labels(frame, "entity"), frame_weights(frame, roles.weights)
+    weights = weights and checked_weights(weights, "drop", None)
+    taken += [weights.name] if weights else []
     free = [j for j, name in enumerate(frame.columns) if name not in taken]
     wanted = roles.columns(frame, "endog") or [frame.iloc[:, j] for j in free]
     exog = pd.concat([z.set_axis(index) for z in regressors], axis=1) if regressors else None
     state = states[0].set_axis(index) if states else None
-    series = [OneSeries(y.set_axis(index), exog, state, groups, entity) for y in wanted]
+    shared = exog, state, groups, entity and entity.take(slice(None)), times, weights
+    series = [OneSeries(y.set_axis(index), *shared) for y in wanted]
     if not keys:
         named = [frame.columns.get_loc(y.name) for y in wanted] if roles.names("endog") else free
         return frame.columns[named], series

@@ -1,4 +1,4 @@
-"""What every plot shares. pyplot is loaded only when a figure is made, and no style is changed."""
+"""Figures, axes and regime colours. pyplot is loaded late, and no style is changed."""
 
 from typing import TYPE_CHECKING, Any
 

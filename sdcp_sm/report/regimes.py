@@ -1,4 +1,4 @@
-"""Names for the stretches of the state between thresholds."""
+"""Regime labels: the intervals of the state between thresholds."""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""A horizontal axis for the rows of a sample, whatever labels them."""
+"""The time axis of a time-series plot: dates, periods or observation numbers."""
 
 from typing import TYPE_CHECKING, Any
 

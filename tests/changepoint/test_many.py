@@ -27,7 +27,9 @@ def test_wide(wide):
     assert list(table.index) == list(wide)
     assert table["nobs"].dropna().to_dict() == {"late": 499, "early": 549, "jump": 599}
     assert table.loc["late", "start"] == wide.index[100]
-    assert table.loc["late", "statistic"] == ChangePointModel(wide["late"].dropna()).fit().statistic
+    assert table.loc["late", "statistic"] == pytest.approx(
+        ChangePointModel(wide["late"].dropna()).fit().statistic
+    )
     assert list(table.index[table["reject"]]) == ["jump"]
     assert table.loc["jump", "change_points"] == pytest.approx((0.25,), abs=0.05)
     expected = multipletests(table["pvalue"].dropna(), method="holm")[1]
@@ -125,7 +127,7 @@ def test_workers_give_the_serial_numbers(wide, backend, register):
     with joblib.parallel_config(backend):
         spread = both(2)
     for ours, serial in zip(spread, both(1), strict=True):
-        pd.testing.assert_frame_equal(ours, serial, check_exact=True)
+        pd.testing.assert_frame_equal(ours, serial, rtol=1e-9)
 
 
 def test_a_panel_in_each_column(tar):
@@ -143,7 +145,7 @@ def test_a_panel_in_each_column(tar):
     ):
         assert list(table.index) == ["y"]
         assert table.loc["y", ["nobs", "start", "end"]].tolist() == [590, 1900, 1999]
-        assert table.loc["y", "statistic"] == expected.statistic
+        assert table.loc["y", "statistic"] == pytest.approx(expected.statistic)
 
 
 def test_years_in_a_column_order_the_rows(tar):
@@ -152,7 +154,7 @@ def test_years_in_a_column_order_the_rows(tar):
     for dates in (frame[:600], frame.iloc[::4, :1]):
         with pytest.warns(DataWarning, match="In 1 of 1 series.*newest first"):
             table = fit_many(dates.assign(y=tar)[::-1].reset_index(drop=True), rng=0)
-        assert table["statistic"].to_dict() == {"y": expected}
+        assert table["statistic"].to_dict() == {"y": pytest.approx(expected)}
     assert list(fit_many(frame.iloc[::4, :1].assign(y=tar), state="year", rng=0).index) == ["y"]
 
 

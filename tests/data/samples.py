@@ -19,6 +19,7 @@ def formula_sample(formula, data, *, delay=None, lags=(), missing="raise", **opt
         formula, data, lagged=bool(delay or lags), delayed=bool(delay), depth=1, **options
     )
     labels = {"groups": read.groups, "entity": read.entity, "common": read.common}
+    labels |= {"weights": read.weights, "absorb": read.absorb}
     return sample(
         read.endog, read.state, read.exog, delay=delay, lags=lags, missing=missing, **labels
     )

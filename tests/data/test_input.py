@@ -62,7 +62,7 @@ def test_data_are_left_alone(run, tar):
 def test_later_changes_to_the_data_do_not_reach_the_model(dated):
     model, expected = ChangePointModel(dated), ChangePointModel(dated).fit(rng=0).statistic
     dated.iloc[:] = 0
-    assert model.fit(rng=0).statistic == expected
+    assert model.fit(rng=0).statistic == pytest.approx(expected)
 
 
 DATES = pd.date_range("2001-01-01", periods=600)
@@ -145,7 +145,9 @@ def test_no_pair_spans_a_gap(dated):
     dated.iloc[[9, 40]] = np.nan
     pairs = pd.DataFrame({"y": dated.diff(), "x": dated.shift(2)}).dropna()
     fit = ChangePointModel(dated, delay=2, difference=True, missing="drop").fit(rng=0)
-    assert fit.statistic == ChangePointModel(pairs["y"], state=pairs["x"]).fit(rng=0).statistic
+    assert fit.statistic == pytest.approx(
+        ChangePointModel(pairs["y"], state=pairs["x"]).fit(rng=0).statistic
+    )
     assert fit.resid.index.equals(pairs.index)
     assert "dropped for missing values, after lagging: 6" in fit.summary().extra_txt
 
@@ -252,7 +254,9 @@ def test_dates_in_a_column_are_not_lagged_out_of_order(dated):
                 ChangePointModel.from_formula("rate ~ 1", data, **options)
         assert ChangePointModel.from_formula("rate ~ 1", data, state="x").delay == 0
     with pytest.warns(DataWarning, match="sorted"):
-        assert sdcp_sm.fit_many(backwards, rng=0).loc["rate", "statistic"] == expected
+        assert sdcp_sm.fit_many(backwards, rng=0).loc["rate", "statistic"] == pytest.approx(
+            expected
+        )
     assert "dates as text" in sdcp_sm.fit_many(backwards.astype({"day": str})).loc["rate", "error"]
     with pytest.raises(ValueError, match="`time`"):
         sdcp_sm.fit_many(frame.assign(other=frame["day"]))

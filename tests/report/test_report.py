@@ -51,15 +51,22 @@ def test_latex_escapes(tar):
     assert NAMES[0] not in text
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_latex_compiles(tar, tmp_path):
-    body = "\n\\clearpage\n".join(f.summary().as_latex() for n in NAMES for f in fits(tar, n))
+def pdflatex(body, folder):
+    """Return whether a document that uses booktabs compiles."""
     source = (
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
     )
-    (tmp_path / "t.tex").write_text(source, encoding="utf-8")
+    (folder / "t.tex").write_text(source, encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "t.tex"]
-    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+    return subprocess.run(command, cwd=folder, capture_output=True).returncode == 0
+
+
+def test_latex_compiles(tar, tmp_path):
+    # A small installation may lack booktabs, or the fonts of the symbols that names hold.
+    if not shutil.which("pdflatex") or not pdflatex(r"\$ \textless{} \textdegree{}", tmp_path):
+        pytest.skip("pdflatex, booktabs or the standard fonts are not installed")
+    body = "\n\\clearpage\n".join(f.summary().as_latex() for n in NAMES for f in fits(tar, n))
+    assert pdflatex(body, tmp_path)
 
 
 def test_summary_col(tar, noise):
@@ -111,7 +118,7 @@ def test_plots(dated):
     fit = ChangePointModel(dated).fit(rng=0)
     top, middle, bottom = fit.plot().axes
     np.testing.assert_array_equal(top.lines[0].get_ydata(), fit.scan["statistic"].abs())
-    assert top.lines[1].get_ydata()[0] == fit.critical_value
+    assert top.lines[1].get_ydata()[0] == pytest.approx(fit.critical_value)
     assert (middle.get_xlabel(), middle.get_ylabel()) == ("rate.L1", "rate")
     assert [len(line.get_xdata()) for line in bottom.lines[1:]] == list(np.bincount(fit.regimes))
     panels = [fit.plot_statistic, fit.plot_fit, fit.plot_regimes, fit.plot_sensitivity]

@@ -120,7 +120,7 @@ def column_labels(frame: pd.DataFrame, names: Sequence[Any], argument: str) -> L
 
 
 def _items(given: Any, argument: str, size: int, frame: pd.DataFrame | None) -> list[Any]:
-    if isinstance(given, list | tuple) and given and isinstance(given[0], Labels):
+    if isinstance(given, list | tuple) and all(isinstance(item, Labels) for item in given):
         return list(given)
     return [] if given is None else split_columns(given, argument, size, frame)
 
@@ -163,8 +163,6 @@ def _effects(item: Any, frame: pd.DataFrame | None) -> list[Labels]:
 
 def read_absorbed(given: Any, size: int, frame: pd.DataFrame | None = None) -> list[Labels]:
     """Read the sets of fixed effects."""
-    if isinstance(given, list | tuple) and not given:
-        return []
     items = _items(given, "absorb", size, frame)
     sets = [labels for item in items for labels in _effects(item, frame)]
     names = [labels.name for labels in sets]

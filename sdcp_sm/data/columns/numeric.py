@@ -1,4 +1,4 @@
-"""Turn whatever holds numbers into float64 columns, with NaN for what is missing."""
+"""Numeric variables as float64 columns, with NaN for missing values."""
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Turn the values of a formula's factors into columns, by patsy's rules and with its names."""
+"""The design matrix of a formula: dummy coding and interactions, by patsy's rules."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A formula as it was applied to the data, to be applied alike to new rows."""
+"""The design information of a formula, which codes new rows as it did the sample."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -86,6 +86,12 @@ class Formula:
             "factors": {name: bare(factor) for name, factor in self.factors.items()},
             "packed_names": self.packed_names or packed(self.endog.names),
         }
+
+    @property
+    def regressor_columns(self) -> list[Any]:
+        """The columns that the regressors use, and the state does not."""
+        uses = {name for factor in self.factors.values() for name in factor.uses}
+        return [self.sources[name] for name in uses - set((self.state or self.endog).uses)]
 
     def _values(self, expression: Expression, rows: Rows, numeric: bool = False) -> Factor:
         if not expression.memory and self.packed_names is not None:

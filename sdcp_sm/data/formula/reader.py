@@ -99,7 +99,8 @@ def _require_rows_of(frame: pd.DataFrame, size: int, index: pd.Index | None, arg
         raise ValueError(f"`data` and `{argument}` have different indexes. Align them first.")
 
 
-def _aligned(frame: pd.DataFrame, labels: Labels) -> Labels:
+def aligned(frame: pd.DataFrame, labels: Labels) -> Labels:
+    """Return labels that are checked to be those of the rows of `frame`."""
     _require_rows_of(frame, labels.codes.size, labels.index, labels.argument)
     return labels.take(slice(None))
 
@@ -107,7 +108,7 @@ def _aligned(frame: pd.DataFrame, labels: Labels) -> Labels:
 def _entity(frame: pd.DataFrame, given: Any) -> Labels | None:
     names = _label_names(frame, given)
     labels = column_labels(frame, names, "entity") if names else read_labels(given, "entity")
-    return labels and _aligned(frame, labels)
+    return labels and aligned(frame, labels)
 
 
 def frame_weights(frame: pd.DataFrame, given: Any) -> Column | None:
@@ -189,7 +190,7 @@ def _without_state(
         )
         if (same and not delayed) or (name == state.name and (name,) in formula.terms):
             formula.terms[name,] = None
-            if factor.dates is not None and not any(name in t for t in formula.terms if t[1:]):
+            if state.dates is not None and not any(name in t for t in formula.terms if t[1:]):
                 del formula.terms[name,], formula.factors[name]
 
 
@@ -206,8 +207,8 @@ def _require_shared_levels(values: Mapping[str, Factor]) -> None:
 def _warn_of_numbers_as_text(formula: Formula, values: Mapping[str, Factor]) -> None:
     """Point out a column of numbers that some stray text has turned into categories."""
     for name, factor in values.items():
-        expression = formula.factors.get(name)
-        if not factor.levels or expression is None or expression.code not in expression.uses:
+        expression = formula.factors[name]
+        if not factor.levels or expression.code not in expression.uses:
             continue
         dtype = getattr(formula.rows.variables[expression.code], "dtype", None)
         if isinstance(dtype, pd.CategoricalDtype) or not any(
@@ -308,8 +309,8 @@ def read_formula(
     if not (size := len(frame)):
         raise ValueError("`data` has no rows.")
     positions, units = _subset(frame, subset), _entity(frame, entity)
-    clusters = [_aligned(frame, labels) for labels in read_groups(groups, size, frame)]
-    absorbed = [_aligned(frame, labels) for labels in read_absorbed(absorb, size, frame)]
+    clusters = [aligned(frame, labels) for labels in read_groups(groups, size, frame)]
+    absorbed = [aligned(frame, labels) for labels in read_absorbed(absorb, size, frame)]
     weights, times = frame_weights(frame, weights), read_time(time, size, frame.index, frame)
     shifted = lags_anything(f"{formula} {state} {common}")
     lags = lagged or shifted or state is None or state == formula.split("~")[0].strip()
@@ -332,10 +333,11 @@ def read_formula(
         endog = parsed.single(parsed.endog, "endog", rows)
         levels = parsed.single(parsed.state, "state", rows) if parsed.state else None
         values = parsed.factor_values(rows)
-        _require_shared_levels(values)
-        _warn_of_numbers_as_text(parsed, values)
         if levels is not None and not keep_state:
             _without_state(parsed, values, levels, delayed or own_state)
+        values = {name: values[name] for name in parsed.factors}
+        _require_shared_levels(values)
+        _warn_of_numbers_as_text(parsed, values)
         parsed = parsed.with_levels(values, slice(None) if excluded is None else ~excluded)
         columns = parsed.columns(values, rows.index)
     return Inputs(

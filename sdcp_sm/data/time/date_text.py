@@ -1,4 +1,4 @@
-"""Read dates that are written as text, in every way in which all of them can be read."""
+"""Parsing of dates in text, in every format that fits all of them."""
 
 import re
 from collections.abc import Iterator

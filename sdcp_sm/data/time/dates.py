@@ -1,4 +1,4 @@
-"""What an index level or a column says about time, and the labels that come next."""
+"""Time variables by type and name, and the dates of a forecast horizon."""
 
 import re
 from dataclasses import dataclass

@@ -45,25 +45,33 @@ def readable(columns: list[pd.Series]) -> Times | None:
     return replace(times, given=True)
 
 
-def read_time(
-    time: Any, size: int, index: pd.Index | None, frame: pd.DataFrame | None = None
-) -> Times | None:
-    """Read `time`. Names are those of columns of `frame`, or of levels of `index`."""
-    if time is None:
-        return None
+def time_columns(
+    time: Any, size: int, index: pd.Index | None, frame: pd.DataFrame | None
+) -> list[pd.Series]:
+    """Return the columns of `time`. Names are those of columns of `frame`, or levels of `index`."""
     frame = pd.DataFrame(index=index) if frame is None and index is not None else frame
     columns = columns_of(time, "time", size, frame)
     for column in columns:
         labels = own_index(column)
         if len(column) != size:
-            raise ValueError(f"`time` has {len(column)} values for {size} rows: different lengths.")
+            raise ValueError(
+                f"`time` and the data have different lengths, {len(column)} and {size}."
+            )
         if labels is not None and index is not None and not labels.equals(index):
             raise ValueError("`time` and the data have different indexes. Align them first.")
-    series = [column if isinstance(column, pd.Series) else pd.Series(column) for column in columns]
-    if (times := readable(series)) is None:
+    return [column if isinstance(column, pd.Series) else pd.Series(column) for column in columns]
+
+
+def read_time(
+    time: Any, size: int, index: pd.Index | None, frame: pd.DataFrame | None = None
+) -> Times | None:
+    """Read `time`, as values or by name."""
+    if time is None or isinstance(time, Times):
+        return time
+    if (times := readable(columns := time_columns(time, size, index, frame))) is None:
         raise ValueError(
             "`time` must hold a date or a finite period number for each row, but starts with "
-            f"{[column.iloc[0] for column in series if len(column)]}. Convert it with "
+            f"{[column.iloc[0] for column in columns if len(column)]}. Convert it with "
             "pandas.to_datetime, or to an ordered Categorical."
         )
     return times

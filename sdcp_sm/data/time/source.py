@@ -1,4 +1,4 @@
-"""Find the time, and the entities of a panel, in an index or among the columns of a frame."""
+"""Detection of the time variable and the panel identifier, in an index or a frame."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -59,6 +59,12 @@ class Times:
         """Whether each row has its time."""
         return np.logical_and.reduce([field.values.notna() for field in self.fields])
 
+    @property
+    def labels(self) -> pd.Index:
+        """The times as the user wrote them."""
+        values = [field.values for field in self.fields]
+        return pd.MultiIndex.from_arrays(values) if values[1:] else values[0]
+
     def take(self, rows: Ints) -> "Times":
         """Return the times of some rows."""
         fields = [
@@ -107,9 +113,9 @@ def _within(outer: Any, inner: Any, length: int | None = None) -> Ints:
 
 def _calendar(fields: Sequence[TimeField]) -> list[Any] | None:
     """Return the dates that a year, a month and a day make, if those are the fields."""
-    if [field.kind for field in fields] != ["year", "part", "part"] or fields[1].cycle != 12:
+    if len(fields) != 3 or any(field.values.hasnans or field.kind == "date" for field in fields):
         return None
-    if fields[2].cycle or any(field.values.hasnans for field in fields):
+    if (fields[1].kind == "part" and fields[1].cycle != 12) or fields[2].cycle:
         return None
     dates = as_days(*(field.keys[0] for field in fields))
     return None if dates is None else [dates]

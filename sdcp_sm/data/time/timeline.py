@@ -166,6 +166,12 @@ def _unrecognised(index: pd.Index, entity: Labels | None, frame: pd.DataFrame | 
             "order",
             "To have them sorted, pass them as `time=`.",
         )
+    return unnamed_periods(index, frame, entity)
+
+
+def unnamed_periods(index: pd.Index, frame: pd.DataFrame | None, entity: Labels | None) -> Timeline:
+    """Take the rows as they come, in doubt if some numbers would give other lags as the time."""
+    line = undated(entity)
     for times in period_columns(index, frame, entity):
         if not line.agrees(by_time(times.keys[0], replace(times, given=True), entity), len(index)):
             fact = f"The numbers in {times.where} look like periods that have gaps or are unsorted"
@@ -195,7 +201,7 @@ def read_timeline(
     if entity is not None and len(entity.levels) < 2 and (entity.codes >= 0).all():
         entity = None
     if time is not None:
-        return _given(time, index, entity)
+        return _given(time, index, entity) if time.given else _guessed(time, entity, None)
     if index is None or not len(index):
         return undated(entity if entity is not None and entity.codes.size else None)
     times, entity = from_index(index, entity)
