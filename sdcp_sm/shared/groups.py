@@ -81,6 +81,11 @@ class GroupIndex:
         out[:, order] = sums - np.repeat(sums[:, starts], self.counts, axis=1)
         return out
 
+    def intersection(self, other: "GroupIndex") -> "GroupIndex":
+        """Return the cells in which a group of this index meets one of `other`."""
+        pairs = self.codes.astype(np.int64) * other.size + other.codes
+        return GroupIndex(np.unique(pairs, return_inverse=True)[1])
+
     def within(self, other: "GroupIndex") -> bool:
         """Tell whether each group lies in one group of `other`."""
         seen = np.empty(self.size, dtype=other.codes.dtype)

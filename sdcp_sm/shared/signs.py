@@ -1,4 +1,4 @@
-"""Rademacher multipliers for the wild bootstrap, and fast draws of a supremum under them."""
+"""Rademacher and Webb multipliers for the wild bootstrap, and fast draws of a supremum."""
 
 from functools import cache
 
@@ -6,9 +6,11 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.shared.groups import FEW_CLUSTERS
 
 # The eight signs that each byte stands for.
 _SIGNS = 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.float32) - 1
+_WEBB = np.outer([-1, 1], np.sqrt([0.5, 1.0, 1.5])).ravel()
 # Each set of signs serves at most this many draws, and leaves at least this many sets and terms.
 _MOST_SHARED, _FEWEST_SETS, _FEWEST_TERMS = 8, 240, 30
 
@@ -22,6 +24,17 @@ def random_signs(rng: np.random.Generator, count: int, size: int) -> Floats:
 def sign_rows(rng: np.random.Generator, count: int, size: int) -> Floats:
     """Return the same, with each row drawn from whole bytes, so that it is alike in any batch."""
     return random_signs(rng, count, -(-size // 8) * 8)[:, :size]
+
+
+def cluster_multipliers(rng: np.random.Generator, count: int, clusters: int) -> Floats:
+    """Return `count` rows with a multiplier for each cluster.
+
+    They are signs or, with few clusters, Webb's six points ``+-sqrt(1/2), +-1, +-sqrt(3/2)``,
+    which give ``6**G`` distinct draws in place of ``2**G``.
+    """
+    if clusters >= FEW_CLUSTERS:
+        return sign_rows(rng, count, clusters).astype(float)
+    return _WEBB[(6 * rng.random((count, clusters))).astype(int)]
 
 
 @cache

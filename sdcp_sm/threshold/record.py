@@ -1,6 +1,6 @@
 """The one record of a threshold fit, which the results, the summary and the plots all read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,36 +10,52 @@ import pandas as pd
 from scipy import stats
 from scipy.linalg import block_diag
 
-from sdcp_sm.data.options import choice, integer
+from sdcp_sm.data.options import choice, flag, integer
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
-from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.threshold.design.constants import DEFAULT_JACKKNIFE_ENTRIES, MANY_CLUSTERS, MAX_ENTRIES
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate
 from sdcp_sm.threshold.inference import intervals
-from sdcp_sm.threshold.inference.covariance import COV_TYPES, JACKKNIFE, Covariance, covariance
+from sdcp_sm.threshold.inference.covariance import (
+    COV_TYPES,
+    CRV3,
+    JACKKNIFE,
+    Covariance,
+    covariance,
+    loadings,
+)
 from sdcp_sm.threshold.inference.error_model import (
-    Clustered,
     ErrorCovariance,
     Independent,
     NeweyWest,
+    TwoWayClustered,
     automatic_lags,
     clustered,
+    clusterings,
 )
+from sdcp_sm.threshold.inference.identification import Unidentified, undetermined_states
 from sdcp_sm.threshold.inference.intervals import Interval, Profile
+from sdcp_sm.threshold.inference.satterthwaite import effective_df, working_sd
 
 
 @dataclass(frozen=True)
 class ThresholdRecord:
-    """What was asked, the least-squares fit, and the model of the errors."""
+    """What was asked, the least-squares fit, and the model of the errors.
+
+    With `small_sample`, tests and intervals have Satterthwaite's degrees of freedom, and the
+    variance of a kink or a logistic threshold is at least what its likelihood ratio implies.
+    """
 
     problem: ThresholdProblem
     estimate: Estimate
     cov_type: str
     errors: ErrorCovariance
+    small_sample: bool
 
     @property
     def design(self) -> Design:
@@ -91,14 +107,100 @@ class ThresholdRecord:
         remainder = sample.response - self.mean(sample.controls.T, sample.state)
         return effects.estimates(remainder[self.design.data.order])
 
+    @cached_property
+    def unidentified(self) -> Unidentified:
+        """The parameters that could be others, with the same fit."""
+        return Unidentified.of(self.estimate)
+
+    @property
+    def undetermined(self) -> Bools:
+        """The coefficients that are reported as NaN."""
+        return self.estimate.omitted | self.unidentified.coefficients
+
+    @property
+    def reported_thresholds(self) -> Floats:
+        """The thresholds, with NaN for any that is not identified."""
+        return np.where(self.unidentified.thresholds, np.nan, self.thresholds)
+
+    @property
+    def reported_speeds(self) -> Floats:
+        """The speeds, with NaN for any that is not identified."""
+        return np.where(self.unidentified.speeds, np.nan, self.estimate.transition.speeds)
+
+    def prediction(self, controls: Sequence[Any], state: Floats) -> Floats:
+        """Return the mean on new rows, with NaN where it lacks a state or is not identified."""
+        free = undetermined_states(self.estimate, self.unidentified, state)
+        if free.any():
+            warn(
+                f"{free.sum()} predictions are NaN: at their states the mean depends on a "
+                "threshold or a slope that the data do not identify.",
+                DataWarning,
+            )
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.where(np.isnan(state) | free, np.nan, self.mean(controls, state))
+
     @property
     def df_inference(self) -> float:
-        """The degrees of freedom of a t ratio: the clusters less one, or else infinity."""
-        return self.errors.clusters.size - 1 if isinstance(self.errors, Clustered) else np.inf
+        """The textbook degrees of freedom of a t ratio: the clusters less one, or else infinity."""
+        return min((each.size - 1 for each in clusterings(self.errors)), default=np.inf)
+
+    @cached_property
+    def _loadings(self) -> Floats:
+        fit = self.estimate
+        return loadings(fit)[: self.design.terms.size] * working_sd(fit)
+
+    def df_test(self, r: Floats) -> float:
+        """Return the degrees of freedom of the estimated variance of ``R b``."""
+        if not self.small_sample:
+            return self.df_inference
+        rows = r @ self.estimate.to_units
+        rows /= np.abs(rows).max(axis=1, keepdims=True)
+        return effective_df(rows @ self._loadings, clusterings(self.errors))
+
+    @cached_property
+    def df_params(self) -> Floats:
+        """The degrees of freedom of each coefficient's t ratio."""
+        return np.array([self.df_test(row[None]) for row in np.eye(self.design.terms.size)])
 
     @cached_property
     def _covariance(self) -> Covariance:
         return covariance(self.estimate, self.cov_type, self.errors)
+
+    @cached_property
+    def _threshold_excess(self) -> Floats:
+        """The covariance that is added because a threshold's likelihood ratio is not quadratic.
+
+        The threshold's variance is raised until its Wald interval reaches the farther end of its
+        likelihood-ratio interval, and the other parameters follow along their regression on it.
+        """
+        found, out = self._covariance, np.zeros_like(self._covariance.matrix)
+        for j in range(self.design.spec.estimated * self.small_sample):
+            p = self.design.terms.size + j
+            if p < len(out) and found.classical[p, p] > 0:
+                ends, at = self.threshold_interval(j, 0.05, self.robust), self.thresholds[j]
+                sd = max(at - ends.lower, ends.upper - at) / intervals.quantile(
+                    0.05, self.df_inference
+                )
+                slopes = found.classical[p] / found.classical[p, p]
+                out += max(sd**2 - found.matrix[p, p], 0.0) * np.outer(slopes, slopes)
+        return out
+
+    def _in_units(self, scaled: Floats) -> Floats:
+        to_units = block_diag(self.estimate.to_units, np.eye(self.estimate.smooth.size))
+        with np.errstate(over="ignore", invalid="ignore"):
+            matrix = to_units @ (scaled + self._threshold_excess) @ to_units.T
+            return matrix / 2 + matrix.T / 2
+
+    @cached_property
+    def positive_covariance(self) -> Floats:
+        """What stands in for `joint_covariance` where two-way clusters make a variance negative."""
+        return self._in_units(self._covariance.positive)
+
+    @cached_property
+    def negative_variances(self) -> Bools:
+        """The parameters whose variance by the plain two-way sum is negative."""
+        two_way = isinstance(self.errors, TwoWayClustered)
+        return two_way & (np.diag(self._in_units(self._covariance.matrix)) < 0)
 
     @cached_property
     def joint_covariance(self) -> Floats:
@@ -106,30 +208,30 @@ class ThresholdRecord:
 
         What is held fixed has zeros.
         """
-        to_units = block_diag(self.estimate.to_units, np.eye(self.estimate.smooth.size))
-        with np.errstate(over="ignore", invalid="ignore"):
-            matrix = to_units @ self._covariance.matrix @ to_units.T
-            return matrix / 2 + matrix.T / 2
+        negative, matrix = self.negative_variances, self._in_units(self._covariance.matrix)
+        return np.where(negative | negative[:, None], self.positive_covariance, matrix)
 
     @property
     def joint_bse(self) -> Floats:
-        """The standard errors of the same, with NaN for what is held fixed."""
-        errors = np.sqrt(np.diag(self.joint_covariance).clip(min=0))
-        return np.where(self._covariance.estimated, errors, np.nan)
+        """The standard errors of the same, with NaN for what is held fixed or not identified."""
+        errors, free = np.sqrt(np.diag(self.joint_covariance).clip(min=0)), self.unidentified
+        unknown = np.concatenate([free.coefficients, free.thresholds, free.speeds])[: errors.size]
+        return np.where(self._covariance.estimated & ~unknown, errors, np.nan)
 
     @property
     def params(self) -> pd.Series:
         """The coefficients, with NaN for any that the data do not determine."""
-        values = np.where(self.estimate.omitted, np.nan, self.estimate.coefficients)
+        values = np.where(self.undetermined, np.nan, self.estimate.coefficients)
         return pd.Series(values, self.design.labels)
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each coefficient with its error, ratio, p-value and interval."""
-        params = self.params
+        params, df = self.params, self.df_params
         bse = pd.Series(self.joint_bse[: params.size], params.index)
-        ratios, margin = params / bse, intervals.quantile(alpha, self.df_inference) * bse
-        law = stats.t(self.df_inference) if self.df_inference < np.inf else stats.norm
-        columns = params, bse, ratios, 2 * law.sf(ratios.abs()), params - margin, params + margin
+        ratios = params / (np.nan if self.estimate.exact else bse)
+        tails = stats.norm.sf(ratios.abs()) if np.isinf(df).all() else stats.t.sf(ratios.abs(), df)
+        margin = intervals.quantile(alpha, df) * bse
+        columns = params, bse, ratios, 2 * tails, params - margin, params + margin
         names = "params", "bse", "tvalues", "pvalues", "lower", "upper"
         return pd.DataFrame(dict(zip(names, columns, strict=True)))
 
@@ -147,7 +249,7 @@ class ThresholdRecord:
         """The jackknife over the classical variance of each smooth parameter, or NaN."""
         robust = covariance(self.estimate, JACKKNIFE, self.errors)
         with np.errstate(all="ignore"):
-            return (np.diag(robust.matrix) / robust.classical)[self.design.terms.size :]
+            return (np.diag(robust.matrix) / np.diag(robust.classical))[self.design.terms.size :]
 
     def _jump_critical(self, j: int, alpha: float, robust: bool) -> float:
         sides = intervals.eta_squared(self.estimate, j, self.errors) if robust else (1.0, 1.0)
@@ -185,11 +287,16 @@ class ThresholdRecord:
             )
         found = intervals.smooth_interval(profile, critical)
         # The profile may hold other thresholds fixed, which the Wald interval does not.
-        margin = np.sqrt(critical * self._covariance.classical[self.design.terms.size + j])
+        margin = np.sqrt(critical * np.diag(self._covariance.classical)[self.design.terms.size + j])
         lower, upper = np.clip(self.thresholds[j] + [-margin, margin], *profile.values[[0, -1]])
         lower, upper = min(found.lower, lower), max(found.upper, upper)
         truncated = lower <= profile.values[0] or upper >= profile.values[-1]
         return Interval(lower, upper, critical, bool(truncated))
+
+    @property
+    def uses_time(self) -> bool:
+        """Whether the order of the rows matters, to a lag or to the covariance."""
+        return self.sample.lagged or isinstance(self.errors, NeweyWest)
 
     @property
     def robust(self) -> bool:
@@ -197,16 +304,35 @@ class ThresholdRecord:
         return self.cov_type != "nonrobust"
 
 
-def _maxlags(cov_type: str, cov_kwds: Mapping[str, Any] | None, nobs: int) -> int | None:
+def _read_cov_kwds(
+    cov_type: str, cov_kwds: Mapping[str, Any] | None, nobs: int
+) -> tuple[int | None, bool | None]:
+    """Return "maxlags" and "small_sample", or None for one that is not given."""
     if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
         raise TypeError(f"`cov_kwds` must be a dict, such as {{'maxlags': 4}}, not {cov_kwds!r}.")
-    if not cov_kwds:
-        return None
-    if cov_type != "HAC" or set(cov_kwds) != {"maxlags"}:
+    given = dict(cov_kwds or {})
+    if set(given) - {{"HAC": "maxlags", "nonrobust": None}.get(cov_type, "small_sample")}:
         raise ValueError(
-            '`cov_kwds` takes only "maxlags", with cov_type="HAC". Give `groups` to the model.'
+            '`cov_kwds` takes only "maxlags", with cov_type="HAC", or "small_sample", with a '
+            "clustered or an HC covariance. Give `groups` to the model."
         )
-    return integer("maxlags", cov_kwds["maxlags"], 0, nobs - 1)
+    return (
+        integer("maxlags", given["maxlags"], 0, nobs - 1) if "maxlags" in given else None,
+        flag("small_sample", given["small_sample"]) if "small_sample" in given else None,
+    )
+
+
+def _default_covariance(design: Design) -> tuple[str, bool]:
+    """Return the default `cov_type`, and whether it has the small-sample corrections."""
+    sample, size = design.sample, design.terms.size
+    if sample.groups is None:
+        unequal = np.ptp(design.data.root_weights) > 0
+        return "HC1", bool(unequal and sample.nobs * size <= MAX_ENTRIES)
+    count = int(sample.groups.max()) + 1
+    if sample.second_groups is not None:
+        return "cluster", min(count, int(sample.second_groups.max()) + 1) < MANY_CLUSTERS
+    jackknife = count < MANY_CLUSTERS and count * size**2 <= DEFAULT_JACKKNIFE_ENTRIES
+    return CRV3 if jackknife else "cluster", count < MANY_CLUSTERS
 
 
 def _errors(fit: Estimate, cov_type: str, maxlags: int | None) -> ErrorCovariance:
@@ -219,16 +345,38 @@ def _errors(fit: Estimate, cov_type: str, maxlags: int | None) -> ErrorCovarianc
     return clustered(sample, data.order) if by_cluster else Independent(data.nobs)
 
 
-def omission(fit: Estimate) -> str | None:
-    """Say which coefficients the data do not determine."""
-    labels = [label for label, out in zip(fit.design.labels, fit.omitted, strict=True) if out]
-    if not labels:
-        return None
-    return (
-        f"Not determined: {', '.join(labels)}. At these thresholds the regressor is constant in "
-        "its regime, or a linear function of the others. The fit and its predictions leave the "
-        "term out. A regressor passed in `common` has one coefficient for all regimes."
-    )
+#: Why an exact fit has no t ratios and no tests.
+EXACT_FIT = "The model fits exactly: its residuals are rounding error, so ratios and tests are NaN."
+#: What is done about a two-way clustered variance that is not positive.
+NOT_POSITIVE = (
+    "The two-way clustered variance of {} is not positive, as can happen in a finite sample. It "
+    "is replaced by one in which neither clustering may lower the variance."
+)
+
+
+def cautions(record: ThresholdRecord) -> Iterator[str]:
+    """Say what the data do not determine. The fit warns of each, and the summary repeats it."""
+    fit, free, labels = record.estimate, record.unidentified, np.array(record.design.labels)
+    if fit.omitted.any():
+        yield (
+            f"Not determined: {', '.join(labels[fit.omitted])}. At these thresholds the regressor "
+            "is constant in its regime, or a linear function of the others. The fit and its "
+            "predictions leave the term out. A regressor passed in `common` has one coefficient "
+            "for all regimes."
+        )
+    names = [f"threshold {j + 1}" for j in np.flatnonzero(free.thresholds)]
+    names += [f"speed {j + 1}" for j in np.flatnonzero(free.speeds)]
+    if names:
+        why = "The state has too few distinct values in a regime"
+        why += ", or two regimes have exactly the same mean" * fit.exact
+        yield (
+            f"Not identified, and so NaN: {', '.join([*names, *labels[free.coefficients]])}. "
+            f"{why}, so that other values fit just as well. `threshold_conf_int` spans them. Pass "
+            "known `thresholds`, or fit fewer regimes."
+        )
+    if isinstance(record.errors, TwoWayClustered) and record.negative_variances.any():
+        named = labels[record.negative_variances[: labels.size]]
+        yield NOT_POSITIVE.format(", ".join(named) or "the transition")
 
 
 def fit_record(
@@ -238,13 +386,18 @@ def fit_record(
     progress: bool | None,
 ) -> ThresholdRecord:
     """Check the options of a fit, and make it."""
-    grouped = problem.sample.groups is not None
-    cov_type = ("cluster" if grouped else "HC1") if cov_type is None else cov_type
+    small_sample = False
+    if cov_type is None:
+        cov_type, small_sample = _default_covariance(problem.design)
     choice("cov_type", cov_type, COV_TYPES)
-    maxlags = _maxlags(cov_type, cov_kwds, problem.sample.nobs)
+    maxlags, asked = _read_cov_kwds(cov_type, cov_kwds, problem.sample.nobs)
     with progress_bar(progress) as report:
         fit = estimate(problem.design, report)
-    if message := omission(fit):
-        warn(message, DataWarning)
     cov_type = "HC1" if cov_type == "HC" else cov_type
-    return ThresholdRecord(problem, fit, cov_type, _errors(fit, cov_type, maxlags))
+    errors = _errors(fit, cov_type, maxlags)
+    record = ThresholdRecord(
+        problem, fit, cov_type, errors, small_sample if asked is None else asked
+    )
+    for message in cautions(record):
+        warn(message, DataWarning)
+    return record

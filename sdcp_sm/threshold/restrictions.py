@@ -1,18 +1,29 @@
 """The t and Wald tests of linear restrictions, with statsmodels' syntax and results."""
 
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import patsy
 from statsmodels.stats.contrast import ContrastResults
 
+from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats
-from sdcp_sm.threshold.record import ThresholdRecord
+from sdcp_sm.threshold.inference.error_model import TwoWayClustered
+from sdcp_sm.threshold.record import EXACT_FIT, NOT_POSITIVE, ThresholdRecord
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
-def _restrictions(record: ThresholdRecord, r_matrix: Any) -> tuple[Floats, Floats, Floats]:
-    """Return ``R b``, ``q`` and ``R V R'`` for the restrictions ``R b = q``."""
-    fit, labels = record.estimate, record.design.labels
+def _restrictions(record: ThresholdRecord, r_matrix: Any) -> tuple[Floats, Floats]:
+    """Return ``R`` and ``q`` of the restrictions ``R b = q``.
+
+    In text a number is always a number, so a coefficient named like one stands in backticks.
+    """
+    labels = record.design.labels
+    if not isinstance(r_matrix, Mapping):
+        labels = [f"`{label}`" if _NUMBER.fullmatch(label) else label for label in labels]
     try:
         parsed = patsy.DesignInfo(labels).linear_constraint(r_matrix)
     except (patsy.PatsyError, ValueError, TypeError) as error:
@@ -20,38 +31,60 @@ def _restrictions(record: ThresholdRecord, r_matrix: Any) -> tuple[Floats, Float
     r, q = parsed.coefs, parsed.constants.ravel()
     if not (np.isfinite(r).all() and np.isfinite(q).all() and r.any(axis=1).all()):
         raise ValueError("Each row of `r_matrix` must be finite, and involve a coefficient.")
-    if (unknown := r.any(axis=0) & fit.omitted).any():
+    if (unknown := r.any(axis=0) & record.undetermined).any():
         raise ValueError(f"`r_matrix` involves {labels[unknown.argmax()]}, which is undetermined.")
-    return r @ fit.coefficients, q, r @ record.joint_covariance[: len(labels), : len(labels)] @ r.T
+    if record.estimate.exact:
+        warn(EXACT_FIT, DataWarning)
+    return r, q
+
+
+def _variance(record: ThresholdRecord, r: Floats) -> Floats:
+    """Return ``R V R'``."""
+    size = r.shape[1]
+    variance = r @ record.joint_covariance[:size, :size] @ r.T
+    if isinstance(record.errors, TwoWayClustered):
+        positive = r @ record.positive_covariance[:size, :size] @ r.T
+        sd = np.sqrt(np.diag(positive).clip(min=1e-300))
+        if np.linalg.eigvalsh(variance / sd / sd[:, None])[0] < -1e-11:
+            warn(NOT_POSITIVE.format("the restrictions"), DataWarning)
+            return positive
+    return variance
 
 
 def t_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
     """Test each restriction by itself."""
-    effect, q, variance = _restrictions(record, r_matrix)
-    sd = np.sqrt(np.diag(variance).clip(min=0))
+    r, q = _restrictions(record, r_matrix)
+    effect, df = (
+        r @ record.estimate.coefficients,
+        np.array([record.df_test(row[None]) for row in r]),
+    )
+    sd = np.sqrt(np.array([_variance(record, row[None])[0, 0] for row in r]).clip(min=0))
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = (effect - q) / sd
-    if record.df_inference < np.inf:
-        return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=record.df_inference)
-    return ContrastResults(effect=effect, statistic=ratio, sd=sd, distribution="norm")
+        ratio = (effect - q) / (np.nan if record.estimate.exact else sd)
+    if np.isinf(df).all():
+        return ContrastResults(effect=effect, statistic=ratio, sd=sd, distribution="norm")
+    return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=df if np.ptp(df) else df[0])
 
 
-def wald_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
-    """Test the restrictions jointly."""
-    effect, q, variance = _restrictions(record, r_matrix)
+def _wald(difference: Floats, variance: Floats) -> float:
     sd = np.sqrt(np.diag(variance).clip(min=1e-300))
-    correlation, z = variance / sd / sd[:, None], (effect - q) / sd
-    if np.linalg.matrix_rank(correlation, 1e-11, hermitian=True) < q.size:
+    correlation, z = variance / sd / sd[:, None], difference / sd
+    if np.linalg.matrix_rank(correlation, 1e-11, hermitian=True) < z.size:
         raise ValueError(
             "The restrictions of `r_matrix` have a singular covariance: one follows from the "
             "others, or there are too few clusters for so many."
         )
-    wald = float(z @ np.linalg.solve(correlation, z))
-    if record.df_inference < np.inf:
-        # Hotelling's form, since the variance rests on as many sums as there are clusters.
-        df_denom = max(record.df_inference - q.size + 1, 1)
-        f = wald * df_denom / (record.df_inference * q.size)
-        return ContrastResults(F=f, df_denom=df_denom, df_num=q.size)
+    return float(z @ np.linalg.solve(correlation, z))
+
+
+def wald_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
+    """Test the restrictions jointly."""
+    fit, (r, q) = record.estimate, _restrictions(record, r_matrix)
+    wald = np.nan if fit.exact else _wald(r @ fit.coefficients - q, _variance(record, r))
+    if (df := record.df_test(r)) < np.inf:
+        # Hotelling's form, since the variance rests on few independent sums.
+        df_denom = max(df - q.size + 1, 1)
+        return ContrastResults(F=wald * df_denom / (df * q.size), df_denom=df_denom, df_num=q.size)
     return ContrastResults(
         statistic=wald, df_denom=q.size, distribution="chi2", dist_args=(q.size,)
     )

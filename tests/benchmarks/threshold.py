@@ -16,6 +16,7 @@ from scipy.special import expit
 from sdcp_sm import ThresholdAR, ThresholdRegression, hansen_test, tsay_test
 from sdcp_sm.changepoint import comparison
 from sdcp_sm.data.sample import read_variables
+from sdcp_sm.exceptions import held_warnings
 from sdcp_sm.threshold.inference.linearity import linearity_test
 from tests.benchmarks.pages import publish, table
 
@@ -40,6 +41,21 @@ def world(rng, errors, n=400):
         model = {"groups": groups}
         if errors == "panel":
             e, model = e + 2 * shared[0], {"entity": groups, "entity_effects": True}
+    elif errors.startswith("two-way"):
+        firm, year = np.divmod(np.arange(1500), 30)
+        s, x, e = rng.standard_normal((3, 1500))
+        if errors == "two-way":
+            shared = rng.standard_normal((4, 50))[:, firm] + rng.standard_normal((4, 30))[:, year]
+            s, x, e = (np.array([s, x, e]) + shared[:3]) / np.sqrt(3)
+            e = e + 0.3 * shared[3] * x
+        model = {"groups": np.c_[firm, year]}
+    elif errors.endswith("weights"):
+        model = {"weights": rng.lognormal(size=n)}
+        e /= np.sqrt(model["weights"]) if errors == "precision weights" else 1
+    elif errors == "10 clusters":
+        groups = np.arange(n) % 10
+        s, x, e = (np.array([s, x, e]) + rng.standard_normal((3, 10))[:, groups] / 2) / 1.12
+        model = {"groups": groups}
     elif errors == "serial":
         s, x, e = lfilter([np.sqrt(0.75)], [1, -0.5], [s, x, e])
         fit = {"cov_type": "HAC"}
@@ -150,7 +166,28 @@ def other_rows(rate):
     for errors in ("constant variance", "heteroskedastic", "clustered", "serial"):
         yield [errors, *rate(other_tests(errors))]
     yield ["heteroskedastic, HC3", *rate(other_tests("heteroskedastic", cov_type="HC3"))]
-    yield ["clustered, cluster-crv3", *rate(other_tests("clustered", cov_type="cluster-crv3"))]
+    yield ["clustered, cluster", *rate(other_tests("clustered", cov_type="cluster"))]
+
+
+def design_tests(errors):
+    def run(rng):
+        w = world(rng, errors)
+        fit = fitted(w, 3.0 * (w.s > THRESHOLD), thresholds=THRESHOLD)
+        tests = fit.t_test("x1[0] = x1[1]"), fit.wald_test("x1[0] = 1, x1[1] = 1")
+        jump = fitted(w, 1.5 * effect("jump", w))
+        (lower, upper), (low, high) = jump.threshold_conf_int()[0], jump.conf_int().loc["x1[1]"]
+        rejections = [*both(fitted(w, 0), rng), *(test.pvalue <= 0.05 for test in tests)]
+        return [*rejections, lower <= THRESHOLD <= upper, low <= 2.5 <= high]
+
+    return run
+
+
+def design_rows(rate):
+    yield ["errors", "sup-F", "sup-LM", "`t_test`", "`wald_test`", "threshold", "upper slope"]
+    for errors in ("survey weights", "precision weights", "10 clusters"):
+        yield [errors, *rate(design_tests(errors))]
+    for errors in ("two-way", "two-way, independent"):
+        yield [errors, *rate(design_tests(errors), 2)]
 
 
 def covers(shape, errors, size):
@@ -205,13 +242,20 @@ def choice_rows(rate):
         yield [name, *rate(chosen_shape(mean), 4)]
 
 
-TABLES = {"size": size_rows, "other": other_rows, "coverage": coverage_rows, "choice": choice_rows}
+TABLES = {
+    "size": size_rows,
+    "other": other_rows,
+    "designs": design_rows,
+    "coverage": coverage_rows,
+    "choice": choice_rows,
+}
 
 
 def share_of(run, series, seed):
     """The share of `series` samples in which each outcome of `run` holds."""
     seeds = np.random.SeedSequence(seed).spawn(series)
-    return np.mean([run(np.random.default_rng(each)) for each in seeds], axis=0)
+    with held_warnings():
+        return np.mean([run(np.random.default_rng(each)) for each in seeds], axis=0)
 
 
 def main():

@@ -194,7 +194,7 @@ def test_any_sample_gives_a_clear_error_or_a_sound_fit(seed, kind, shape, n, noi
     s, (x, e) = STATES[kind](rng, n), rng.standard_normal((2, n))
     options = {"entity": np.arange(n) % 5, "entity_effects": seed % 3 == 0, "shape": shape}
     y, count = x * (s > np.median(s)) + noise * e, 2 + (seed % 4 == 0)
-    with held_warnings():
+    with held_warnings() as notices:
         try:
             model = ThresholdRegression(
                 y, np.c_[x, s][:, : 1 + seed % 2], state=s, n_regimes=count, **options
@@ -204,6 +204,9 @@ def test_any_sample_gives_a_clear_error_or_a_sound_fit(seed, kind, shape, n, noi
         except ValueError as error:
             assert type(error) is ValueError and "`" in str(error), error
             return
-    assert 0 < test.pvalue <= 1 and "nan" not in fit.summary().as_text()
+    explained = any("NaN" in text for text, _ in notices)
+    assert 0 < test.pvalue <= 1 or (np.isnan(test.pvalue) and explained)
+    assert explained or not np.isnan(fit.thresholds).any()
+    assert "nan" not in fit.summary().as_text()
     lower, upper = fit.threshold_conf_int().T
-    assert ((lower <= fit.thresholds) & (fit.thresholds <= upper)).all()
+    assert not ((lower > fit.thresholds) | (fit.thresholds > upper) | np.isnan(lower + upper)).any()

@@ -63,7 +63,7 @@ def test_a_panel_becomes_a_threshold_autoregression(tar):
     index = pd.MultiIndex.from_product([range(30), range(1980, 2000)], names=["firm", "year"])
     result = ChangePointModel(pd.Series(tar, index)).fit(rng=0)
     fit = result.to_threshold_ar()
-    assert (fit.nobs, fit.cov_type) == (570, "cluster") and fit.regimes.equals(result.regimes)
+    assert (fit.nobs, fit.cov_type) == (570, "cluster-crv3") and fit.regimes.equals(result.regimes)
 
 
 def test_a_linear_mean_with_a_rivers_variance_is_not_called_nonlinear():

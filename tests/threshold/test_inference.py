@@ -84,7 +84,7 @@ def test_the_cluster_jackknife_leaves_out_each_cluster(d, common):
 @few_clusters
 def test_entities_are_the_default_clusters_and_bound_hac(d):
     model = regression(d, entity=d.firm, entity_effects=True)
-    fit, within = model.fit(), plain.annihilator(plain.dummies(d.firm))
+    fit, within = model.fit("cluster"), plain.annihilator(plain.dummies(d.firm))
     design = within @ np.c_[plain.jump(d.x[:, None], d.s, fit.thresholds), d.z]
     ols = sm.OLS(within @ d.y, design).fit(cov_type="cluster", cov_kwds={"groups": d.firm})
     assert (fit.cov_type, fit.bse.to_numpy()) == ("cluster", approx(ols.bse))

@@ -29,6 +29,8 @@ def draw(seed, n, decimals=8):
 @given(st.integers(0, 999), st.sampled_from([1, 8]), st.booleans(), st.integers(2, 3))
 def test_jump_with_common_regressors(seed, decimals, effects, n_regimes):
     y, x, z, s, entity = draw(seed, 40, decimals)
+    sizes = np.bincount(entity)
+    entity = np.where(sizes[entity] > 1, entity, sizes.argmax())
     switching = x[:, None] if effects else np.column_stack([np.ones(40), x])
     common = np.column_stack([z, plain.dummies(entity)]) if effects else z[:, None]
 

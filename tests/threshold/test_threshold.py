@@ -183,8 +183,10 @@ def test_forecast_dates(tar, index):
 
 
 def test_forecast_without_regular_dates_or_last_value(dated):
+    with pytest.warns(DataWarning, match="gap"):
+        fit = ThresholdAR(dated.drop(dated.index[5])).fit()
     with pytest.warns(DataWarning, match="no regular step"):
-        ThresholdAR(dated.drop(dated.index[5])).fit().forecast(2, rng=0)
+        fit.forecast(2, rng=0)
     with pytest.raises(ValueError, match="last 1 values"):
         ThresholdAR(dated.shift(-1), missing="drop").fit().forecast()
 

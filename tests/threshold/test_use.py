@@ -104,7 +104,7 @@ def test_a_panel_autoregression(tar):
     fit = ThresholdAR(series).fit()
     before = series.sort_index().groupby("firm").shift().dropna()
     same = ThresholdRegression(series[before.index], before, state=before).fit()
-    assert (fit.nobs, fit.cov_type) == (580, "cluster")
+    assert (fit.nobs, fit.cov_type) == (580, "cluster-crv3")
     assert np.r_[fit.params, fit.bse] == approx(np.r_[same.params, same.bse])
     assert fit.predict(series).dropna().to_numpy() == approx(fit.fittedvalues.to_numpy())
     assert fit.impulse_response(2, reps=100, rng=0).notna().all(axis=None)

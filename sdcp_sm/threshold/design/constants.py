@@ -47,6 +47,9 @@ MIN_TRANSITION_SHARE = 0.05
 #: A column is collinear when a QR factorisation leaves less than this share of its sum of squares:
 #: about half of the digits.
 COLLINEAR = 1e-17
+#: A parameter moves along a flat direction of the sum of squares if it has this share in it.
+#: Rounding error leaves shares many digits smaller.
+FLAT_SHARE = 1e-6
 #: A row with more leverage than this is fitted exactly, so its residual says nothing.
 EXACT_LEVERAGE = 1 - 1e-9
 
@@ -54,6 +57,11 @@ EXACT_LEVERAGE = 1 - 1e-9
 
 #: Beyond this many entries in the clusters' blocks of the hat matrix, leverage is taken by row.
 JACKKNIFE_ENTRIES = 2_000_000
+#: With this many clusters the plain cluster-robust errors and t(G - 1) keep their size, so the
+#: default makes no small-sample correction.
+MANY_CLUSTERS = 500
+#: Nor is the jackknife the default where its blocks have more entries, and would take seconds.
+DEFAULT_JACKKNIFE_ENTRIES = 10_000_000
 #: Andrews' rule for the HAC lags diverges at a unit root, so its AR(1) coefficient stops here.
 MAX_AUTOCORRELATION = 0.97
 #: Up to this ratio of the variances on a threshold's two sides, their average keeps the coverage.
@@ -96,8 +104,12 @@ BAND_PATH_DIVISOR = 40
 MAX_ENTRIES = 50_000_000
 #: Arithmetic operations of a search. This many take about a minute.
 MAX_WORK = 2e11
-#: Steps times paths of a simulation.
-MAX_PATH_STEPS = 1_000_000_000
+#: Operations of a simulation: steps times paths times terms. This many take about 15 seconds.
+MAX_PATH_WORK = 1e10
+#: Drawing a path's error and taking its quantiles cost as much as so many terms of its mean.
+PATH_OVERHEAD = 50
+#: A step costs the interpreter as much as so many paths.
+STEP_OVERHEAD = 4000
 #: Values of simulated paths that are held at one time: 400 MB.
 MAX_PATH_VALUES = 50_000_000
 #: More regimes than this are a mistake in the call.

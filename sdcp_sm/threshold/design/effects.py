@@ -16,6 +16,7 @@ from scipy import sparse
 
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.shared.groups import GroupIndex
+from sdcp_sm.threshold.design.constants import EXACT_LEVERAGE
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,19 @@ class FixedEffects:
     def estimates(self, remainder: Floats) -> Floats:
         """Return each group's effect, given the unweighted response less the rest of the mean."""
         return self._transposed @ (self.root_weights * remainder) / self._norms
+
+    def left_out(self, rows: Floats, clusters: GroupIndex) -> Floats:
+        """Return demeaned variables as deviations from the means outside each row's cluster.
+
+        This is ``(I - D_g D_g')^- x_g``. A group that lies wholly in the cluster stays as it is.
+        """
+        if not self.rank_beside(clusters):
+            return rows
+        cells = self.groups.intersection(clusters)
+        share = cells.sums(self.leverage)
+        growth = 1 / np.where(share < EXACT_LEVERAGE, 1 - share, np.inf)
+        means = cells.sums(rows * self._loadings) * growth
+        return rows + self._loadings * means.take(cells.codes, axis=-1)
 
     def increments(self, x: Floats) -> Floats:
         """Return ``z`` such that running sums of ``x z'``, made symmetric, are ``A' (I - D D') A``.

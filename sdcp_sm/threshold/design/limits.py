@@ -2,9 +2,11 @@
 
 from sdcp_sm.threshold.design.constants import (
     MAX_ENTRIES,
-    MAX_PATH_STEPS,
     MAX_PATH_VALUES,
+    MAX_PATH_WORK,
     MAX_WORK,
+    PATH_OVERHEAD,
+    STEP_OVERHEAD,
 )
 
 
@@ -28,11 +30,12 @@ def require_size(nobs: int, coefficients: int, work: float = 0.0) -> None:
         )
 
 
-def require_paths(steps: int, paths: int, held: int) -> None:
+def require_paths(steps: int, paths: int, held: int, terms: int, lower: str) -> None:
     """Refuse a simulation that is too large. Each path holds `held` values at a time."""
-    if steps * paths > MAX_PATH_STEPS or held * paths > MAX_PATH_VALUES:
+    work = float(steps) * (paths + STEP_OVERHEAD) * (terms + PATH_OVERHEAD)
+    if work > MAX_PATH_WORK or held * paths > MAX_PATH_VALUES:
         raise ValueError(
-            f"The simulation is too large: {paths:,} paths of {steps:,} steps, each holding "
-            f"{held:,} values. The limits are {MAX_PATH_STEPS:,} steps and {MAX_PATH_VALUES:,} "
-            "values in all. Lower `steps` or `reps`."
+            f"The simulation is too large: {paths:,} paths of {steps:,} steps in all, with "
+            f"{terms:,} coefficients, take about {work:.1e} operations and hold {held * paths:,} "
+            f"values. The limits are {MAX_PATH_WORK:.0e} and {MAX_PATH_VALUES:,}. Lower {lower}."
         )

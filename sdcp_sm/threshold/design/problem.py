@@ -3,6 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+import pandas as pd
+
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.sample import Sample, Variables
 from sdcp_sm.threshold.design.design import Design, Specification
@@ -52,9 +55,27 @@ class ThresholdProblem:
         return self.variables.sample(self.delay or 0, lags, least=least, hold_back=hold_back)
 
     @cached_property
-    def sample(self) -> Sample:
-        """The rows that are fitted."""
+    def _complete(self) -> Sample:
         return self.lagged()
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The rows that are fitted. An entity's effect uses up its only row, which is left out."""
+        sample = self._complete
+        if not self.spec.entity_effects or sample.entity is None:
+            return sample
+        kept = np.bincount(sample.entity)[sample.entity] > 1
+        if not kept.any():
+            raise ValueError("`endog` is too short for `entity_effects`: each entity has one row.")
+        return sample if kept.all() else sample.at(sample.time[kept])
+
+    @property
+    def singletons(self) -> pd.Index:
+        """The entities that were left out for having one row."""
+        every = self._complete.entity_labels
+        if every is None or self.sample is self._complete:
+            return pd.Index([])
+        return every[~every.isin(self.sample.entity_labels)]
 
     @cached_property
     def design(self) -> Design:

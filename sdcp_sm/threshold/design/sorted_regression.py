@@ -32,7 +32,8 @@ def _order_ties_by_value(sample: Sample, order: Ints, state: Floats) -> Ints:
 
     rows, response = order[tied], key(np.atleast_2d(sample.response.T)[0])
     others = [key(values[rows]) for values in sample.controls.T]
-    for codes in (sample.groups, sample.entity):
+    others += [] if sample.weights is None else [key(sample.weights[rows])]
+    for codes in (sample.groups, sample.second_groups, sample.entity):
         if codes is not None:
             others.append(key(np.bincount(codes, response + key(sample.state))[codes[rows]]))
     # One sum with incommensurable factors separates the rows as a sort by each key would.
@@ -78,6 +79,8 @@ class SortedRegression:
             centred = values - centers[j]
             scales[j] = np.abs(centred).mean() or 1.0
             np.divide(centred[order], scales[j], out=rows[j])
+        if sample.weights is not None:
+            rows *= np.sqrt(sample.weights / sample.weights.mean())[order]
         return cls(state, rows, names, centers, scales, order, tie, in_time)
 
     @property

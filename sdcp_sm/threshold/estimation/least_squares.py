@@ -9,7 +9,7 @@ import numpy as np
 
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress, silent
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
-from sdcp_sm.threshold.design.constants import MIN_TRANSITION_ROWS, MIN_TRANSITION_SHARE
+from sdcp_sm.threshold.design.constants import COLLINEAR, MIN_TRANSITION_ROWS, MIN_TRANSITION_SHARE
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.transitions import COMMON, Transition
 from sdcp_sm.threshold.estimation.logistic import best_logistic
@@ -54,6 +54,14 @@ class Estimate:
     def ssr(self) -> float:
         """The sum of squared residuals, in the data's units."""
         return self.scaled_ssr * self.design.data.response_units.scale**2
+
+    @property
+    def exact(self) -> bool:
+        """Whether the residuals are rounding error alone."""
+        data = self.design.data
+        rounding = 4 * np.finfo(float).eps * data.response_units.center / data.response_units.scale
+        floor = COLLINEAR * (data.response @ data.response) + data.nobs * rounding**2
+        return bool(self.scaled_ssr <= floor)
 
     @cached_property
     def to_units(self) -> Floats:
@@ -110,10 +118,10 @@ class Estimate:
 
     @property
     def llf(self) -> float:
-        """The Gaussian log-likelihood, ``-n (log(2 pi S / n) + 1) / 2``."""
-        n = self.design.data.nobs
+        """The Gaussian log-likelihood, ``-n (log(2 pi S / n) + 1) / 2 + sum(log w) / 2``."""
+        n, jacobian = self.design.data.nobs, np.log(self.design.data.root_weights).sum()
         with np.errstate(divide="ignore"):
-            return float(-n / 2 * (np.log(2 * np.pi * self.ssr / n) + 1))
+            return float(-n / 2 * (np.log(2 * np.pi * self.ssr / n) + 1) + jacobian)
 
     @property
     def criteria(self) -> dict[str, float]:
@@ -187,7 +195,7 @@ def _require_variation(design: Design) -> None:
     """Refuse a switching regressor that no threshold lets vary on both of its sides."""
     data, cuts = design.data, design.candidates.cuts
     for column in design.switching[design.switching > max(design.spec.orders)]:
-        values = data.rows[column]
+        values = np.round(data.rows[column] / data.root_weights, 12)
         first, last = (0, 0) if design.spec.entity_effects else values[[0, -1]]
         since, until = (values != first).argmax(), data.nobs - (values != last)[::-1].argmax()
         if cuts.size and np.ptp(values) > 0 and not ((cuts > since) & (cuts < until)).any():

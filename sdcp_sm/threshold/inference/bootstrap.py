@@ -9,6 +9,9 @@ With ``u``, ``M`` and ``A`` as in :mod:`~sdcp_sm.threshold.estimation.scan`,
 where ``V`` estimates the variance of ``u`` from the residuals ``e`` and from ``A`` net of the
 model's regressors. A draw keeps the regressors, takes ``e`` times random multipliers as the
 response, and computes the largest statistic again; ``V`` stays as it is.
+
+No multipliers reproduce a two-way clustered ``V``. There a row's multiplier is the sum of its two
+clusters', and each candidate's ``u`` is mapped linearly to one whose variance is ``V``.
 """
 
 from collections.abc import Iterator
@@ -28,6 +31,7 @@ from sdcp_sm.numerics.batched_linalg import (
 )
 from sdcp_sm.numerics.sorting import spaced
 from sdcp_sm.shared.null_distribution import Simulated, pvalue
+from sdcp_sm.shared.two_way import recolouring
 from sdcp_sm.threshold.design.constants import (
     DIRECT_CANDIDATES,
     DIRECT_WORK,
@@ -39,10 +43,13 @@ from sdcp_sm.threshold.design.constants import (
 )
 from sdcp_sm.threshold.estimation.scan import Moments, ThresholdScan
 from sdcp_sm.threshold.inference.error_model import (
-    Clustered,
     ErrorCovariance,
     Independent,
+    TwoWayClustered,
+    clusterings,
+    combined,
     jackknife_residuals,
+    one_way_variances,
 )
 
 _BATCH_ENTRIES = 1 << 17
@@ -92,18 +99,36 @@ def _selection(scan: ThresholdScan, errors: ErrorCovariance, statistic: str) -> 
         if n <= LONG_SAMPLE and m * k * k <= MOMENT_ENTRIES
         else min(SELECTED_CANDIDATES, MOMENT_ENTRIES // k**2)
     )
-    if statistic == "LM" and not _uncorrelated_scores(scan, errors):
+    if isinstance(errors, TwoWayClustered) or (
+        statistic == "LM" and not _uncorrelated_scores(scan, errors)
+    ):
         count = min(
             count, DIRECT_CANDIDATES, int(DIRECT_WORK / (n * k * (k + len(scan.base.basis))))
         )
     return spaced(m, max(count, 20))
 
 
+def _direct_variances(
+    scan: ThresholdScan, moments: Moments, errors: ErrorCovariance
+) -> list[Floats]:
+    """Return the one-way variances of ``u``, by candidate, from a pass over the rows for each."""
+    adds, step, batches = moments.factor[1].T, max(1, _BATCH_ENTRIES // scan.x.size), []
+    for first in range(0, scan.cuts.size, step):
+        added = np.array([scan.columns(j) for j in range(scan.cuts.size)[first : first + step]])
+        net = scan.base.residuals(added.reshape(-1, added.shape[2])).reshape(added.shape)
+        net *= scan.residuals
+        batches.append(one_way_variances(errors, net))
+    return [
+        np.concatenate(each) * adds[:, None] * adds[..., None]
+        for each in zip(*batches, strict=True)
+    ]
+
+
 def score_variance(
     scan: ThresholdScan, moments: Moments, errors: ErrorCovariance
-) -> tuple[Floats, Bools]:
-    """Return the Cholesky factors of ``V``."""
-    e, overlap = scan.residuals, moments.overlap
+) -> tuple[tuple[Floats, Bools], Floats | None]:
+    """Return the Cholesky factors of ``V`` and, for two-way clusters, the maps of the draws."""
+    e, overlap, maps = scan.residuals, moments.overlap, None
     if _uncorrelated_scores(scan, errors):
         xe, qe = scan.x * e, scan.base.basis * e
         raw = scan.added_twice(products_at(xe, xe, scan.cuts))
@@ -111,12 +136,15 @@ def score_variance(
         shared = np.einsum("ipm,jpm->ijm", cross, overlap)
         variance = raw - shared - shared.swapaxes(0, 1)
     else:
-        net = (scan.base.residuals(scan.columns(j)) for j in range(scan.cuts.size))
-        variance = np.stack([t @ t.T for t in (errors.score_sums(a * e) for a in net)], axis=2)
+        parts = _direct_variances(scan, moments, errors)
+        stack = combined(parts)
+        if isinstance(errors, TwoWayClustered):
+            maps = recolouring((parts[0] + parts[1]) / 2, stack)
+        variance = stack.transpose(1, 2, 0)
     # A regressor that adds nothing has a variance of pure rounding error.
     adds = moments.factor[1]
     sizes = np.maximum(diagonals(variance), moments.sizes * np.mean(e * e))
-    return cholesky(variance * adds * adds[:, None], sizes)
+    return cholesky(variance * adds * adds[:, None], sizes), maps
 
 
 def _row_draws(
@@ -127,7 +155,7 @@ def _row_draws(
     # Hansen's normal multipliers go with the plain residuals, and so does the V of the LM.
     if draws.statistic == "F" and not (isinstance(errors, Independent) and errors.normal):
         e = jackknife_residuals(errors, scan.base, e)
-    if effects and (not isinstance(errors, Clustered) or effects.rank_beside(errors.clusters)):
+    if effects and effects.rank_beside(*clusterings(errors)):
         # Demeaning shrank the residuals, and would shrink the draws a second time.
         e = e / np.sqrt(1 - np.minimum(effects.leverage, EXACT_LEVERAGE))
     min_batch = min(32, max(1, 4_000_000 // e.size)) if 4 * scan.cuts.size < e.size else 1
@@ -190,7 +218,10 @@ def _null_distribution(
     n, selection = scan.residuals.size, _selection(scan, errors, draws.statistic)
     part, lm = scan.only(selection), draws.statistic == "LM"
     moments = part.all_moments()
-    factor = score_variance(part, moments, errors) if lm else moments.factor
+    factor, maps = moments.factor, None
+    if lm or isinstance(errors, TwoWayClustered):
+        robust, maps = score_variance(part, moments, errors)
+        factor = robust if lm else factor
     rough = not lm and selection.size < scan.cuts.size and scan.kinks is None
     shift = _continuity_correction(part, factor[0], selection) if rough else None
     if (
@@ -203,6 +234,8 @@ def _null_distribution(
         batches = _row_draws(part, errors, draws, report)
     null = []
     for u, ssr in batches:
+        if maps is not None:
+            u = (maps @ u.transpose(2, 0, 1)).transpose(1, 2, 0)
         forms = quadratic_forms(factor, u)
         top = forms.max(axis=1) if shift is None else (np.sqrt(forms) + shift).max(axis=1) ** 2
         null.append(top if lm else n * top / np.maximum(ssr - top, 1e-30 * scan.ssr + 1e-300))

@@ -9,12 +9,14 @@ With ``J`` the derivative of the mean in all its smooth parameters, and ``B`` as
 (2017). The threshold of a jump converges faster than the coefficients, and is taken as known.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from sdcp_sm.numerics.arrays import Bools, Floats
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.shared.groups import GroupIndex
+from sdcp_sm.shared.two_way import two_way_sum
 from sdcp_sm.threshold.design.constants import EXACT_LEVERAGE, MIN_HESSIAN
 from sdcp_sm.threshold.design.limits import require_size
 from sdcp_sm.threshold.design.projection import Projection
@@ -23,7 +25,13 @@ from sdcp_sm.threshold.inference.error_model import (
     Clustered,
     ErrorCovariance,
     Independent,
+    OneWay,
+    TwoWayClustered,
+    clusterings,
+    combined,
+    components,
     jackknife_residuals,
+    one_way_variances,
 )
 
 CRV3 = "cluster-crv3"
@@ -36,10 +44,12 @@ JACKKNIFE = "jackknife"
 class Covariance:
     """The covariance of the standardised coefficients, then of the transition's `parameters`.
 
-    What is not `estimated` has zeros. `classical` is the diagonal for errors of one variance.
+    What is not `estimated` has zeros. `classical` is that for errors of one variance. `positive`
+    differs from `matrix` only for two-way clusters, where it has no negative variance.
     """
 
     matrix: Floats
+    positive: Floats
     classical: Floats
     estimated: Bools
 
@@ -79,28 +89,38 @@ def _hc_factor(cov_type: str, base: Projection) -> Floats | float:
     return 1.0
 
 
-def _cluster_factor(fit: Estimate, cov_type: str, errors: ErrorCovariance, count: int) -> float:
-    """Return ``G / (G - 1) (n - 1) / (n - k)`` for clusters, or ``(G - 1) / G`` for `CRV3`.
-
-    Entity effects that are nested in the clusters do not count in ``k``.
-    """
-    if not isinstance(errors, Clustered):
+def _cluster_factor(cov_type: str, part: OneWay, nobs: int, df_resid: int) -> float:
+    """Return ``G / (G - 1) (n - 1) / (n - k)`` for clusters, or ``(G - 1) / G`` for `CRV3`."""
+    if not isinstance(part, Clustered):
         return 1.0
-    n, effects, clusters = fit.design.data.nobs, fit.design.effects, errors.clusters
-    if cov_type == CRV3:
-        return (clusters.size - 1) / clusters.size
-    if effects is not None:
-        count += effects.rank_beside(clusters)
-    return clusters.small_sample_factor * (n - 1) / (n - count)
+    factor = part.clusters.small_sample_factor
+    return 1 / factor if cov_type == CRV3 else factor * (nobs - 1) / df_resid
 
 
-def _on_rows(errors: ErrorCovariance, rows: slice) -> ErrorCovariance:
+def _on_rows(errors: OneWay, rows: slice) -> OneWay:
     """Return the clusters of one regime's rows."""
-    return (
-        Clustered(GroupIndex.of(errors.clusters.codes[rows]))
-        if isinstance(errors, Clustered)
-        else errors
-    )
+    if isinstance(errors, Clustered):
+        return Clustered(GroupIndex.of(errors.clusters.codes[rows]))
+    return errors
+
+
+def _linearised(fit: Estimate) -> Iterator[tuple[slice, Ints, Projection]]:
+    """Yield the rows of each regression, its parameters, and the projection on their ``J``."""
+    design = fit.design
+    gradient = design.gradient(fit.transition, fit.scaled_params)[fit.smooth]
+    for rows, which, matrix in regressions(design, fit.transition):
+        base = design.project(np.vstack([matrix, gradient[:, rows]]))
+        yield rows, np.flatnonzero(np.append(which, fit.smooth))[base.kept], base
+
+
+def loadings(fit: Estimate) -> Floats:
+    """Return ``(J' J)^-1 J'``: how each standardised parameter depends on each row's error."""
+    size, n = fit.design.terms.size + fit.smooth.size, fit.design.data.nobs
+    require_size(n, size)
+    out = np.zeros((size, n))
+    for rows, at, base in _linearised(fit):
+        out[at, rows] = _bread(base, None) @ base.basis
+    return out
 
 
 def covariance(fit: Estimate, cov_type: str, errors: ErrorCovariance) -> Covariance:
@@ -108,33 +128,42 @@ def covariance(fit: Estimate, cov_type: str, errors: ErrorCovariance) -> Covaria
 
     Where each regime is a regression of its own, it has its own degrees of freedom in "HC1" and
     its own variance in "nonrobust". A row that is fitted exactly is given the mean variance.
+    Fixed effects that are nested in the clusters cost no degrees of freedom.
     """
-    design, n = fit.design, fit.design.data.nobs
-    gradient = design.gradient(fit.transition, fit.scaled_params)[fit.smooth]
+    design, n, parts = fit.design, fit.design.data.nobs, components(errors)
     size, kink = design.terms.size + fit.smooth.size, design.spec.shape == "kink"
     correlated = not isinstance(errors, Independent)
     require_size(n * correlated, size)
-    influence, direct = np.zeros((size, n * correlated)), np.zeros((size, size))
-    classical, estimated = np.zeros(size), np.zeros(size, dtype=bool)
-    for rows, which, matrix in regressions(design, fit.transition):
-        base = design.project(np.vstack([matrix, gradient[:, rows]]))
-        at = np.flatnonzero(np.append(which, fit.smooth))[base.kept]
-        e, plain, block = fit.residuals[rows], _bread(base, None), np.ix_(at, at)
-        variance = e @ e / (e.size - at.size - design.n_effects)
-        classical[at], estimated[at] = variance * (plain**2).sum(axis=1), True
+    influences, estimated = np.zeros((len(parts), size, n * correlated)), np.zeros(size, dtype=bool)
+    direct, classical = np.zeros((2, size, size))
+    for rows, at, base in _linearised(fit):
+        residuals, plain, block = fit.residuals[rows], _bread(base, None), np.ix_(at, at)
+        variance = residuals @ residuals / (residuals.size - at.size - design.n_effects)
+        classical[block], estimated[at] = variance * plain @ plain.T, True
         if cov_type == "nonrobust":
-            direct[block] = variance * plain @ plain.T
+            direct[block] = classical[block]
             continue
         weights = _bread(base, _curvature(fit)[block] if kink else None) @ base.basis
         exact = base.leverage > EXACT_LEVERAGE
         direct[block] = variance * weights[:, exact] @ weights[:, exact].T
-        if cov_type in (JACKKNIFE, CRV3):
-            e = jackknife_residuals(_on_rows(errors, rows), base, e, exact=cov_type == CRV3)
-        weights *= np.where(exact, 0.0, e * np.sqrt(_hc_factor(cov_type, base)))
-        if correlated:
-            influence[at, rows] = weights
-        else:
-            direct[block] += weights @ weights.T
-    totals = errors.score_sums(influence)
-    factor = _cluster_factor(fit, cov_type, errors, estimated.sum())
-    return Covariance(factor * (totals @ totals.T) + direct, classical, estimated)
+        weights *= np.where(exact, 0.0, np.sqrt(_hc_factor(cov_type, base)))
+        for part, influence in zip(parts, influences, strict=True):
+            e = residuals
+            if cov_type in (JACKKNIFE, CRV3):
+                e = jackknife_residuals(_on_rows(part, rows), base, e, exact=cov_type == CRV3)
+            scores = weights * e
+            if correlated:
+                influence[at, rows] = scores
+            else:
+                direct[block] += scores @ scores.T
+    df_resid = n - int(estimated.sum())
+    if design.effects is not None:
+        df_resid -= design.effects.rank_beside(*clusterings(errors))
+    meats = [
+        _cluster_factor(cov_type, part, n, df_resid) * one_way_variances(part, influence)[0]
+        for part, influence in zip(parts, influences, strict=True)
+    ]
+    positive = combined(meats) + direct
+    plain_sum = isinstance(errors, TwoWayClustered) and cov_type == "cluster"
+    matrix = two_way_sum(*meats) + direct if plain_sum else positive
+    return Covariance(matrix, positive, classical, estimated)

@@ -2,20 +2,23 @@
 
 Each kind is a matrix ``B`` with a column for each observation. Scores ``s`` have the estimated
 variance ``(B s)' (B s)``, and ``B' z``, with independent ``z`` of variance one, gives bootstrap
-multipliers that reproduce it. Observations are in the order of the state.
+multipliers that reproduce it. Observations are in the order of the state. Two-way clustering has no
+such ``B``, and combines three one-way variances.
 """
 
-import math
 from dataclasses import dataclass
-from typing import TypeAlias
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.shared.groups import GroupIndex, first_appearance
-from sdcp_sm.shared.signs import sign_rows
+from sdcp_sm.shared.signs import cluster_multipliers, sign_rows
+from sdcp_sm.shared.two_way import positive_two_way_sum
 from sdcp_sm.threshold.design.constants import (
     EXACT_LEVERAGE,
     JACKKNIFE_ENTRIES,
@@ -53,9 +56,26 @@ class Clustered:
         return self.clusters.sums(scores)
 
     def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
-        """Draw a sign for each cluster."""
-        signs = sign_rows(rng, reps, self.clusters.size).astype(float)
-        return signs.take(self.clusters.codes, axis=1)
+        """Draw a sign for each cluster, or one of Webb's weights if they are few."""
+        return cluster_multipliers(rng, reps, self.clusters.size).take(self.clusters.codes, axis=1)
+
+
+@dataclass(frozen=True)
+class TwoWayClustered:
+    """Errors that may be correlated between rows that share either of two clusters."""
+
+    first: Clustered
+    second: Clustered
+
+    @cached_property
+    def components(self) -> tuple[Clustered, Clustered, Clustered]:
+        """The two clusterings, and their intersection."""
+        cells = self.first.clusters.intersection(self.second.clusters)
+        return self.first, self.second, Clustered(cells)
+
+    def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
+        """Draw multipliers of variance one, which reproduce the mean of the one-way variances."""
+        return (self.first.multipliers(rng, reps) + self.second.multipliers(rng, reps)) / np.sqrt(2)
 
 
 @dataclass(frozen=True)
@@ -72,28 +92,69 @@ class NeweyWest:
     @classmethod
     def of(cls, sample: Sample, order: Ints, lags: int) -> "NeweyWest":
         """Lay the sample's entities end to end on one time line."""
-        if not sample.dated and (np.diff(sample.clock) < 1).any():
+        if sample.time_doubt:
+            warn(sample.time_doubt, DataWarning)
+        if (np.diff(sample.clock) < 1).any():
             raise ValueError('`cov_type` "HAC" needs one row for each period of an entity.')
-        periods = np.append(0, np.cumsum(np.minimum(np.diff(sample.clock), lags + 1)))
+        entity = np.zeros(sample.nobs, dtype=int)
+        if sample.entity is not None:
+            # Entities are taken as they appear among the states, so their labels do not matter.
+            entity[order] = first_appearance(sample.entity[order])[0]
+        line, periods = np.argsort(entity, kind="stable"), np.empty(sample.nobs, dtype=np.int64)
+        gaps = np.where(np.diff(entity[line]), lags + 1, np.diff(sample.clock[line]))
+        periods[line] = np.append(0, np.cumsum(np.minimum(gaps, lags + 1)))
         return cls(periods[order], lags)
 
-    def _runs(self, values: Floats) -> Floats:
-        sums, width = np.cumsum(values, axis=1), self.lags + 1
-        return (sums[:, width:] - sums[:, :-width]) / math.sqrt(width)
+    @cached_property
+    def _runs(self) -> tuple[Any, Floats]:
+        """Where each row enters (+1) and leaves (-1) the moving sum, and the weight of each sum.
+
+        Successive runs that hold the same rows count as one, so there are at most two for each row.
+        """
+        ends = np.column_stack([self.periods, self.periods + self.lags + 1])
+        events, at = np.unique(np.append(-1, ends), return_inverse=True)
+        parts = np.tile([1.0, -1.0], len(ends)), at[1:], np.arange(0, ends.size + 1, 2)
+        changes = sparse.csc_matrix(parts, (events.size, len(ends)))
+        return changes, np.sqrt(np.diff(events) / (self.lags + 1))
 
     def score_sums(self, scores: Floats) -> Floats:
         """Return ``B s`` for each row of scores."""
-        line = np.zeros((len(scores), self.periods.max() + 2 * self.lags + 2))
-        line[:, self.periods + self.lags + 1] = scores
-        return self._runs(line)
+        changes, weights = self._runs
+        return np.cumsum((changes @ scores.T).T[:, :-1], axis=1) * weights
 
     def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
         """Draw moving averages of signs."""
-        signs = sign_rows(rng, reps, int(self.periods.max()) + self.lags + 2).astype(float)
-        return self._runs(signs).take(self.periods, axis=1)
+        changes, weights = self._runs
+        sums = np.zeros((reps, weights.size + 1))
+        np.cumsum(sign_rows(rng, reps, weights.size) * -weights, axis=1, out=sums[:, 1:])
+        return np.ascontiguousarray((changes.T @ sums.T).T)
 
 
-ErrorCovariance: TypeAlias = Independent | Clustered | NeweyWest
+OneWay: TypeAlias = Independent | Clustered | NeweyWest
+ErrorCovariance: TypeAlias = OneWay | TwoWayClustered
+
+
+def components(errors: ErrorCovariance) -> tuple[OneWay, ...]:
+    """Return the one-way models of which the errors' variance is made."""
+    return errors.components if isinstance(errors, TwoWayClustered) else (errors,)
+
+
+def clusterings(errors: ErrorCovariance) -> list[GroupIndex]:
+    """Return the errors' clusterings: none, one or two."""
+    return [each.clusters for each in components(errors)[:2] if isinstance(each, Clustered)]
+
+
+def one_way_variances(errors: ErrorCovariance, scores: Floats) -> list[Floats]:
+    """Return ``(B s) (B s)'`` under each component, for a set of scores or a stack of sets."""
+    flat = scores.reshape(int(np.prod(scores.shape[:-1])), scores.shape[-1])
+    sums = (each.score_sums(flat) for each in components(errors))
+    stacks = (each.reshape(*scores.shape[:-1], each.shape[1]) for each in sums)
+    return [each @ each.swapaxes(-1, -2) for each in stacks]
+
+
+def combined(variances: list[Floats]) -> Floats:
+    """Return the variance that `one_way_variances` add up to. It is positive semidefinite."""
+    return variances[0] if len(variances) == 1 else positive_two_way_sum(*variances)
 
 
 def jackknife_residuals(
@@ -101,28 +162,31 @@ def jackknife_residuals(
 ) -> Floats:
     """Undo what least squares takes from the residuals: ``(I - H_g)^-1 e_g``.
 
-    ``H_g`` is the block of the hat matrix, less any entity effects, for one row or one cluster.
-    These are the errors of prediction with that row or cluster left out, as in HC3. Unless
-    `exact`, very many clusters or regressors are taken row by row.
+    ``H_g`` is the block of the hat matrix for one row or one cluster, of the coarser clustering if
+    there are two. These are the errors of prediction with that row or cluster left out, as in HC3.
+    Unless `exact`, fixed effects are not estimated anew, and very many clusters or regressors are
+    taken row by row.
     """
+    clusters = min(clusterings(errors), key=lambda each: each.size, default=None)
     q = base.basis
 
     def growth(leverage: Floats) -> Floats:
         # Where the fit is exact there is no residual to restore.
         return 1 / np.where(leverage < EXACT_LEVERAGE, 1 - leverage, 1.0)
 
-    entries = errors.clusters.size * len(q) ** 2 if isinstance(errors, Clustered) else 0
+    entries = 0 if clusters is None else clusters.size * len(q) ** 2
     if exact and entries > MAX_ENTRIES:
         raise ValueError("There are too many clusters and regressors for this `cov_type`.")
-    if not isinstance(errors, Clustered) or (entries > JACKKNIFE_ENTRIES and not exact):
+    if clusters is None or (entries > JACKKNIFE_ENTRIES and not exact):
         return residuals * growth(np.einsum("kn,kn->n", q, q))
+    outside = q
+    if exact and base.effects is not None:
+        outside, residuals = (base.effects.left_out(each, clusters) for each in (q, residuals))
     # H_g = Q_g Q_g' has the eigenvalues of the small matrix Q_g' Q_g.
-    clusters = errors.clusters
-    values, vectors = np.linalg.eigh(np.array([clusters.sums(q * row) for row in q]).T)
-    values = values.clip(min=1e-9)
+    values, vectors = np.linalg.eigh(np.array([clusters.sums(q * row) for row in outside]).T)
     along = np.einsum("gij,ig->gj", vectors, clusters.sums(q * residuals))
-    change = np.einsum("gij,gj->ig", vectors, along * (growth(values) - 1) / values)
-    return residuals + np.einsum("kn,kn->n", q, change[:, clusters.codes])
+    change = np.einsum("gij,gj->ig", vectors, along * growth(values) * (values < EXACT_LEVERAGE))
+    return residuals + np.einsum("kn,kn->n", outside, change[:, clusters.codes])
 
 
 def automatic_lags(sample: Sample, order: Ints, scores: Floats) -> int:
@@ -147,17 +211,27 @@ def automatic_lags(sample: Sample, order: Ints, scores: Floats) -> int:
     return int(min(max(1.1447 * (a * n) ** (1 / 3), 4 * (n / 100) ** (2 / 9)), longest - 1, n // 4))
 
 
-def clustered(sample: Sample, order: Ints, quiet: bool = False) -> Clustered:
-    """Return the clusters of a sample. Too few are refused, and few bring a warning."""
-    if sample.groups is None:
-        raise ValueError("A clustered `cov_type` needs `groups` or `entity` in the model.")
-    clusters = GroupIndex(first_appearance(sample.groups[order])[0])
+def _one_way(codes: Ints, name: str | None, quiet: bool) -> Clustered:
+    clusters = GroupIndex(first_appearance(codes)[0])
     if clusters.size < 2:
-        raise ValueError("`groups` has one label over the rows used; clustering needs several.")
+        raise ValueError(
+            f"`groups` has one label over the rows used ({name}); clustering needs several."
+        )
     if clusters.few and not quiet:
         warn(
-            f"There are only {clusters.size} clusters ({sample.groups_name}), too few for reliable "
+            f"There are only {clusters.size} clusters ({name}), too few for reliable "
             'errors and tests. With long entities, a fit with cov_type="HAC" may serve.',
             DataWarning,
         )
     return Clustered(clusters)
+
+
+def clustered(sample: Sample, order: Ints, quiet: bool = False) -> Clustered | TwoWayClustered:
+    """Return the clusters of a sample. Too few are refused, and few bring a warning."""
+    if sample.groups is None:
+        raise ValueError("A clustered `cov_type` needs `groups` or `entity` in the model.")
+    first = _one_way(sample.groups[order], sample.groups_name, quiet)
+    if sample.second_groups is None:
+        return first
+    second = _one_way(sample.second_groups[order], sample.second_groups_name, quiet)
+    return TwoWayClustered(*sorted([first, second], key=lambda each: each.clusters.size))

@@ -10,6 +10,7 @@ parameters, and :math:`\eta^2` allows for errors that differ in variance or are 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize, stats
@@ -23,7 +24,11 @@ from sdcp_sm.threshold.estimation.least_squares import Estimate
 from sdcp_sm.threshold.estimation.logistic import box, jump_limit, threshold_grid
 from sdcp_sm.threshold.estimation.logistic_ssr import LogisticSSR
 from sdcp_sm.threshold.estimation.search import conditional_ssr
-from sdcp_sm.threshold.inference.error_model import ErrorCovariance
+from sdcp_sm.threshold.inference.error_model import (
+    ErrorCovariance,
+    combined,
+    one_way_variances,
+)
 
 _NEAR = np.geomspace(1e-3, 3, 16)
 
@@ -137,7 +142,8 @@ def eta_squared(fit: Estimate, j: int, errors: ErrorCovariance) -> tuple[float, 
     root = np.sqrt(kernel) * (above - below)
     roots = np.array([root, root * (u < 0), root * (u > 0)])
     scores, scales = roots * fit.residuals, (roots**2).sum(axis=1) * fit.scaled_ssr / n
-    sums = np.maximum((scores**2).sum(axis=1), (errors.score_sums(scores) ** 2).sum(axis=1))
+    correlated = combined(one_way_variances(errors, scores[:, None])).ravel()
+    sums = np.maximum((scores**2).sum(axis=1), correlated)
     both, left, right = np.divide(sums, scales, out=np.ones(3), where=scales > 0).tolist()
     return (
         (left, right) if max(left, right) > UNEQUAL_VARIANCES * min(left, right) else (both, both)
@@ -185,6 +191,6 @@ def smooth_interval(profile: Profile, critical: float) -> Interval:
     return Interval(lower, upper, critical, first == 0 or last == values.size - 1)
 
 
-def quantile(alpha: float, df: float) -> float:
+def quantile(alpha: float, df: Any) -> Any:
     """Return the two-sided critical value of Student's law, which is normal at infinity."""
-    return float(stats.t.isf(alpha / 2, df) if df < np.inf else stats.norm.isf(alpha / 2))
+    return stats.norm.isf(alpha / 2) if np.isinf(df).all() else stats.t.isf(alpha / 2, df)

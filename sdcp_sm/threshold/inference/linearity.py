@@ -11,12 +11,14 @@ from sdcp_sm.threshold.design.design import with_state
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.design.sorted_regression import SortedRegression
 from sdcp_sm.threshold.inference.error_model import (
-    Clustered,
     ErrorCovariance,
     Independent,
     NeweyWest,
     automatic_lags,
     clustered,
+    clusterings,
+    combined,
+    one_way_variances,
 )
 
 
@@ -32,8 +34,8 @@ class Linearity:
 
 def _independent_sums(errors: ErrorCovariance, nobs: int) -> int:
     """Return the number of independent sums on which the variance rests, or its equivalent."""
-    if isinstance(errors, Clustered):
-        return errors.clusters.size
+    if clusters := clusterings(errors):
+        return min(each.size for each in clusters)
     return int(1.5 * nobs / (errors.lags + 1.5)) if isinstance(errors, NeweyWest) else nobs
 
 
@@ -63,10 +65,11 @@ def linearity_test(sample: Sample, hac: bool = False) -> Linearity:
         errors = NeweyWest.of(sample, data.order, automatic_lags(sample, data.order, scores))
     elif sample.groups is not None:
         errors = clustered(sample, data.order, quiet=True)
-    totals, u, units = errors.score_sums(scores), scores.sum(axis=1), _independent_sums(errors, n)
+    variance = combined(one_way_variances(errors, scores))
+    u, units = scores.sum(axis=1), _independent_sums(errors, n)
     if units <= q + 1:
         raise ValueError("The sample has too few independent groups for a test of linearity.")
-    lm = float(u @ np.linalg.pinv(totals @ totals.T, 1e-12, hermitian=True) @ u)
+    lm = float(u @ np.linalg.pinv(variance, 1e-12, hermitian=True) @ u)
     statistic = (units - q) / q * lm / max(units - lm, 1e-12)
     pvalue = max(float(stats.f.sf(statistic, q, units - q)), float(np.finfo(float).tiny))
     return Linearity(statistic, q, units - q, pvalue)

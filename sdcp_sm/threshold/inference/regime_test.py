@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Progress
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.projection import Projection
@@ -68,6 +69,16 @@ def _further_candidates(design: Design, null: Estimate) -> Floats:
     return design.candidates.values[feasible]
 
 
+def _no_test(null: Estimate, draws: BootstrapOptions) -> HansenResult:
+    """Return the result where the null model leaves no residuals."""
+    warn(
+        "The model with one regime fewer fits exactly, so its residuals are rounding error. "
+        "There is nothing to test, and the result is NaN.",
+        DataWarning,
+    )
+    return HansenResult(np.nan, np.nan, np.nan, null.design.data.nobs, draws.reps)
+
+
 def _test_known_thresholds(
     fit: Estimate, errors: ErrorCovariance, draws: BootstrapOptions, report: Progress
 ) -> HansenResult:
@@ -76,6 +87,8 @@ def _test_known_thresholds(
     for j, threshold in enumerate(known):
         others = np.delete(known, j) if known.size > 1 else None
         null = estimate(design.changed(n_regimes=known.size, thresholds=others), report)
+        if null.exact:
+            return _no_test(null, draws)
         value, p, _ = sup_test(_scan(null, known[[j]]), errors, draws, None, report)
         results.append(HansenResult(value, p, float(threshold), design.data.nobs, draws.reps))
     return max(results, key=lambda result: (result.pvalue, -result.statistic))
@@ -94,6 +107,8 @@ def test_one_fewer_regime(
     if spec.thresholds is not None:
         return _test_known_thresholds(fit, errors, draws, report)
     null, n = estimate(design.changed(n_regimes=spec.n_regimes - 1), report), design.data.nobs
+    if null.exact:
+        return _no_test(null, draws)
     values, logistic = _further_candidates(design, null), spec.shape == "logistic"
     # With more regimes the fit also moves the null's thresholds, which the draws cannot do.
     own = spec.n_regimes == 2 and not logistic

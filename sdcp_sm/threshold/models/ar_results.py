@@ -9,6 +9,7 @@ from sdcp_sm.report import canvas
 from sdcp_sm.threshold.models.results import ThresholdResults
 from sdcp_sm.threshold.prediction.forecast import Future, simulate_ahead
 from sdcp_sm.threshold.prediction.impulse_response import impulse_responses
+from sdcp_sm.threshold.prediction.origin import time_labels
 from sdcp_sm.threshold.prediction.predict import one_step
 from sdcp_sm.threshold.report import plots
 
@@ -28,7 +29,8 @@ class ThresholdARResults(ThresholdResults):
     model : ThresholdAR
         The model.
     thresholds : ndarray
-        The sorted thresholds. A state equal to one is in the regime below it.
+        The sorted thresholds. A state equal to one, up to rounding error, is in the regime below
+        it. One that the data do not identify is NaN.
     ssr : float
         The residual sum of squares.
     nobs : int
@@ -53,6 +55,7 @@ class ThresholdARResults(ThresholdResults):
         exog: Any = None,
         common: Any = None,
         entity: Any = None,
+        time: Any = None,
     ) -> pd.Series:
         """Predict each value of a series one step ahead, with the coefficients fixed.
 
@@ -62,14 +65,18 @@ class ThresholdARResults(ThresholdResults):
             Observed values, such as data that were held out. The default is the sample.
         state, exog, common, entity : array_like, optional
             The model's other variables on the same rows. The model applies its own `delay`.
+        time : array_like, optional
+            The rows' dates or period numbers. A model that was given `time` needs them, unless
+            they are the index.
 
         Returns
         -------
         Series
-            The mean of each row given the rows before it. If the index of `endog` carries on
+            The mean of each row given the rows before it. If the time of `endog` carries on
             from the model's data, they supply the first lags. A row that lacks a lag gets NaN.
         """
         new = {"endog": endog, "state": state, "exog": exog, "common": common, "entity": entity}
+        new["time"] = time
         if all(value is None for value in new.values()):
             return self.fittedvalues
         return one_step(self._record, new)
@@ -94,7 +101,7 @@ class ThresholdARResults(ThresholdResults):
         alpha : float, default 0.05
             One minus the probability of the intervals. They take the estimates as exact.
         reps : int, default 10000
-            The number of paths: at most a million, and a billion over `steps`.
+            The number of paths: at most a million, and fewer with many steps or coefficients.
         state : array_like, optional
             The next values of an outside state. At least ``steps - delay`` are needed.
         exog, common : array_like, optional
@@ -140,7 +147,8 @@ class ThresholdARResults(ThresholdResults):
         future = Future.read(self._record.problem, steps, state, exog, common)
         levels = [0.5, *(0.5 + side * share / 2 for share in plots.FAN for side in (-1, 1))]
         table = simulate_ahead(self._record, future, levels, reps, rng)
-        return plots.draw_fan(self._record, table, canvas.axes(ax))
+        known = time_labels(self._record.problem.variables)
+        return plots.draw_fan(self._record, known, table, canvas.axes(ax))
 
     def impulse_response(
         self,

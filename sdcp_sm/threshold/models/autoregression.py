@@ -74,6 +74,10 @@ class ThresholdAR(ThresholdModel[ThresholdARResults]):
     groups, entity : array_like, optional
         A label for each row: its cluster of errors, and its entity in a panel. No lag crosses
         entities, and they are the default `groups`. An (entity, date) index needs no argument.
+        Two columns of `groups` mean two-way clustering.
+    time : array_like, optional
+        A date or period number for each row. It overrides any guess from the index, and no lag
+        bridges a period that is absent.
 
     Attributes
     ----------
@@ -123,9 +127,10 @@ class ThresholdAR(ThresholdModel[ThresholdARResults]):
         common: Any = None,
         groups: Any = None,
         entity: Any = None,
+        time: Any = None,
     ) -> None:
         spec = _with_orders(Specification.read(shape, n_regimes, trim, thresholds), order)
-        labels = {"groups": groups, "entity": entity}
+        labels = {"groups": groups, "entity": entity, "time": time}
         variables = read_variables(
             endog, state, exog, common=common, missing=missing, lagged=False, **labels
         )
@@ -165,6 +170,7 @@ class ThresholdAR(ThresholdModel[ThresholdARResults]):
         ic: str = "bic",
         max_regimes: int | None = None,
         progress: bool | None = None,
+        time: Any = None,
         **kwargs: Any,
     ) -> "ThresholdAR":
         r"""Choose the order, the delay and, if asked, the number of regimes.
@@ -186,6 +192,8 @@ class ThresholdAR(ThresholdModel[ThresholdARResults]):
             Try from one regime, the linear model, to so many. By default `n_regimes` is fixed.
         progress : bool, optional
             Show a progress bar. By default one appears after two seconds.
+        time : array_like, optional
+            A date or period number for each row, as in :class:`ThresholdAR`.
         **kwargs
             The keyword arguments of :class:`ThresholdAR`.
 
@@ -211,5 +219,5 @@ class ThresholdAR(ThresholdModel[ThresholdARResults]):
         (3, 3, 2)
         """
         choice("ic", ic, ("bic", "aic", "hqic"))
-        largest = cls(endog, integer("max_order", max_order, 1, MAX_ORDER), 1, **kwargs)
+        largest = cls(endog, integer("max_order", max_order, 1, MAX_ORDER), 1, time=time, **kwargs)
         return cls._select(largest, max_delay, max_regimes, ic, progress)

@@ -42,13 +42,17 @@ class ThresholdModel(Generic[_Results]):
         Parameters
         ----------
         cov_type : {"HC1", "HC0", "HC2", "HC3", "nonrobust", "cluster", "cluster-crv3", "HAC"}
-            The covariance, as in statsmodels' OLS. The default is "cluster" if the model has
-            groups or entities, and otherwise "HC1", which "HC" also names. The thresholds'
-            intervals and ``test_regimes`` follow it. "cluster-crv3", the jackknife, gives truer
-            t and Wald tests than "cluster" with a few dozen clusters, or unequal ones.
+            The covariance, as in statsmodels' OLS or WLS; "cluster-crv3" is the jackknife over
+            clusters, and "HC" is "HC1". The thresholds' intervals and ``test_regimes`` follow it.
+            The default is "HC1" without groups or entities, "cluster-crv3" with under 500
+            clusters, and "cluster" with more or with two-way clusters.
         cov_kwds : dict, optional
             ``{"maxlags": L}`` for "HAC", which has Bartlett's kernel and stays within entities.
             By default ``L`` is chosen from the data, and the summary shows it.
+            ``{"small_sample": True}`` gives tests and intervals Satterthwaite's degrees of freedom,
+            and widens the errors of a kink or a logistic fit by its threshold's likelihood ratio.
+            It is on if `cov_type` is left out and there are under 500 clusters, or unequal weights
+            and no clusters. Otherwise ratios are normal or, with ``G`` clusters, ``t(G - 1)``.
         progress : bool, optional
             Show a progress bar. By default one appears after two seconds.
 

@@ -69,6 +69,7 @@ def hansen_test(
     statistic: str = "F",
     groups: Any = None,
     entity: Any = None,
+    time: Any = None,
 ) -> HansenResult:
     r"""Test a linear autoregression against one with two regimes, by Hansen's sup-F or sup-LM.
 
@@ -98,6 +99,9 @@ def hansen_test(
         Both keep their size under heteroskedasticity. Where it is strong, "LM" has more power.
     groups, entity : array_like, optional
         Clusters of errors, and the entities of a panel, as in :class:`ThresholdAR`.
+    time : array_like, optional
+        A date or period number for each row. It overrides any guess from the index, and no lag
+        bridges a period that is absent.
 
     Returns
     -------
@@ -117,8 +121,9 @@ def hansen_test(
         \Big(\sum a_t e_t\Big).
 
     The bootstrap keeps the regressors, and multiplies :math:`e` by standard normals for "F" and by
-    random signs for "LM" or for clusters. Beyond 20,000 rows it draws at 1,000 thresholds: "F" is
-    corrected for the peaks between them, and "LM" is itself taken over those alone.
+    random signs for "LM" or for clusters, or Webb's weights for under 30 clusters. Beyond 20,000
+    rows it draws at 1,000 thresholds: "F" has a continuity correction for the peaks between them,
+    and "LM" is itself taken over those alone.
 
     References
     ----------
@@ -136,6 +141,6 @@ def hansen_test(
         Specification(trim=number("trim", trim, 0, 0.5)),
         BootstrapOptions.read(statistic, reps, rng),
     )
-    labels = {"groups": groups, "entity": entity}
+    labels = {"groups": groups, "entity": entity, "time": time}
     sample = autoregression(endog, order, delay, state=state, exog=exog, missing=missing, **labels)
     return against_threshold(sample, replace(spec, orders=(int(order),)), draws, progress)

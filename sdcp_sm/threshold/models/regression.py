@@ -26,9 +26,10 @@ class ThresholdRegressionResults(ThresholdResults):
     model : ThresholdRegression
         The model.
     thresholds : ndarray
-        The sorted thresholds. A state equal to one is in the regime below it.
+        The sorted thresholds. A state equal to one, up to rounding error, is in the regime below
+        it. One that the data do not identify is NaN.
     ssr : float
-        The residual sum of squares.
+        The residual sum of squares, with any weights scaled to a mean of one.
     nobs : int
         The rows used.
     cov_type : str
@@ -99,14 +100,21 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         The thresholds to try, or a number of quantiles of the state. The default is every value.
         A logistic transition is sought anywhere between the ends of the grid.
     groups : array_like, optional
-        A label for each row. Errors may be correlated within a group.
+        A label for each row. Errors may be correlated within a group. Two columns mean two-way
+        clustering.
     entity : array_like, optional
         A label for each row of a panel, which may be unbalanced. Entities are the default
         `groups`. An (entity, date) index needs no argument.
     entity_effects : bool, default False
-        Give each entity a constant of its own, by the within estimator.
+        Give each entity a constant of its own, by the within estimator. An entity with one row is
+        dropped.
     missing : {"raise", "drop"}
         What to do with incomplete rows.
+    time : array_like, optional
+        A date or period number for each row, for HAC errors. It overrides any guess from the index.
+    weights : array_like, optional
+        A non-negative weight for each row, as in statsmodels' ``WLS``. Their scale does not matter,
+        and a weight of 0 drops the row. `trim` counts rows, whatever their weights.
 
     Notes
     -----
@@ -159,10 +167,12 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         entity: Any = None,
         entity_effects: bool = False,
         missing: str = "raise",
+        time: Any = None,
+        weights: Any = None,
     ) -> None:
         spec = Specification.read(shape, n_regimes, trim, thresholds, grid)
         self.entity_effects = flag("entity_effects", entity_effects)
-        labels = {"groups": groups, "entity": entity}
+        labels = {"groups": groups, "entity": entity, "time": time, "weights": weights}
         variables = read_variables(
             endog, state, exog, common=common, missing=missing, lagged=False, **labels
         )
@@ -186,11 +196,13 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         data: Any,
         *,
         state: str,
-        common: str | None = None,
+        common: str | list[str] | None = None,
         groups: Any = None,
         entity: Any = None,
         subset: Any = None,
         eval_env: Any = None,
+        time: Any = None,
+        weights: Any = None,
         **kwargs: Any,
     ) -> Self:
         """Make a model from a formula, whose right-hand side switches.
@@ -203,12 +215,15 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
             The variables.
         state : str
             A column, or an expression of columns.
-        common : str, optional
-            The regressors that do not switch, as a right-hand side such as ``"z + C(year)"``.
+        common : str or list of str, optional
+            The regressors that do not switch, as a right-hand side such as ``"z + C(year)"``, or
+            as a list of columns.
         groups, entity : str or array_like, optional
-            A column or index level, or a label for each row.
+            A column or index level, or a label for each row. Two `groups` mean two-way clustering.
         subset, eval_env : optional
-            As in statsmodels.
+            As in statsmodels, but lags are taken before the subset.
+        time, weights : str or array_like, optional
+            A column or index level, or a value for each row. Lags in the formula follow `time`.
         **kwargs
             The other keyword arguments of :class:`ThresholdRegression`.
 
@@ -227,9 +242,13 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         >>> model.exog_names
         ['value[0]', 'value[1]', 'capital']
         """
+        framed = isinstance(entity, pd.Series) and isinstance(data, pd.DataFrame)
+        if framed and isinstance(entity.name, str) and entity.equals(data.get(entity.name)):
+            entity = entity.name  # So that `predict` finds it in a new frame.
         options = {"groups": groups, "entity": entity, "subset": subset, "eval_env": eval_env}
+        options |= {"time": time, "weights": weights}
         read = read_formula(formula, data, state=state, common=common, keep_state=True, **options)
         if not read.endog.formula.intercept and not kwargs.get("entity_effects"):
             raise ValueError("The model always has a constant; take the `- 1` out of `formula`.")
         kwargs |= {"common": read.common, "groups": read.groups, "entity": read.entity}
-        return cls(read.endog, read.exog, state=read.state, **kwargs)
+        return cls(read.endog, read.exog, state=read.state, weights=read.weights, **kwargs)

@@ -8,12 +8,13 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.stats.contrast import ContrastResults
 
 from sdcp_sm.data.options import RandomState, flag, number
+from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold import restrictions
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.regime_test import HansenResult, test_one_fewer_regime
-from sdcp_sm.threshold.record import ThresholdRecord
+from sdcp_sm.threshold.record import EXACT_FIT, ThresholdRecord
 from sdcp_sm.threshold.report import plots
 from sdcp_sm.threshold.report.summary import threshold_summary
 
@@ -27,12 +28,14 @@ class ThresholdResults:
     def __init__(self, model: Any, record: ThresholdRecord) -> None:
         self._record = record
         self.model = model
-        self.thresholds = record.thresholds.copy()
+        self.thresholds = record.reported_thresholds
         self.ssr = record.estimate.ssr
         self.nobs = record.sample.nobs
         self.cov_type = record.cov_type
 
     def _column(self, name: str) -> pd.Series:
+        if name != "bse" and self._record.estimate.exact:
+            warn(EXACT_FIT, DataWarning)
         return self._record.table()[name].rename(None)
 
     @property
@@ -45,7 +48,7 @@ class ThresholdResults:
         record, labels = self._record, self._record.design.labels
         matrix, omitted = (
             record.joint_covariance[: len(labels), : len(labels)],
-            record.estimate.omitted,
+            record.undetermined,
         )
         return pd.DataFrame(np.where(omitted | omitted[:, None], np.nan, matrix), labels, labels)
 
@@ -61,7 +64,7 @@ class ThresholdResults:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values, from the normal law or, with ``G`` clusters, from ``t(G - 1)``."""
+        """Two-sided p-values, from the normal law or Student's, as the model's ``fit`` explains."""
         return self._column("pvalues")
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -93,7 +96,7 @@ class ThresholdResults:
     @property
     def speeds(self) -> Floats:
         """The speed of each logistic transition, per unit of the state. Other shapes have none."""
-        return self._record.estimate.transition.speeds.copy()
+        return self._record.reported_speeds
 
     def _level(self, alpha: float, robust: bool | None) -> tuple[float, bool]:
         robust = self._record.robust if robust is None else flag("robust", robust)
@@ -202,7 +205,8 @@ class ThresholdResults:
         ----------
         r_matrix : str, array_like or tuple
             As in statsmodels: text such as ``"x[0] = x[1]"``, a matrix ``R`` for ``R b = 0``, or
-            a tuple ``(R, q)``.
+            a tuple ``(R, q)``. In text a number is a number: put a coefficient that is named like
+            one in backticks.
 
         Returns
         -------
@@ -235,6 +239,8 @@ class ThresholdResults:
 
         is chi-square with as many degrees of freedom :math:`m` as restrictions. With :math:`G`
         clusters the statistic is :math:`W (G - m) / (m (G - 1))`, and follows :math:`F(m, G - m)`.
+        With the small-sample corrections of the default fit, :math:`G` is the effective number of
+        clusters, or of weighted rows.
         """
         return restrictions.wald_test(self._record, r_matrix)
 
@@ -274,7 +280,8 @@ class ThresholdResults:
 
         The bootstrap keeps the regressors and the smaller model's thresholds, and gives that
         model's residuals random signs: one for each row, one for each cluster, or moving averages
-        of signs, as `cov_type` has it. It always allows for heteroskedasticity.
+        of signs, as `cov_type` has it. It always allows for heteroskedasticity. Under 30 clusters
+        get Webb's six-point weights. If the smaller model fits exactly, the result is NaN.
 
         For a logistic transition the alternative is its expansion, the switching regressors times
         the first three powers of the state. Regimes of different orders are tested at the highest

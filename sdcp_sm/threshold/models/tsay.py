@@ -153,6 +153,7 @@ def tsay_test(
     state: Any = None,
     exog: Any = None,
     entity: Any = None,
+    time: Any = None,
 ) -> TsayResult:
     r"""Test a linear autoregression against a threshold, by Tsay's arranged autoregression.
 
@@ -175,6 +176,9 @@ def tsay_test(
         Further regressors, without a constant.
     entity : array_like, optional
         A label for each row of a panel. No lag crosses entities.
+    time : array_like, optional
+        A date or period number for each row. It overrides any guess from the index, and no lag
+        bridges a period that is absent.
 
     Returns
     -------
@@ -207,5 +211,5 @@ def tsay_test(
     >>> round(tsay_test(sunspots, order=2, delay=2).statistic, 4)
     33.1954
     """
-    inputs = {"state": state, "exog": exog, "entity": entity, "missing": missing}
+    inputs = {"state": state, "exog": exog, "entity": entity, "time": time, "missing": missing}
     return arranged_f(SortedRegression.of(autoregression(endog, order, delay, **inputs)), start)

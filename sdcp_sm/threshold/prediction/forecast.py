@@ -1,21 +1,22 @@
 """Bootstrap forecasts of a threshold autoregression."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.columns.frames import own_index
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.new_rows import read_new_rows
 from sdcp_sm.data.options import MAX_REPS, RandomState, as_generator, integer
-from sdcp_sm.data.time.dates import following
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.design.constants import MAX_STEPS
 from sdcp_sm.threshold.design.limits import require_paths
 from sdcp_sm.threshold.design.problem import ThresholdProblem
+from sdcp_sm.threshold.prediction.origin import labels_ahead, latest, time_labels
 from sdcp_sm.threshold.prediction.predict import regressors
 from sdcp_sm.threshold.record import ThresholdRecord
 
@@ -43,11 +44,11 @@ class Future:
         states = _ahead(problem, state, "state", max(steps - delay, 0)).ravel()
         if (outside := problem.variables.state) is None:
             return cls(steps, None, np.hstack(known))
-        return cls(steps, np.append(_latest(outside, delay), states), np.hstack(known))
+        return cls(steps, np.append(_latest(problem, outside, delay), states), np.hstack(known))
 
 
-def _latest(column: Column, count: int) -> Floats:
-    values = column.values[column.values.size - count :]
+def _latest(problem: ThresholdProblem, column: Column, count: int) -> Floats:
+    values = latest(problem.variables, column, count)
     if np.isnan(values).any():
         raise ValueError(
             f"A forecast needs the last {count} values of `{column.argument}`, and some are "
@@ -60,6 +61,9 @@ def _ahead(problem: ThresholdProblem, data: Any, argument: str, count: int) -> F
     columns = problem.columns(argument)
     if data is None and not (columns and count):
         return np.empty((count, len(columns)))
+    times, dated = time_labels(problem.variables), pd.DatetimeIndex | pd.PeriodIndex
+    if isinstance(times, dated) and isinstance(own_index(data), dated):
+        columns = [replace(column, index=times) for column in columns]
     values = read_new_rows(data, argument, columns, ordered=True, count=count)
     if len(values) < count:
         raise ValueError(f"`{argument}` needs {count} future rows, and has {len(values)}.")
@@ -84,9 +88,11 @@ def simulate_ahead(
     """Run paths on from the end of the data; return each step's mean, then its quantiles."""
     problem, steps = record.problem, future.steps
     reps, generator = integer("reps", reps, 1, MAX_REPS), as_generator(rng)
-    require_paths(steps, reps, min(steps, problem.memory))
+    require_paths(
+        steps, reps, min(steps, problem.memory), record.design.terms.size, "`steps` or `reps`"
+    )
     # A known value is one number; only the simulated ones differ by path.
-    recent: list[Any] = list(_latest(problem.variables.endog, problem.memory)[::-1])
+    recent: list[Any] = list(_latest(problem, problem.variables.endog, problem.memory)[::-1])
     bounds, pool, rows = np.array(record.estimate.regime_bounds), innovations(record), []
     with progress_bar() as report:
         for step in range(steps):
@@ -104,4 +110,4 @@ def simulate_ahead(
             # The errors average zero, so leaving them out of the mean only removes noise.
             rows.append([np.mean(mean), *np.quantile(paths, levels)])
             recent = [paths, *recent][: problem.memory]
-    return pd.DataFrame(rows, following(problem.variables.index, steps))
+    return pd.DataFrame(rows, labels_ahead(problem.variables, steps))

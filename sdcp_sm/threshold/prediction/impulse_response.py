@@ -8,6 +8,7 @@ without the shock :math:`\delta`, on the same random numbers.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,12 @@ from sdcp_sm.data.columns.numeric import read_numbers
 from sdcp_sm.data.options import MAX_REPS, RandomState, as_generator, integer, number
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.report.progress import progress_bar
-from sdcp_sm.threshold.design.constants import BAND_DRAWS, BAND_PATH_DIVISOR, MAX_STEPS
+from sdcp_sm.threshold.design.constants import (
+    BAND_DRAWS,
+    BAND_PATH_DIVISOR,
+    MAX_STEPS,
+    STEP_OVERHEAD,
+)
 from sdcp_sm.threshold.design.limits import require_paths
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.prediction.forecast import explosive, innovations
@@ -36,11 +42,16 @@ class ShockSimulation:
     starts: Ints
     seed: int
 
-    def _errors(self, pool: Floats, state: Floats, uniforms: Floats) -> Floats:
+    @cached_property
+    def _pool(self) -> Floats:
+        parts = np.split(innovations(self.record), self.record.estimate.regime_bounds[1:-1])
+        return np.concatenate([np.sort(part) for part in parts])
+
+    def _errors(self, state: Floats, uniforms: Floats) -> Floats:
         """Take a quantile of the residuals of each path's regime."""
         bounds = np.array(self.record.estimate.regime_bounds)
         regime = self.record.regimes(state)
-        errors = pool[bounds[regime] + (uniforms * np.diff(bounds)[regime]).astype(int)]
+        errors = self._pool[bounds[regime] + (uniforms * np.diff(bounds)[regime]).astype(int)]
         # With their mean removed, equal regimes give the linear response without any noise.
         return errors - errors.mean(axis=-1, keepdims=True)
 
@@ -51,8 +62,7 @@ class ShockSimulation:
         record, problem, rng = self.record, self.record.problem, np.random.default_rng(self.seed)
         variables, time = problem.variables, record.sample.time[self.starts]
         outside, delay = variables.state is not None, problem.delay or 0
-        parts = np.split(innovations(record), record.estimate.regime_bounds[1:-1])
-        pool, out = np.concatenate([np.sort(part) for part in parts]), []
+        out = []
         recent = [variables.endog.values[time - lag] for lag in range(1, problem.memory + 1)]
         for step in range(self.steps + 1):
             report(step / (self.steps + 1))
@@ -60,7 +70,7 @@ class ShockSimulation:
             others = [column.values[time + step] for column in variables.exog]
             with np.errstate(all="ignore"):
                 paths = record.mean([*recent[: problem.order], *others], state, at)
-                paths = paths + self._errors(pool, state, rng.random(time.shape))
+                paths = paths + self._errors(state, rng.random(time.shape))
                 paths = paths + np.array([0.0, shock * (step == 0)])[:, None, None]
                 paths = np.nan_to_num(paths, nan=_FAR).clip(-_FAR, _FAR)
             mean = (paths[1] - paths[0]).mean(axis=-1)
@@ -130,7 +140,10 @@ def impulse_responses(
         -(-reps // BAND_PATH_DIVISOR),
     )
     paths = 2 * (reps + BAND_DRAWS * each)
-    require_paths((steps + 1) * len(regimes) * shocks.size, paths, record.problem.memory + 4)
+    # Each case is run twice, for the response and for its band, and has a table of its own.
+    total, held = (steps + 2) * len(regimes) * shocks.size, record.problem.memory + 4
+    lower = "`steps`, `reps` or the number of shocks"
+    require_paths(total, paths + STEP_OVERHEAD, held, record.design.terms.size, lower)
     estimates, draws = _parameters(record, None), _parameters(record, generator)
     frames: list[pd.DataFrame] = []
     with progress_bar() as bar:

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns.labels import read_labels
+from sdcp_sm.data.columns.frames import own_index
+from sdcp_sm.data.columns.labels import Labels, read_labels
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.new_rows import match_columns
 from sdcp_sm.data.sample import Variables, read_variables
-from sdcp_sm.data.time.dates import following
 from sdcp_sm.data.time.timeline import read_timeline
-from sdcp_sm.exceptions import held_warnings
+from sdcp_sm.exceptions import DataWarning, held_warnings, warn
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.threshold.design.problem import ThresholdProblem
+from sdcp_sm.threshold.prediction.origin import labels_ahead, latest, periods, time_labels
 from sdcp_sm.threshold.record import ThresholdRecord
 
 
@@ -39,21 +40,47 @@ def _shared_index(columns: list[Column]) -> pd.Index:
     return indexes[0] if indexes else pd.RangeIndex(first.values.size)
 
 
+def _index_entity(index: pd.Index, name: str | None) -> Labels | None:
+    if name in index.names:
+        return read_labels(index.get_level_values(name), "entity")
+    return read_timeline(index).entity
+
+
+def _same_labels(a: Labels | None, b: Labels) -> bool:
+    return a is not None and np.array_equal(a.codes, b.codes) and a.levels.equals(b.levels)
+
+
+def _new_entity(variables: Variables, index: pd.Index) -> Labels:
+    """Read the entities from the new rows' index, unless the model's own index held others."""
+    own = variables.entity
+    assert own is not None
+    elsewhere = own.name in index.names and own.name not in variables.index.names
+    trusted = elsewhere or _same_labels(_index_entity(variables.index, own.name), own)
+    if not trusted or (labels := _index_entity(index, own.name)) is None:
+        raise ValueError("The model has entity effects, so the new rows need their `entity`.")
+    return labels
+
+
 def _effects(record: ThresholdRecord, entity: Any, index: pd.Index) -> Floats:
     """Return the constant of each new row's entity."""
-    labels, known = read_labels(entity, "entity"), record.sample.entity_labels
+    variables, known = record.problem.variables, record.sample.entity_labels
     assert known is not None
-    if labels is None and record.sample.entity_name in index.names:
-        labels = read_labels(index.get_level_values(record.sample.entity_name), "entity")
-    if (labels := labels or read_timeline(index).entity) is None:
-        raise ValueError("The model has entity effects, so the new rows need their `entity`.")
+    labels = read_labels(entity, "entity") or _new_entity(variables, index)
     if labels.codes.size != len(index) or not (labels.index is None or labels.index.equals(index)):
         raise ValueError("`entity` differs from the other new variables in length or index.")
     positions = known.get_indexer(labels.levels)
-    if (positions < 0).any():
-        unseen = labels.levels[positions.argmin()]
-        raise ValueError(f"`entity` {unseen} was not in the sample, so its effect is unknown.")
-    return np.append(record.effects[positions], np.nan)[labels.codes]
+    if len(lacking := labels.levels[positions < 0]):
+        if len(unseen := lacking[~lacking.isin(record.problem.singletons)]):
+            raise ValueError(
+                f"`entity` {unseen[0]} was not in the sample, so its effect is unknown."
+            )
+        warn(
+            f"{len(lacking)} entities, such as {lacking[0]}, had one row and were dropped from the "
+            "fit, so their predictions are NaN.",
+            DataWarning,
+        )
+    effects = np.append(record.effects, np.nan)[positions]
+    return np.append(effects, np.nan)[labels.codes]
 
 
 def predict_rows(
@@ -74,8 +101,7 @@ def predict_rows(
         columns = _new_state(problem, state) + match_columns(exog, "exog", problem.columns("exog"))
         columns += match_columns(common, "common", problem.columns("common"))
     index, (levels, *controls) = _shared_index(columns), [column.values for column in columns]
-    with np.errstate(over="ignore", invalid="ignore"):
-        mean = np.where(np.isnan(levels), np.nan, record.mean(controls, levels))
+    mean = record.prediction(controls, levels)
     if problem.spec.entity_effects:
         mean += _effects(record, entity, index)
     return pd.Series(mean, index, name="fitted")
@@ -92,7 +118,20 @@ def _continues(old: Variables, new: Variables) -> bool:
     if old.entity is not None or new.entity is not None or not len(new.index):
         return False
     with held_warnings():
-        return bool(following(old.index, 1).get_indexer(new.index[:1])[0] == 0)
+        return bool(labels_ahead(old, 1).get_indexer(time_labels(new)[:1])[0] == 0)
+
+
+def _new_time(old: Variables, new: dict[str, Any]) -> Any:
+    """Return the time of new rows. If the model was given one, so must they be."""
+    line, index = old.timeline, own_index(new["endog"])
+    if new["time"] is not None or not (line.given and old.lagged):
+        return new["time"]
+    if index is not None and line.name in index.names:
+        return index.get_level_values(line.name)
+    dated = pd.DatetimeIndex | pd.PeriodIndex
+    if not (isinstance(index, dated) and isinstance(line.dates, dated)):
+        raise ValueError("The model was given `time`, so the new rows need their `time` too.")
+    return index
 
 
 def one_step(record: ThresholdRecord, new: dict[str, Any]) -> pd.Series:
@@ -107,23 +146,26 @@ def one_step(record: ThresholdRecord, new: dict[str, Any]) -> pd.Series:
         given["exog"] or None,
         common=given["common"] or None,
         entity=new["entity"],
+        time=_new_time(old, new),
         missing="drop",
         lagged=old.lagged,
     )
     labelled = new["entity"] is not None or variables.index.nlevels > 1
     if old.entity is not None and old.lagged and not labelled:
         raise ValueError("The model is of a panel, so the new rows need their `entity`.")
-    continues, size = _continues(old, variables), len(variables.index)
+    continues = _continues(old, variables)
 
     def lagged(column: Column, before: Column, lag: int) -> Floats:
-        if continues:
-            return np.append(before.values[before.values.size - lag :], column.values)[:size]
-        return variables.shifted(column, lag)
+        values = variables.shifted(column, lag)
+        if continues and lag:
+            early = periods(variables) < lag
+            values[early] = latest(old, before, lag)[periods(variables)[early]]
+        return values
 
     state = lagged(variables.state or variables.endog, old.state or old.endog, problem.delay or 0)
     controls = [lagged(variables.endog, old.endog, lag + 1) for lag in range(problem.order)]
     controls += regressors(problem, state, [column.values for column in variables.exog])
-    mean = np.where(np.isnan(state), np.nan, record.mean(controls, state))
+    mean = record.prediction(controls, state)
     series = variables.labelled(replace(variables.endog, values=mean, name="fitted"))
     back = variables.source_rows
     return series if back is None else series.iloc[np.argsort(back)]

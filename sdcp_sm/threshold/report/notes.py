@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdcp_sm.threshold.inference.error_model import Clustered
+from sdcp_sm.threshold.inference.error_model import clusterings
 from sdcp_sm.threshold.inference.intervals import Interval
-from sdcp_sm.threshold.record import ThresholdRecord, omission
+from sdcp_sm.threshold.record import EXACT_FIT, ThresholdRecord, cautions
 
 
 def _errors(record: ThresholdRecord) -> Iterator[str]:
@@ -17,15 +17,35 @@ def _errors(record: ThresholdRecord) -> Iterator[str]:
         yield f"Standard errors allow for the estimation of the {what}."
     elif record.thresholds.size:
         yield "Standard errors take the thresholds as known."
-    if isinstance(errors, Clustered):
-        few = " So few clusters make errors and tests unreliable."
-        few *= errors.clusters.few
-        yield (
-            f"Errors are clustered by {record.sample.groups_name}, and ratios follow Student's t "
-            f"with {record.df_inference:.0f} degrees of freedom.{few}"
+    df = record.df_params[~record.undetermined]
+    law = f"Student's t with {record.df_inference:.0f} degrees of freedom"
+    if record.small_sample and df.size:
+        law = (
+            f"Student's t with Satterthwaite's degrees of freedom, {df.min():.1f} to {df.max():.1f}"
         )
-    elif record.sample.groups is not None:
-        yield f"The errors are not clustered by {record.sample.groups_name}."
+    if clusters := clusterings(errors):
+        few = " So few clusters make errors and tests unreliable." * any(c.few for c in clusters)
+        yield f"Errors are clustered by {record.sample.clustered_by}, and ratios follow {law}.{few}"
+        return
+    if record.small_sample:
+        yield f"Ratios follow {law}."
+    if record.sample.groups is not None:
+        yield f"The errors are not clustered by {record.sample.clustered_by}."
+
+
+def _rows(record: ThresholdRecord) -> Iterator[str]:
+    sample = record.sample
+    if record.uses_time and sample.time_note:
+        yield sample.time_note
+    if sample.weights is not None:
+        yield "The SSR is weighted, with the weights scaled to a mean of one."
+    after = "" if record.problem.delay is None else ", after lagging"
+    counts = {
+        f"for missing values{after}": sample.dropped,
+        "for a weight of zero": sample.weightless,
+        "as the only row of their entity": len(record.problem.singletons),
+    }
+    yield from (f"Rows dropped {why}: {count}." for why, count in counts.items() if count)
 
 
 def _limits(record: ThresholdRecord, intervals: list[Interval]) -> Iterator[str]:
@@ -33,6 +53,8 @@ def _limits(record: ThresholdRecord, intervals: list[Interval]) -> Iterator[str]
     listed = isinstance(spec.grid, np.ndarray)
     limit, mend = ("`trim` or `grid`", "Widen the search") if listed else ("`trim`", "Lower `trim`")
     for j, found in enumerate(intervals):
+        if record.unidentified.thresholds[j]:
+            continue
         if record.profiles[j].at_boundary:
             yield (
                 f"Threshold {j + 1} is at the limit that {limit} sets, so the best fit may lie "
@@ -95,12 +117,5 @@ def notes(record: ThresholdRecord, intervals: list[Interval], speeds: list[Inter
         out.append("The thresholds were given, not estimated.")
     if spec.shape == "kink" and record.thresholds.size and not spec.entity_effects:
         out.append("The constant is the mean at the first kink, with the other regressors at zero.")
-    out += [
-        *_speeds(record, speeds),
-        *_lagged_state(record),
-        *filter(None, [omission(record.estimate)]),
-    ]
-    if dropped := record.sample.dropped:
-        after = "" if record.problem.delay is None else ", after lagging"
-        out.append(f"Rows dropped for missing values{after}: {dropped}.")
-    return out
+    out += [*_speeds(record, speeds), *_lagged_state(record), *cautions(record)]
+    return [*out, *[EXACT_FIT] * record.estimate.exact, *_rows(record)]

@@ -122,11 +122,13 @@ def _time_axes(known: pd.Index, ahead: pd.Index, past: slice) -> tuple[Any, Any,
     return places[: -len(ahead)], places[-len(ahead) :], name
 
 
-def draw_fan(record: ThresholdRecord, forecast: pd.DataFrame, ax: "Axes") -> "Figure":
-    """Draw the end of the series and a forecast: its mean, median, and the ends of each band."""
+def draw_fan(
+    record: ThresholdRecord, known: pd.Index, forecast: pd.DataFrame, ax: "Axes"
+) -> "Figure":
+    """Draw the end of the series, at its `known` times, and a forecast's median and bands."""
     variables = record.problem.variables
     past = slice(max(0, len(variables.index) - max(40, 3 * len(forecast))), None)
-    before, after, name = _time_axes(variables.index, forecast.index, past)
+    before, after, name = _time_axes(known, forecast.index, past)
     values, at = variables.endog.values[past], np.append(before[-1:], after)
     ax.plot(before, values, color="black", linewidth=1.2, label="data")
     _, median, *ends = np.vstack([np.full(forecast.shape[1], values[-1]), forecast]).T

@@ -6,7 +6,7 @@ from sdcp_sm.report.escape import Inequality
 from sdcp_sm.report.regimes import regime_names
 from sdcp_sm.report.tables import Report, Table, coefficients, facts, figure, tails
 from sdcp_sm.threshold.design.transitions import COMMON
-from sdcp_sm.threshold.inference.error_model import Clustered, NeweyWest
+from sdcp_sm.threshold.inference.error_model import NeweyWest, clusterings
 from sdcp_sm.threshold.inference.intervals import Interval
 from sdcp_sm.threshold.record import ThresholdRecord
 from sdcp_sm.threshold.report.notes import notes
@@ -40,8 +40,13 @@ def _header(record: ThresholdRecord) -> Table:
     }
     if spec.entity_effects:
         left["Entity effects"] = str(fit.design.n_effects)
-    if isinstance(errors, Clustered):
-        right["Clusters"] = str(errors.clusters.size)
+    if record.sample.weights is not None:
+        left["Weights"] = str(record.sample.weights_name)
+    if record.sample.time_name is not None and record.uses_time:
+        left["Time"] = record.sample.time_name
+    if clusterings(errors):
+        codes = record.sample.groups, record.sample.second_groups
+        right["Clusters"] = " and ".join(str(each.max() + 1) for each in codes if each is not None)
     elif isinstance(errors, NeweyWest):
         right["HAC lags"] = str(errors.lags)
     return facts(f"Threshold {'Autoregression' if autoregression else 'Regression'}", left, right)
@@ -50,14 +55,14 @@ def _header(record: ThresholdRecord) -> Table:
 def _thresholds(
     record: ThresholdRecord, intervals: list[Interval], speeds: list[Interval], alpha: float
 ) -> Table:
-    transition, errors = record.estimate.transition, record.joint_bse[record.design.terms.size :]
+    errors = record.joint_bse[record.design.terms.size :]
     headers = ["", "estimate", "std err", *tails(alpha)]
     rows = [headers]
     for j, found in enumerate(intervals):
         error = errors[j] if errors.size else np.nan
-        values = record.thresholds[j], error, found.lower, found.upper
+        values = record.reported_thresholds[j], error, found.lower, found.upper
         rows.append([f"threshold {j + 1}", *(state_figure(record, value) for value in values)])
-    for j, (speed, found) in enumerate(zip(transition.speeds, speeds, strict=True)):
+    for j, (speed, found) in enumerate(zip(record.reported_speeds, speeds, strict=True)):
         values = speed, speed * errors[len(speeds) + j], found.lower, found.upper
         rows.append([f"speed {j + 1}", *map(figure, values)])
     if not record.estimate.smooth.any():
@@ -76,7 +81,7 @@ def _coefficients(record: ThresholdRecord, alpha: float) -> list[Table]:
     design, counts = record.design, np.diff(record.estimate.regime_bounds)
     frame, ratio = (
         record.table(alpha).set_axis(design.names),
-        "t" if record.df_inference < np.inf else "z",
+        "z" if np.isinf(record.df_params).all() else "t",
     )
     names = regime_names(record.sample.state_name, threshold_figures(record), closed_above=True)
     titles = {j: _title(j, name, counts[j]) for j, name in enumerate(names)}

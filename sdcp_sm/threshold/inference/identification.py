@@ -1,0 +1,90 @@
+"""Local identification: the parameters along which the sum of squares is flat.
+
+A parameter is not identified if it has a share in a null vector of ``J``, the derivative of the
+mean. So it is when a kink has a single distinct state on one side: any kink in that gap fits as
+well, each with another slope.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from sdcp_sm.numerics.arrays import Bools, Floats
+from sdcp_sm.threshold.design.constants import COLLINEAR, FLAT_SHARE
+from sdcp_sm.threshold.design.transitions import Transition
+from sdcp_sm.threshold.estimation.least_squares import Estimate
+
+
+@dataclass(frozen=True)
+class Unidentified:
+    """Which coefficients, thresholds and speeds could be others, with the same fit."""
+
+    coefficients: Bools
+    thresholds: Bools
+    speeds: Bools
+
+    @classmethod
+    def of(cls, fit: Estimate) -> "Unidentified":
+        """Examine a fit."""
+        size, count = fit.design.terms.size, fit.transition.thresholds.size
+        flat = np.zeros(size + 2 * count, dtype=bool)
+        if fit.smooth.any():
+            to_units = block_diag(fit.to_units, np.eye(fit.smooth.size))
+            for null in _null_vectors(fit):
+                moves = np.abs(to_units @ null) > FLAT_SHARE * (np.abs(to_units) @ np.abs(null))
+                flat[: moves.size] |= moves
+        idle, speeds = _idle(fit), fit.transition.speeds.size
+        thresholds = (flat[size : size + count] | idle) & bool(fit.design.spec.estimated)
+        return cls(flat[:size], thresholds, (flat[size + count :] | idle)[:speeds])
+
+
+def _idle(fit: Estimate) -> Bools:
+    """Tell which thresholds of an exact fit have the same mean on both sides."""
+    terms, data, count = fit.design.terms, fit.design.data, fit.transition.thresholds.size
+    if not (count and fit.exact):
+        return np.zeros(count, dtype=bool)
+    means = np.array([terms.part(j, fit.scaled_params, data.rows) for j in range(count + 1)])
+    if fit.design.spec.shape == "kink":
+        means *= fit.design.state_sd
+    return (np.diff(means, axis=0) ** 2).sum(axis=1) <= COLLINEAR * (data.response @ data.response)
+
+
+def _sides(fit: Estimate) -> Iterator[Transition]:
+    """Yield the transition and, as a kink at a state has two derivatives, those just below it."""
+    design, at = fit.design, fit.transition.thresholds
+    yield fit.transition
+    if design.spec.shape == "kink":
+        below = design.data.just_below(at)
+        on_state = np.flatnonzero(design.at(below).cuts < design.at(at).cuts)
+        yield from (fit.transition.moved(j, below[j]) for j in on_state)
+        if on_state.size > 1:
+            yield replace(fit.transition, thresholds=below)
+
+
+def _null_vectors(fit: Estimate) -> Iterator[Floats]:
+    """Yield the directions, in the standardised parameters, in which a transition moves freely."""
+    design, matrix = fit.design, fit.design.matrix(fit.transition)
+    for side in _sides(fit):
+        jacobian = np.vstack(
+            [matrix, design.gradient(side, fit.scaled_params) * fit.smooth[:, None]]
+        )
+        base, norms = design.project(jacobian), np.linalg.norm(jacobian, axis=1)
+        for p in len(matrix) + np.flatnonzero(fit.smooth & ~base.kept[len(matrix) :]):
+            null = -base.coefficients(jacobian[p])
+            null *= np.abs(null) * norms > FLAT_SHARE * norms[p]
+            null[p] = 1.0
+            yield null
+
+
+def undetermined_states(fit: Estimate, free: Unidentified, state: Floats) -> Bools:
+    """Tell at which states the mean depends on what is not identified. No observed state does."""
+    data, terms, out = fit.design.data, fit.design.terms, np.zeros(np.shape(state), dtype=bool)
+    if not (free.thresholds.any() or free.speeds.any()):
+        return out
+    idle, below = _idle(fit), fit.design.at(state).cuts
+    for j in np.flatnonzero(free.thresholds & ~idle):
+        out |= below == fit.regime_bounds[j + 1]
+    out |= np.isin(fit.transition.regimes(state), terms.regimes[free.coefficients])
+    return out & (np.abs(state - data.state[np.maximum(below - 1, 0)]) > data.tie)
