@@ -1,0 +1,240 @@
+"""Every public entry point, with its main options, against every change that must not matter.
+
+A new entry point or argument gets a row in `CASES`.
+"""
+
+import inspect
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from functools import cache
+
+import numpy as np
+import pytest
+
+import sdcp_sm
+from tests.invariances import calls, tables
+from tests.invariances.calls import (
+    adcf,
+    autoregression,
+    change_point,
+    hansen,
+    many,
+    regression,
+    search,
+    tsay,
+)
+from tests.invariances.tables import Table, firms, quarters, voters
+
+pytestmark = pytest.mark.filterwarnings("ignore::sdcp_sm.SdcpWarning")
+
+S, SX = {"state": "s"}, {"state": "s", "exog": "x"}
+DATED, PANEL = {"time": "d"}, {"entity": "e", "time": "d"}
+HAC = {"cov_type": "HAC"}
+
+#: The call, the data, the model's arguments with roles for columns, and the fit's arguments.
+CASES = {
+    "jump": (change_point, voters, S, {}),
+    "jump controls": (change_point, voters, {"state": "s", "exog": "xk"}, {"cov_type": "HC"}),
+    "jump clusters": (change_point, voters, S | {"groups": "g"}, {}),
+    "jump two-way": (change_point, voters, S | {"groups": "gh"}, {}),
+    "jump weights": (
+        change_point,
+        voters,
+        S | {"weights": "w"},
+        {"bandwidth": 9.5, "grid": [45.5]},
+    ),
+    "jump volatility": (change_point, voters, S, {"target": "volatility"}),
+    "jump curvature": (change_point, voters, S, {"curvature": 0.01}),
+    "jump paper": (change_point, voters, S, {"method": "density-weighted"}),
+    "jump series": (change_point, quarters, DATED | {"lags": 2}, {}),
+    "jump HAC": (change_point, quarters, S | DATED, HAC),
+    "jump panel": (change_point, firms, S | PANEL | {"delay": 1, "difference": True}, HAC),
+    "search": (search, voters, S, {}),
+    "search delays": (search, quarters, DATED | {"delays": 2}, {}),
+    "search weights": (search, voters, S | {"weights": "w", "groups": "gh"}, {}),
+    "many": (many, voters, SX | {"groups": "g"}, {}),
+    "many panel": (many, firms, PANEL, {}),
+    "many weights": (many, voters, S | {"weights": "w", "groups": "gh"}, {}),
+    "regression": (regression, voters, {"state": "s", "exog": "xk"}, {}),
+    "regression kink": (regression, voters, SX | {"shape": "kink"}, {}),
+    "regression logistic": (regression, quarters, SX | {"shape": "logistic"}, {}),
+    "regression three": (regression, voters, S | {"common": "x", "n_regimes": 3}, {}),
+    "regression given": (regression, voters, SX | {"thresholds": 45}, {"cov_type": "HC3"}),
+    "regression clusters": (regression, voters, SX | {"groups": "g"}, {}),
+    "regression two-way": (regression, voters, SX | {"groups": "gh"}, {}),
+    "regression weights": (regression, voters, SX | {"weights": "w", "thresholds": 45.5}, {}),
+    "regression effects": (regression, firms, SX | {"entity": "e", "entity_effects": True}, {}),
+    "regression HAC": (regression, firms, SX | PANEL, HAC),
+    "AR": (autoregression, quarters, {"order": 2}, {}),
+    "AR outside": (autoregression, quarters, SX, {}),
+    "AR select": (autoregression, quarters, {"max_order": 2}, {}),
+    "AR dated": (autoregression, quarters, DATED, HAC),
+    "AR panel": (autoregression, firms, PANEL, {}),
+    "hansen": (hansen, quarters, {"order": 2}, {}),
+    "hansen dated": (hansen, firms, S | PANEL, {"statistic": "LM"}),
+    "tsay": (tsay, quarters, {"order": 2}, {}),
+    "tsay dated": (tsay, firms, S | PANEL, {}),
+    "adcf": (adcf, quarters, {}, {"nlags": 2}),
+    "adcf dated": (adcf, quarters, DATED, {"nlags": 2}),
+}
+
+
+def unordered(call, options):
+    """Whether the order of the rows carries no time."""
+    lags = call in (autoregression, hansen, tsay, adcf) or "state" not in options
+    return "time" in options or not lags
+
+
+def takes_frames(call, options):
+    return call in (change_point, regression, many)
+
+
+def given(argument):
+    return lambda call, options: argument in options
+
+
+def always(call, options):
+    return True
+
+
+def form(name):
+    return lambda table: replace(table, form=name)
+
+
+#: Random draws go to the rows in their order, so only these may move with it.
+DRAWN = ("pvalue", "pvalue_adjusted")
+
+#: The change, the cases that it applies to, and the numbers that it may move.
+CHANGES = {
+    "shuffle": (tables.shuffled, unordered, DRAWN),
+    "sort": (tables.sorted_by_state, unordered, DRAWN),
+    "units": (tables.in_other_units, always, ()),
+    "origin": (tables.from_another_origin, given("state"), ()),
+    "names": (tables.with_other_names, always, ()),
+    "integer names": (tables.with_integer_names, always, ()),
+    "labels": (
+        tables.relabelled,
+        lambda _, o: {"groups", "entity"} & {*o} or "k" in o.get("exog", ""),
+        (),
+    ),
+    "unused columns": (tables.with_unused_columns, takes_frames, ()),
+    "lone entities": (tables.with_lone_entities, given("entity_effects"), ("nobs",)),
+    "rounding error": (tables.with_rounding_error, always, ()),
+    "pandas": (form("pandas"), lambda call, _: call in (change_point, regression), ()),
+    "arrays": (form("arrays"), always, ()),
+    "polars": (form("polars"), always, ()),
+}
+
+#: Why some cases fail, with patterns of their "case / change". Each must fail while it is here.
+KNOWN_FAILURES = {
+    "The jump test has no weights or two-way clusters": [
+        "jump two-way / *", "jump weights / *", "search weights / *", "many weights / *",
+    ],
+    "The jump test depends on the order of tied rows": [
+        *(
+            f"{name} / {change}"
+            for name in (
+                "jump", "jump controls", "jump clusters", "jump curvature", "jump volatility", "many",
+            )
+            for change in ("shuffle", "sort", "unused columns")
+        ),
+        "jump paper / sort", "search / shuffle", "search / sort", "many / names",
+    ],
+    "The jump test's HAC errors depend on the order of the entities": ["jump panel / labels"],
+    "The threshold models take no `time` or `weights`": [
+        "regression HAC / *", "regression weights / *", "AR dated / *", "AR panel / *",
+        "hansen dated / *", "tsay dated / *",
+    ],
+    "Entities of one row count for `trim`": ["regression effects / lone entities"],
+    "adcf takes no `time`": ["adcf dated / *"],
+}  # fmt: skip
+
+
+def case(name, change):
+    label = f"{name} / {change}"
+    reasons = [
+        why
+        for why, patterns in KNOWN_FAILURES.items()
+        if any(fnmatchcase(label, p) for p in patterns)
+    ]
+    marks = [pytest.mark.xfail(reason=why, strict=True) for why in reasons[:1]]
+    return pytest.param(name, change, id=label, marks=marks)
+
+
+def cases(change, applies):
+    return [case(name, change) for name, (call, _, o, _) in CASES.items() if applies(call, o)]
+
+
+@cache
+def original(data):
+    return Table(data())
+
+
+@cache
+def expected(name):
+    call, data, options, fitting = CASES[name]
+    return call(original(data), options, fitting)
+
+
+def assert_same(ours, theirs, keys):
+    for key in keys:
+        np.testing.assert_allclose(ours[key], theirs[key], rtol=1e-5, atol=1e-7, err_msg=key)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"), [c for change, row in CHANGES.items() for c in cases(change, row[1])]
+)
+def test_a_change_moves_nothing(name, change):
+    (call, data, options, fitting), (apply, _, free) = CASES[name], CHANGES[change]
+    before, after = expected(name), call(apply(original(data)), options, fitting)
+    assert_same(after, before, [key for key in before if key not in free])
+
+
+def predicts(call, options):
+    return call in (regression, autoregression) or (
+        call is change_point and {"delay", "lags"}.isdisjoint(options)
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        c
+        for kind in ("formula", "pandas", "arrays", "polars")
+        for c in cases(f"predict from {kind}", predicts)
+        if kind != "formula" or CASES[c.values[0]][0] is not autoregression
+    ],
+)
+def test_a_prediction_for_the_own_rows_is_the_fit(name, change):
+    call, data, options, fitting = CASES[name]
+    table = replace(original(data), form=change.split()[-1])
+    np.testing.assert_allclose(*calls.predicted(call, table, options, fitting), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [case(name, "repeated rows") for name in ("jump weights", "regression weights")],
+)
+def test_integer_weights_are_repeated_rows(name, change):
+    call, data, options, fitting = CASES[name]
+    unweighted = {key: value for key, value in options.items() if key != "weights"}
+    repeated = call(tables.with_repeated_rows(original(data)), unweighted, fitting)
+    assert_same(expected(name), repeated, ["scan" if call is change_point else "fitted"])
+
+
+def test_every_entry_point_has_a_case():
+    covered = {
+        "ChangePointModel",
+        "ThresholdAR",
+        "ThresholdRegression",
+        "fit_many",
+        "search_states",
+    }
+    public = {name: getattr(sdcp_sm, name) for name in sdcp_sm.__all__}
+    models = {name for name, item in public.items() if hasattr(item, "fit")}
+    functions = {
+        name
+        for name, item in public.items()
+        if inspect.isfunction(item) and "endog" in inspect.signature(item).parameters
+    }
+    assert models | functions == covered | {"hansen_test", "tsay_test"}
