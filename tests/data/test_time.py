@@ -35,6 +35,9 @@ TIMES = {
     "quarters as text": [f"Q{p.quarter} {p.year}" for p in QUARTERS],
     "months as text": [f"{p.year}m{p.month}" for p in MONTHS],
     "months": MONTHS,
+    "months, day first": MONTHS.strftime("01/%m/%Y"),
+    "months, month first": MONTHS.strftime("%m/01/%Y"),
+    "year and a counter": {"year": MONTHS.year, "t": COUNT + 1},
     "fiscal quarters": QUARTERS.asfreq("Q-JUN"),
     "month ends": MONTHS.to_timestamp(how="end").normalize(),
     "last business days": [pd.offsets.BMonthEnd().rollforward(d) for d in MONTHS.to_timestamp()],
@@ -60,7 +63,8 @@ TIMES = {
 def test_lags_follow_the_periods(noise, kind):
     columns = TIMES[kind] if isinstance(TIMES[kind], dict) else {"when": TIMES[kind]}
     y, names = pd.Series(noise[:N]).mask(np.isin(COUNT, [20, 50, 51, 90])), list(columns)
-    frame = pd.DataFrame({"y": y, **columns}).dropna().sample(frac=1, random_state=0)
+    frame = pd.DataFrame({"y": y, **columns}).dropna()
+    frame = frame if kind.endswith("first") else frame.sample(frac=1, random_state=0)
     frame["date"] = pd.date_range("2000", periods=len(frame))
     expected = sample(y, lags=[2], missing="drop")
     for got in (
@@ -156,6 +160,12 @@ def test_a_time_under_another_name(firms):
 
 def test_a_year_that_every_entity_lacks_is_a_gap(firms):
     assert lagged_x(firms[firms["year"] != 2005]).nobs == 40 * 7
+
+
+def test_a_guess_keeps_the_lags_of_uneven_visits(firms):
+    visits = firms.drop(columns="year").assign(time=np.tile([*range(0, 18, 2), 17], 40))
+    with pytest.warns(DataWarning, match="gaps; the rows were lagged as they stand"):
+        assert_same_numbers(lagged_x(visits), lagged_x(firms))
 
 
 def test_lags_are_taken_before_the_subset(firms):

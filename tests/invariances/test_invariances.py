@@ -134,7 +134,8 @@ KNOWN_FAILURES = {
         *(
             f"{name} / {change}"
             for name in (
-                "jump", "jump controls", "jump clusters", "jump curvature", "jump volatility", "many",
+                "jump", "jump controls", "jump clusters", "jump curvature", "jump volatility",
+                "many",
             )
             for change in ("shuffle", "sort", "unused columns")
         ),

@@ -31,6 +31,11 @@ class Periods:
     step: str | None
     closures: bool = False
 
+    @property
+    def coverage(self) -> float:
+        """The share of the periods from first to last that some row has."""
+        return pd.unique(self.numbers).size / (int(np.ptp(self.numbers)) + 1)
+
 
 def within_cycles(cycles: Any, parts: Any, length: int | None = None) -> Ints:
     """Count on through the numbered parts of cycles, such as the months of years."""
@@ -124,6 +129,12 @@ def _dated(key: Any, distinct: Any, rank: Ints, same: Bools) -> Periods:
     return Periods(numbers, _in_words(step), closures=step < 1 - _SLACK)
 
 
+def periods_of(key: Any) -> Periods:
+    """Return the periods of the distinct dates or numbers in `key`, in rising order."""
+    distinct = np.unique(key)
+    return count_periods(distinct, np.ones(distinct.size - 1, bool))
+
+
 def count_periods(key: Any, same: Bools) -> Periods:
     """Return the periods of dates or numbers that are sorted by entity and then by time.
 
@@ -136,6 +147,8 @@ def count_periods(key: Any, same: Bools) -> Periods:
     if distinct.size < 2:
         return Periods(rank, None)
     if key.dtype.kind == "M":
+        if rising and ((gaps := np.diff(key)) == gaps[0]).all():
+            return Periods(rank, _in_words(gaps[0] / np.timedelta64(1, "D")))
         return _dated(key, distinct, rank, same)
     gaps = np.diff(distinct).astype(float)
     if (step := _step(gaps, gaps.min())) is None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sdcp_sm.data.columns.labels import Labels, combined, encode
 from sdcp_sm.data.time.dates import TimeField, time_field
-from sdcp_sm.data.time.periods import as_days, count_periods, within_cycles
+from sdcp_sm.data.time.periods import as_days, periods_of, within_cycles
 from sdcp_sm.numerics.arrays import Bools, Ints
 
 _KINDS = ("year", "date", "count", "part")
@@ -99,15 +99,15 @@ def _within(outer: Any, inner: Any, length: int | None = None) -> Ints:
     A fiscal year starts at a later month than the first. That is taken to be so where the rows
     run in order, and the months turn over within every year.
     """
-    codes, cycles = encode(outer)
-    distinct = cycles.to_numpy()
-    outer = count_periods(distinct, np.ones(distinct.size - 1, bool)).numbers[codes]
+    outer = periods_of(outer).numbers[np.unique(outer, return_inverse=True)[1]]
     ranks, parts = encode(inner)
     count, turns = len(parts), np.flatnonzero(np.diff(outer) == 1) + 1
     if turns.size > 1 and count > 2 and (np.diff(ranks) % count == 1).all() and ranks[turns[0]]:
         return outer * count + (ranks - ranks[turns[0]]) % count
     if not np.isin(parts, np.arange(length + 1 if length else 367)).all():
         return outer * count + ranks
+    if length is None and parts[-1] > 12 and in_order(ranks[np.lexsort((ranks, outer))], None):
+        return parts.to_numpy(np.int64)[ranks]  # The parts count on, from one cycle to the next.
     return within_cycles(outer, parts.to_numpy()[ranks], length)
 
 

@@ -12,6 +12,8 @@ from sdcp_sm.data.time.source import Times, in_order
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Bools, Ints
 
+#: A guessed time sets a panel's periods if it has rows in more than this share of them.
+_MOST = 2 / 3
 PANEL = "If they hold several series, pass `entity`, or use fit_many with `by`."
 
 
@@ -112,7 +114,8 @@ def undated(entity: Labels | None) -> Timeline:
 def by_time(key: Any, times: Times, entity: Labels | None) -> Timeline:
     """Sort the rows by entity and time, and count the periods. Rows that lack either come last.
 
-    A time that was only guessed makes no gap in a single series, nor of a panel's closed days.
+    A time that was only guessed makes no gap in a single series, nor in a panel that is closed
+    at weekends or observed at uneven steps.
     """
     size = key.size
     runs = np.zeros(size, np.int64) if entity is None else entity.codes
@@ -124,7 +127,9 @@ def by_time(key: Any, times: Times, entity: Labels | None) -> Timeline:
     order = np.arange(size) if ready else np.lexsort((key, runs))
     same, ordered = np.diff(runs[order]) == 0, key[order[:count]]
     periods = count_periods(ordered, same[: count - 1])
-    follow = times.given or (entity is not None and not periods.closures)
+    follow = times.given or (
+        entity is not None and not periods.closures and periods.coverage > _MOST
+    )
     numbers = np.pad(periods.numbers, (0, size - count))
     moves = counted = np.diff(numbers)
     if not follow:

@@ -9,6 +9,7 @@ import pandas as pd
 from sdcp_sm.data.columns.labels import Labels, encode
 from sdcp_sm.data.time.date_text import looks_like_dates
 from sdcp_sm.data.time.given import implied_entity
+from sdcp_sm.data.time.periods import periods_of
 from sdcp_sm.data.time.source import (
     Times,
     from_columns,
@@ -33,7 +34,11 @@ def _reading(times: Times, entity: Labels | None) -> Any | None:
     ordered = [key for key in times.keys if in_order(key, entity)]
     first, *others = ordered or times.keys
     ranks = encode(first)[0]
-    return first if ordered or all(np.array_equal(ranks, encode(k)[0]) for k in others) else None
+    alike = [key for key in others if np.array_equal(ranks, encode(key)[0])]
+    if not ordered and len(alike) < len(others):
+        return None
+    # 02/01 and 03/01 are in order as days and as months, but only one reading leaves no gaps.
+    return max([first, *alike], key=lambda key: (p := periods_of(key)).coverage * bool(p.step))
 
 
 def _unsorted_text(line: Timeline, times: Times) -> Timeline:
