@@ -70,7 +70,7 @@ class _Candidate:
 
     @property
     def dates(self) -> StateDates | None:
-        return self.variables.state and self.variables.state.dates
+        return (self.variables.state or self.variables.endog).dates
 
 
 def _delays(delays: Any, outside: bool) -> Sequence[int]:

@@ -181,7 +181,8 @@ def read_variables(
     entity, weights = read_labels(entity, "entity"), read_weights(weights)
     numbers = columns + regressors + ([weights] if weights else [])
     index = _common_index(numbers, clusters + absorbed + ([entity] if entity else []))
-    index = own_index(time) if index is None and np.shape(own_index(time)) == (size,) else index
+    if index is None and (labelled := own_index(time)) is not None and len(labelled) == size:
+        index = labelled
     excluded = source.excluded if source else excluded
     if weights is not None:
         weights = checked_weights(replace(weights, index=index), missing, excluded)

@@ -63,8 +63,7 @@ TIMES = {
 def test_lags_follow_the_periods(noise, kind):
     columns = TIMES[kind] if isinstance(TIMES[kind], dict) else {"when": TIMES[kind]}
     y, names = pd.Series(noise[:N]).mask(np.isin(COUNT, [20, 50, 51, 90])), list(columns)
-    frame = pd.DataFrame({"y": y, **columns}).dropna()
-    frame = frame if kind.endswith("first") else frame.sample(frac=1, random_state=0)
+    frame = pd.DataFrame({"y": y, **columns}).dropna().sample(frac=1, random_state=0)
     frame["date"] = pd.date_range("2000", periods=len(frame))
     expected = sample(y, lags=[2], missing="drop")
     for got in (

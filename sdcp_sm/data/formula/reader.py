@@ -315,7 +315,7 @@ def read_formula(
     shifted = lags_anything(f"{formula} {state} {common}")
     lags = lagged or shifted or state is None or state == formula.split("~")[0].strip()
     line, whole = _timeline(frame, positions, units, times, lags)
-    excluded = ~np.isin(np.arange(size), positions) if whole else None
+    excluded = ~np.isin(np.arange(size), positions) if whole and positions is not None else None
     if (positions := None if whole else positions) is not None:
         clusters, absorbed = ([x.take(positions) for x in part] for part in (clusters, absorbed))
         units = units and units.take(positions)

@@ -88,9 +88,8 @@ class Timeline:
 
     def agrees(self, other: "Timeline", size: int) -> bool:
         """Return whether another timeline gives every row the same lag."""
-        same = np.array_equal(
-            *(np.arange(size) if x.order is None else x.order for x in (self, other))
-        )
+        mine, theirs = (np.arange(size) if x.order is None else x.order for x in (self, other))
+        same = np.array_equal(mine, theirs)
         return same and np.array_equal(self.follows(size), other.follows(size))
 
 

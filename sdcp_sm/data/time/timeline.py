@@ -111,11 +111,9 @@ def _guessed(times: Times, entity: Labels | None, frame: pd.DataFrame | None) ->
     if not (known := times.known).all():
         if times.column and in_order(times.keys[0][known], entity and entity.take(known)):
             return undated(entity).doubted(missing, advice)
-        usable = key is not None and known.mean() > 1 - _STACKED
-        usable = (
-            usable and repeats(key[known], entity and entity.take(known)) < _STACKED * known.size
-        )
-        line = by_time(key, times, entity) if usable else undated(entity)
+        line, units = undated(entity), entity and entity.take(known)
+        if key is not None and repeats(key[known], units) + (~known).sum() < _STACKED * known.size:
+            line = by_time(key, times, entity)
         return replace(line, dated=False, dates=None).refused(missing, advice)
     if key is None:
         return _unsorted_text(undated(entity), times)
