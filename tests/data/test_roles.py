@@ -170,7 +170,7 @@ def test_a_caret_is_no_power(frame):
     for term in ("I(ind^2)", "I(x^2)", "np.log(1 + firm^ind)"):
         with pytest.raises(ValueError, match=r"write a power with `\*\*`"):
             formula_sample(f"y ~ {term}", frame, state="z")
-    got = formula_sample("y ~ I((x > 0) ^ (z > 0))", frame, state="z")
+    got = formula_sample("y ~ I(1.0 * ((x > 0) ^ (z > 0)))", frame, state="z")
     np.testing.assert_array_equal(got.controls[:, 0], frame["x"] * frame["z"] < 0)
 
 
