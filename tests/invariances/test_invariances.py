@@ -142,11 +142,6 @@ KNOWN_FAILURES = {
         "jump paper / sort", "search / shuffle", "search / sort", "many / names",
     ],
     "The jump test's HAC errors depend on the order of the entities": ["jump panel / labels"],
-    "The threshold models take no `time` or `weights`": [
-        "regression HAC / *", "regression weights / *", "AR dated / *", "AR panel / *",
-        "hansen dated / *", "tsay dated / *",
-    ],
-    "Entities of one row count for `trim`": ["regression effects / lone entities"],
     "adcf takes no `time`": ["adcf dated / *"],
 }  # fmt: skip
 
