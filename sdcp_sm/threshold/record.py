@@ -38,7 +38,11 @@ from sdcp_sm.threshold.inference.error_model import (
     clustered,
     clusterings,
 )
-from sdcp_sm.threshold.inference.identification import Unidentified, undetermined_states
+from sdcp_sm.threshold.inference.identification import (
+    Unidentified,
+    flat_stretch,
+    undetermined_states,
+)
 from sdcp_sm.threshold.inference.intervals import Interval, Profile
 from sdcp_sm.threshold.inference.satterthwaite import effective_df, working_sd
 
@@ -289,7 +293,8 @@ class ThresholdRecord:
         # The profile may hold other thresholds fixed, which the Wald interval does not.
         margin = np.sqrt(critical * np.diag(self._covariance.classical)[self.design.terms.size + j])
         lower, upper = np.clip(self.thresholds[j] + [-margin, margin], *profile.values[[0, -1]])
-        lower, upper = min(found.lower, lower), max(found.upper, upper)
+        first, last = flat_stretch(self.estimate, self.unidentified, j)
+        lower, upper = min(found.lower, lower, first), max(found.upper, upper, last)
         truncated = lower <= profile.values[0] or upper >= profile.values[-1]
         return Interval(lower, upper, critical, bool(truncated))
 
@@ -367,11 +372,11 @@ def cautions(record: ThresholdRecord) -> Iterator[str]:
     names = [f"threshold {j + 1}" for j in np.flatnonzero(free.thresholds)]
     names += [f"speed {j + 1}" for j in np.flatnonzero(free.speeds)]
     if names:
-        why = "The state has too few distinct values in a regime"
+        why = "The state has too few distinct values in a regime or a transition"
         why += ", or two regimes have exactly the same mean" * fit.exact
         yield (
             f"Not identified, and so NaN: {', '.join([*names, *labels[free.coefficients]])}. "
-            f"{why}, so that other values fit just as well. `threshold_conf_int` spans them. Pass "
+            f"{why}, so that other values fit just as well. The intervals span them. Pass "
             "known `thresholds`, or fit fewer regimes."
         )
     if isinstance(record.errors, TwoWayClustered) and record.negative_variances.any():

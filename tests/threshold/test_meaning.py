@@ -102,10 +102,20 @@ def test_a_kink_beside_a_single_state_is_not_identified(doses):
         fit = ThresholdRegression(y, state=x, shape="kink").fit()
     free = int(doses[1] < 0)
     assert np.isnan([fit.thresholds[0], fit.params.iloc[free], fit.bse.iloc[free]]).all()
+    lower, upper = fit.threshold_conf_int()[0]
+    assert lower <= min(doses[:2]) and max(doses[:2]) <= upper
     assert fit.params.iloc[1 - free] == approx(0.01)
     assert fit.predict(state=x).to_numpy() == approx(fit.fittedvalues.to_numpy())
     with pytest.warns(DataWarning, match="1 predictions are NaN"):
         assert fit.predict(state=[doses[1] / 2, doses[2] * 1.5]).isna().tolist() == [True, False]
+
+
+def test_three_states_do_not_identify_a_logistic():
+    x = np.repeat([0, 1, 2.0], 10)
+    with pytest.warns(DataWarning, match="Not identified"):
+        fit = ThresholdRegression(x**2 + np.tile([-0.1, 0.1], 15), state=x, shape="logistic").fit()
+    assert np.isnan([*fit.params, *fit.thresholds, *fit.speeds]).all()
+    assert fit.fittedvalues.to_numpy() == approx(x**2, abs=1e-6)
 
 
 @pytest.mark.parametrize("origin", [0.7, 1e9])

@@ -137,7 +137,7 @@ def test_entities_of_one_row_are_dropped(d):
         (300, *alone.thresholds, *alone.pvalues)
     )
     assert "only row of their entity: 200" in fit.summary().extra_txt
-    with pytest.warns(DataWarning, match="200 entities"):
+    with pytest.warns(DataWarning, match="dropped from the fit: 200"):
         assert fit.predict(both).isna().sum() == 200
 
 

@@ -35,9 +35,37 @@ class Unidentified:
             for null in _null_vectors(fit):
                 moves = np.abs(to_units @ null) > FLAT_SHARE * (np.abs(to_units) @ np.abs(null))
                 flat[: moves.size] |= moves
+        if fit.design.spec.shape == "logistic":
+            _logistic(fit, flat)
         idle, speeds = _idle(fit), fit.transition.speeds.size
         thresholds = (flat[size : size + count] | idle) & bool(fit.design.spec.estimated)
         return cls(flat[:size], thresholds, (flat[size + count :] | idle)[:speeds])
+
+
+def _logistic(fit: Estimate, flat: Bools) -> None:
+    """Follow a logistic's flat direction beyond the estimate, and mark in `flat` what it moves.
+
+    Three distinct states fit the two levels, the threshold and the speed in endless ways. With more
+    the transition is steep, and holds one state: that places it, and only its speed is free.
+    """
+    terms, state, count = fit.design.terms, fit.design.data.state, fit.transition.thresholds.size
+    coefficients, thresholds, speeds = np.split(flat, [terms.size, terms.size + count])
+    for j in np.flatnonzero(thresholds | speeds):
+        few = np.unique(state[fit.regime_bounds[j] : fit.regime_bounds[j + 2]]).size <= 3
+        thresholds[j], speeds[j] = few, True
+        coefficients |= few & np.isin(terms.regimes, [j, j + 1])
+
+
+def flat_stretch(fit: Estimate, free: Unidentified, j: int) -> tuple[float, float]:
+    """Return the observed states between which threshold `j` could lie with the same fit."""
+    design, at = fit.design, fit.transition.thresholds[j]
+    if not free.thresholds[j]:
+        return at, at
+    state, cut = design.data.state, fit.regime_bounds[j + 1]
+    lower, upper = state[cut - 1], state[cut]
+    if at <= lower + design.data.tie and j in design.terms.regimes[free.coefficients]:
+        lower, upper = state[max(int(np.searchsorted(state, lower)) - 1, 0)], at
+    return lower, upper
 
 
 def _idle(fit: Estimate) -> Bools:

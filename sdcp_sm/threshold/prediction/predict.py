@@ -75,8 +75,8 @@ def _effects(record: ThresholdRecord, entity: Any, index: pd.Index) -> Floats:
                 f"`entity` {unseen[0]} was not in the sample, so its effect is unknown."
             )
         warn(
-            f"{len(lacking)} entities, such as {lacking[0]}, had one row and were dropped from the "
-            "fit, so their predictions are NaN.",
+            f"Predictions are NaN for the entities that had one row and were dropped from the fit: "
+            f"{len(lacking)}, such as {lacking[0]}.",
             DataWarning,
         )
     effects = np.append(record.effects, np.nan)[positions]
