@@ -30,16 +30,13 @@ def _relative(
 
 
 def positive_two_way_sum(first: Floats, second: Floats, cells: Floats) -> Floats:
-    """Return ``V_12 + (V_1 - V_12)+ + (V_2 - V_12)+``, which is at least each one-way variance.
+    """Return ``V_12 + (V_1 + V_2 - 2 V_12)+``: the plain sum, but no less than ``V_12``.
 
-    Neither clustering may lower the variance: eigenvalues relative to ``V_12`` are cut at zero,
-    so the result does not depend on the variables' units.
+    Eigenvalues are taken relative to ``V_12``, so the result does not depend on the units.
     """
-    total = cells.copy()
-    for one_way in (first, second):
-        root, excess, _ = _relative(one_way, cells, lambda values: (values - 1).clip(min=0))
-        total += root @ excess @ root.swapaxes(-1, -2)
-    return total
+    plain = two_way_sum(first, second, cells)
+    root, floored, _ = _relative(plain, cells, lambda values: values.clip(min=1))
+    return root @ floored @ root.swapaxes(-1, -2)
 
 
 def recolouring(drawn: Floats, wanted: Floats) -> Floats:

@@ -355,7 +355,7 @@ EXACT_FIT = "The model fits exactly: its residuals are rounding error, so ratios
 #: What is done about a two-way clustered variance that is not positive.
 NOT_POSITIVE = (
     "The two-way clustered variance of {} is not positive, as can happen in a finite sample. It "
-    "is replaced by one in which neither clustering may lower the variance."
+    "is replaced by one that is no less than the variance clustered by their cells."
 )
 
 

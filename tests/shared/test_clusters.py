@@ -23,10 +23,10 @@ def test_intersection():
     assert cells.codes.tolist() == [0, 1, 2, 2, 0]
 
 
-def test_the_positive_sum_is_the_plain_one_unless_a_clustering_lowers_the_variance():
+def test_the_positive_sum_is_the_plain_one_unless_clustering_lowers_the_variance():
     a, b, cells = (x @ x.T for x in np.random.default_rng(0).normal(size=(3, 3, 8)))
     assert positive_two_way_sum(cells + a, cells + b, cells) == approx(a + b + cells)
-    assert positive_two_way_sum(cells + a, cells / 2, cells) == approx(a + cells)
+    assert positive_two_way_sum(cells / 3, cells / 2, cells) == approx(cells)
     units = np.outer([1e-8, 1, 1e8], [1e-8, 1, 1e8])
     rescaled = positive_two_way_sum(a * units, b * units, cells * units) / units
     assert rescaled == approx(positive_two_way_sum(a, b, cells))

@@ -26,7 +26,7 @@ def _order_ties_by_value(sample: Sample, order: Ints, state: Floats) -> Ints:
     if not tied.size:
         return order
 
-    def key(values: Floats) -> Floats:
+    def key(values: Floats | Ints) -> Floats:
         """Map values to [0, 1], without their rounding error."""
         return np.round((values - values.min()) / (np.ptp(values) or 1.0), 10)
 

@@ -10,8 +10,8 @@ where ``V`` estimates the variance of ``u`` from the residuals ``e`` and from ``
 model's regressors. A draw keeps the regressors, takes ``e`` times random multipliers as the
 response, and computes the largest statistic again; ``V`` stays as it is.
 
-No multipliers reproduce a two-way clustered ``V``. There a row's multiplier is the sum of its two
-clusters', and each candidate's ``u`` is mapped linearly to one whose variance is ``V``.
+No multipliers reproduce a two-way clustered ``V``. There they follow the clustering with fewer
+clusters, and each candidate's ``u`` is mapped linearly to one whose variance is ``V``.
 """
 
 from collections.abc import Iterator
@@ -139,7 +139,7 @@ def score_variance(
         parts = _direct_variances(scan, moments, errors)
         stack = combined(parts)
         if isinstance(errors, TwoWayClustered):
-            maps = recolouring((parts[0] + parts[1]) / 2, stack)
+            maps = recolouring(parts[0], stack)
         variance = stack.transpose(1, 2, 0)
     # A regressor that adds nothing has a variance of pure rounding error.
     adds = moments.factor[1]

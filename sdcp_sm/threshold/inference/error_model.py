@@ -62,7 +62,10 @@ class Clustered:
 
 @dataclass(frozen=True)
 class TwoWayClustered:
-    """Errors that may be correlated between rows that share either of two clusters."""
+    """Errors that may be correlated between rows that share either of two clusters.
+
+    The `first` clustering has the fewer clusters.
+    """
 
     first: Clustered
     second: Clustered
@@ -74,8 +77,8 @@ class TwoWayClustered:
         return self.first, self.second, Clustered(cells)
 
     def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
-        """Draw multipliers of variance one, which reproduce the mean of the one-way variances."""
-        return (self.first.multipliers(rng, reps) + self.second.multipliers(rng, reps)) / np.sqrt(2)
+        """Draw those of the first clustering."""
+        return self.first.multipliers(rng, reps)
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,7 @@ def _sides(fit: Estimate) -> Iterator[Transition]:
     if design.spec.shape == "kink":
         below = design.data.just_below(at)
         on_state = np.flatnonzero(design.at(below).cuts < design.at(at).cuts)
-        yield from (fit.transition.moved(j, below[j]) for j in on_state)
+        yield from (fit.transition.moved(j, below[j]) for j in on_state.tolist())
         if on_state.size > 1:
             yield replace(fit.transition, thresholds=below)
 
