@@ -81,7 +81,7 @@ class SortedRegression:
             np.divide(centred[order], scales[j], out=rows[j])
         if sample.weights is not None:
             rows *= np.sqrt(sample.weights / sample.weights.mean())[order]
-        return cls(state, rows, names, centers, scales, order, tie, in_time)
+        return cls(state, rows, names, centers, scales, order, tie=tie, ties_in_time_order=in_time)
 
     @property
     def nobs(self) -> int:
