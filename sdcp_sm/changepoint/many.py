@@ -150,10 +150,9 @@ def fit_many(
         "difference": flag("difference", difference),
         "missing": choice("missing", missing, ("raise", "drop")),
     }
-    roles, frame = (
-        Roles(by, endog, time, state, exog, groups, entity, weights),
-        read_frame(frame, "frame"),
-    )
+    labelling = {"groups": groups, "entity": entity, "weights": weights}
+    roles = Roles(by=by, endog=endog, time=time, state=state, exog=exog, **labelling)
+    frame = read_frame(frame, "frame")
     scale = next((StateDates.of(column) for column in roles.columns(frame, "state")), None)
     settings = check_settings(**in_state_units(options, scale and scale[0]))
     dated = {name: options[name] for name in IN_STATE_UNITS if scale and name in options}

@@ -68,9 +68,9 @@ class OneSeries:
             exog,
             state,
             [labels.take(rows) for labels in self.groups],
-            self.entity and self.entity.take(rows),
-            self.time and self.time.take(rows),
-            self.weights and replace(self.weights, values=self.weights.values[rows]),
+            entity=self.entity and self.entity.take(rows),
+            time=self.time and self.time.take(rows),
+            weights=self.weights and replace(self.weights, values=self.weights.values[rows]),
         )
 
     def read(self, missing: str, lagged: bool, delayed: bool) -> tuple[Variables, dict[str, Any]]:
