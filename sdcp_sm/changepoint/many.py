@@ -19,7 +19,7 @@ from sdcp_sm.changepoint.settings import Settings
 from sdcp_sm.data.columns.dates import StateDates
 from sdcp_sm.data.columns.frames import read_frame
 from sdcp_sm.data.options import RandomState, child_seeds, choice, flag, integer
-from sdcp_sm.data.sample import read_lags
+from sdcp_sm.data.sample import read_lags, read_variables
 from sdcp_sm.data.series import OneSeries, Roles, split
 from sdcp_sm.exceptions import DataWarning, SdcpWarning, held_warnings, warn, warn_of_tasks
 from sdcp_sm.numerics.arrays import silent
@@ -48,7 +48,10 @@ def _fit_one(
     try:
         with held_warnings() as notices:
             lagged, delayed = _lags_anything(options, outside), outside and bool(options["delay"])
-            variables, span = series.read(options["missing"], lagged, delayed)
+            parts, span = series.trimmed(delayed)
+            variables = read_variables(
+                **parts, missing=options["missing"], lagged=lagged, reserved=(), date_state=True
+            )
             problem = ChangePointProblem.of(variables, *(options[name] for name in _LAGGING))
             if (dates := problem.sample.state_dates) is not None:
                 settings = check_settings(**settings.arguments | in_state_units(dated, dates))

@@ -12,6 +12,7 @@ from sdcp_sm.data.columns.frames import own_index
 from sdcp_sm.data.columns.labels import Labels, read_absorbed, read_groups, read_labels
 from sdcp_sm.data.columns.numeric import (
     Column,
+    checked_weights,
     dates_refused,
     read_column,
     read_columns,
@@ -77,20 +78,6 @@ def _checked(
     extreme = np.abs(values) > 1e150
     column.refuse(extreme & used, "extreme (over 1e150)", "Rescale the series.")
     return replace(column, values=np.where(extreme, np.nan, values)) if extreme.any() else column
-
-
-def checked_weights(weights: Column, missing: str, excluded: Bools | None) -> Column:
-    """Refuse weights that are none. A row that is excluded already needs no weight."""
-    used = np.ones(weights.values.size, bool) if excluded is None else ~excluded
-    values = np.where(used, weights.values, np.nan)
-    weights.refuse(np.isinf(values), "infinite", "Weights must be finite.")
-    weights.refuse(values < 0, "negative", "Weights must be zero or positive.")
-    if missing == "raise":
-        mend = 'Give those rows a weight, or pass missing="drop".'
-        weights.refuse(np.isnan(values) & used, "missing (NaN)", mend)
-    if not (values > 0).any():
-        raise ValueError(f"`weights` ({weights.name}) are all zero or missing, so no row is left.")
-    return replace(weights, values=values)
 
 
 def _check_labels(

@@ -8,9 +8,8 @@ import pandas as pd
 
 from sdcp_sm.data.columns.frames import has_name, named_column
 from sdcp_sm.data.columns.labels import Labels, combined, read_groups, read_labels
-from sdcp_sm.data.columns.numeric import Column
+from sdcp_sm.data.columns.numeric import Column, checked_weights
 from sdcp_sm.data.formula.reader import aligned, frame_weights
-from sdcp_sm.data.sample import Variables, checked_weights, read_variables
 from sdcp_sm.data.time.given import readable, time_columns
 from sdcp_sm.data.time.source import Times, from_columns, from_index, repeats
 from sdcp_sm.data.time.time_index import by_time
@@ -73,8 +72,8 @@ class OneSeries:
             weights=self.weights and replace(self.weights, values=self.weights.values[rows]),
         )
 
-    def read(self, missing: str, lagged: bool, delayed: bool) -> tuple[Variables, dict[str, Any]]:
-        """Cut the missing values off both ends of each entity. Also return the start and end.
+    def trimmed(self, delayed: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the arguments without each entity's missing ends, and the start and end.
 
         A `delayed` outside state is still read from the rows before the start.
         """
@@ -91,10 +90,7 @@ class OneSeries:
         kept = np.sort(order[unfinished] if delayed else rows)
         parts = vars(self.take(kept)) | ({} if rows.size else {"time": None})
         excluded = ~np.isin(kept, rows) if kept.size > rows.size else None
-        variables = read_variables(
-            **parts, missing=missing, lagged=lagged, reserved=(), date_state=True, excluded=excluded
-        )
-        return variables, span
+        return parts | {"excluded": excluded}, span
 
 
 def _values_around(present: Bools, runs: Any) -> tuple[Bools, Bools]:

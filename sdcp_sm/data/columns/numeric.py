@@ -1,7 +1,7 @@
 """Numeric variables as float64 columns, with NaN for missing values."""
 
 from collections.abc import Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -188,6 +188,20 @@ def read_weights(data: Any) -> Column | None:
             "given to from_formula and fit_many."
         )
     return read_column(data, "weights", "weights")
+
+
+def checked_weights(weights: Column, missing: str, excluded: Bools | None) -> Column:
+    """Refuse weights that are none. A row that is excluded already needs no weight."""
+    used = np.ones(weights.values.size, bool) if excluded is None else ~excluded
+    values = np.where(used, weights.values, np.nan)
+    weights.refuse(np.isinf(values), "infinite", "Weights must be finite.")
+    weights.refuse(values < 0, "negative", "Weights must be zero or positive.")
+    if missing == "raise":
+        mend = 'Give those rows a weight, or pass missing="drop".'
+        weights.refuse(np.isnan(values) & used, "missing (NaN)", mend)
+    if not (values > 0).any():
+        raise ValueError(f"`weights` ({weights.name}) are all zero or missing, so no row is left.")
+    return replace(weights, values=values)
 
 
 def read_numbers(data: Any, argument: str) -> Floats:
