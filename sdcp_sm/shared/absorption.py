@@ -1,0 +1,271 @@
+r"""High-dimensional fixed effects: the projection off several sets of dummies.
+
+The set with the most levels, ``D``, is swept out by its group means. The dummies ``B`` of the
+others then have the normal equations
+
+.. math:: C \gamma = B' (I - D D') x, \qquad C = B' B - B' D D' B,
+
+which are factored once if they are few, and solved by conjugate gradients otherwise. Every dummy
+is multiplied by the roots of the weights, and scaled to length one.
+
+Arrays hold one variable to a row, and one observation to a column.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
+
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints
+from sdcp_sm.shared.groups import GroupIndex
+
+#: Up to this many levels beside the largest set, ``C`` is factored: 18 MB, and a fraction of a
+#: second. Beyond it memory grows with the rows alone.
+DIRECT_LEVELS = 1500
+# A dummy is redundant when the others leave less than this share of its sum of squares.
+_REDUNDANT = 1e-10
+# Conjugate gradients stop at this residual, relative to the variable's length.
+_TOLERANCE = 1e-13
+_BATCH_ENTRIES = 1 << 19
+
+
+def singletons(sets: Sequence[Ints]) -> Bools:
+    """Mark the rows that are alone in a level of some set, or are once such rows are gone."""
+    rows = np.arange(sets[0].size)
+    while rows.size:
+        alone = np.logical_or.reduce([np.bincount(c[rows])[c[rows]] == 1 for c in sets])
+        if not alone.any():
+            break
+        rows = rows[~alone]
+    return np.bincount(rows, minlength=sets[0].size) == 0
+
+
+def _dummies(groups: GroupIndex, root_weights: Floats) -> Any:
+    """Return the weighted dummies of one set, of length one, with a row for each level."""
+    loadings = root_weights / np.sqrt(groups.sums(root_weights**2))[groups.codes]
+    n = loadings.size
+    return sparse.csc_matrix((loadings, groups.codes, np.arange(n + 1)), (groups.size, n))
+
+
+@dataclass(frozen=True)
+class CholeskySolver:
+    """``C^- = W' W`` for the `whitener` ``W``, and a basis of the `null` space of ``C``."""
+
+    whitener: Floats
+    null: Floats
+
+    @classmethod
+    def of(cls, gram: Any, overlap: Any) -> "CholeskySolver":
+        """Factor ``C``, given ``B' B`` and ``B' D``."""
+        if overlap.nnz > 0.1 * np.prod(overlap.shape):
+            overlap = overlap.toarray()
+        matrix, size = sparse.csr_matrix(overlap @ overlap.T).toarray(), gram.shape[0]
+        np.subtract(gram.toarray(), matrix, out=matrix)
+        if matrix.diagonal().max() <= _REDUNDANT:
+            return cls(np.empty((0, size)), np.eye(size))
+        factor, pivots, rank, _ = lapack.dpstrf(matrix.T, tol=_REDUNDANT, overwrite_a=True)
+        inverse, back = np.triu(lapack.dtrtri(factor[:rank, :rank])[0]), np.argsort(pivots)
+        whitener = np.zeros((size, rank))
+        whitener[pivots[:rank] - 1] = inverse
+        null = np.vstack([-inverse @ factor[:rank, rank:], np.eye(size - rank)])[back]
+        return cls(whitener.T, null)
+
+    def solve(self, right: Floats, lengths: Floats) -> Floats:
+        """Return ``C^- r`` for each column."""
+        return self.whitener.T @ (self.whitener @ right)
+
+
+@dataclass(frozen=True)
+class ConjugateGradientSolver:
+    """``C``, as ``B' B`` and ``B' D``, with its diagonal as the preconditioner."""
+
+    gram: Any
+    overlap: Any
+
+    @cached_property
+    def inverse_diagonal(self) -> Floats:
+        """One over the diagonal of ``C``, or zero for a dummy that ``D`` spans."""
+        left = 1 - np.asarray(self.overlap.power(2).sum(axis=1)).ravel()
+        return 1 / np.where(left > _REDUNDANT, left, np.inf)
+
+    def solve(self, right: Floats, lengths: Floats) -> Floats:
+        """Return ``C^- r`` for each column, given the `lengths` of the variables behind them."""
+        out, scale = np.zeros_like(right), self.inverse_diagonal[:, None]
+        active, residual = np.arange(right.shape[1]), right * (scale > 0)
+        direction, before = np.zeros_like(right), np.ones(active.size)
+        for _ in range(1000 + 10 * len(right)):
+            going = np.linalg.norm(residual, axis=0) > _TOLERANCE * lengths[active]
+            if not going.any():
+                return out
+            active, residual, direction = active[going], residual[:, going], direction[:, going]
+            size = np.einsum("lb,lb->b", residual * scale, residual)
+            direction, before = residual * scale + direction * (size / before[going]), size
+            image = self.gram @ direction - self.overlap @ (self.overlap.T @ direction)
+            step = size / np.einsum("lb,lb->b", direction, image)
+            out[:, active] += step * direction
+            residual = residual - step * image
+        raise ValueError(
+            "The fixed effects of `absorb` could not be solved for: too few rows connect their "
+            "levels, or the weights differ too much. Absorb fewer or coarser sets."
+        )
+
+
+@dataclass(frozen=True)
+class Absorption:
+    """Sets of fixed effects, in a regression whose rows are multiplied by `root_weights`.
+
+    `swept` is ``D'``, `others` is ``B'`` and `overlap` is ``B' D``. One set needs no `solver`.
+    """
+
+    sets: tuple[GroupIndex, ...]
+    root_weights: Floats
+    swept: Any
+    others: Any
+    overlap: Any
+    solver: CholeskySolver | ConjugateGradientSolver | None
+
+    @classmethod
+    def of(cls, sets: Sequence[GroupIndex], root_weights: Floats | None = None) -> Self:
+        """Prepare the projection."""
+        roots = np.ones(sets[0].codes.size) if root_weights is None else root_weights
+        swept, *rest = (_dummies(sets[j], roots) for j in _by_size(sets))
+        if not rest:
+            return cls(tuple(sets), roots, swept, None, None, None)
+        others = sparse.vstack(rest, format="csc")
+        gram, overlap = (others @ others.T).tocsr(), (others @ swept.T).tocsr()
+        method = CholeskySolver.of if gram.shape[0] <= DIRECT_LEVELS else ConjugateGradientSolver
+        return cls(tuple(sets), roots, swept, others, overlap, method(gram, overlap))
+
+    def reordered(self, order: Ints | slice) -> Self:
+        """Return the projection for the same observations in another order."""
+        sets = tuple(GroupIndex(each.codes[order]) for each in self.sets)
+        others = None if self.solver is None else self.others[:, order]
+        roots, swept = self.root_weights[order], self.swept[:, order]
+        return type(self)(sets, roots, swept, others, self.overlap, self.solver)
+
+    @property
+    def groups(self) -> GroupIndex:
+        """The set with the most levels."""
+        return self.sets[_by_size(self.sets)[0]]
+
+    @cached_property
+    def rank(self) -> int:
+        """The number of effects that are estimated.
+
+        With three or more sets and conjugate gradients it is an upper bound: each set loses a
+        level for each connected component that it forms with one earlier set.
+        """
+        if isinstance(self.solver, CholeskySolver):
+            return self.groups.size + len(self.solver.whitener)
+        sets = [self.sets[j] for j in _by_size(self.sets)]
+        return sum(
+            each.size - max((_components(each, other) for other in sets[:j]), default=0)
+            for j, each in enumerate(sets)
+        )
+
+    def nominal_rank(self, *clusterings: GroupIndex) -> int:
+        """Count the effects as fixest does: one, and each set's levels less one.
+
+        A set that is nested in one of the clusterings does not count.
+        """
+        counted = (each for each in self.sets if not any(map(each.within, clusterings)))
+        return 1 + sum(each.size - 1 for each in counted)
+
+    def _solve(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Return the coefficients of ``D`` and of ``B``, with a column for each variable."""
+        assert self.solver is not None
+        columns = np.ascontiguousarray(rows.T)
+        sums, lengths = self.swept @ columns, np.sqrt(np.einsum("kn,kn->k", rows, rows))
+        gamma = self.solver.solve(self.others @ columns - self.overlap @ sums, lengths)
+        return sums - self.overlap.T @ gamma, gamma
+
+    def demean(self, rows: Floats) -> Floats:
+        """Return what the effects leave of one weighted variable, or of several."""
+        if self.solver is None:
+            means = (self.swept @ rows.T).T.take(self.groups.codes, axis=-1)
+            means *= self.swept.data
+            return np.subtract(rows, means, out=means)
+        alpha, gamma = self._solve(np.atleast_2d(rows))
+        fitted = self.swept.T @ alpha
+        fitted += self.others.T @ gamma
+        return np.subtract(rows, fitted.T.reshape(rows.shape), order="C")
+
+    def estimates(self, values: Floats) -> list[Floats]:
+        """Return each set's effects in one unweighted variable.
+
+        Only their sums over the sets are identified. The first set carries the level, and each of
+        the others has a weighted mean of zero over the rows.
+        """
+        weighted, order = self.root_weights * values, _by_size(self.sets)
+        totals = [self.sets[j].sums(self.root_weights**2) for j in order]
+        if self.solver is None:
+            return [self.swept @ weighted / np.sqrt(totals[0])]
+        gamma = self._solve(weighted[None])[1][:, 0]
+        if isinstance(self.solver, CholeskySolver):
+            # The shortest solution does not depend on the order of the levels.
+            basis = np.linalg.qr(self.solver.null)[0]
+            gamma -= basis @ (basis.T @ gamma)
+        scaled = np.append(self.swept @ weighted - self.overlap.T @ gamma, gamma)
+        parts = np.split(scaled, np.cumsum([each.size for each in totals])[:-1])
+        effects = [part / np.sqrt(total) for part, total in zip(parts, totals, strict=True)]
+        means = [np.average(e, weights=total) for e, total in zip(effects, totals, strict=True)]
+        return [effects[j] - means[j] + sum(means) * (order[j] == 0) for j in np.argsort(order)]
+
+    def identified(self, codes: Sequence[Ints]) -> Bools:
+        """Tell for which combinations of levels, one from each set, the effects' sum is identified.
+
+        It is not where no chain of rows connects the levels. Arbitrary effects are then estimated
+        with another sum than they have.
+        """
+        rng = np.random.default_rng(0)
+        true = [rng.standard_normal(each.size) for each in self.sets]
+        values = np.sum([a[each.codes] for a, each in zip(true, self.sets, strict=True)], axis=0)
+        errors = zip(true, self.estimates(values), codes, strict=True)
+        return np.abs(np.sum([(a - b)[at] for a, b, at in errors], axis=0)) < 1e-6
+
+    @cached_property
+    def leverage(self) -> Floats:
+        """The diagonal of the projection on the effects.
+
+        With conjugate gradients it is approximate: ``C`` is replaced by its diagonal.
+        """
+        loadings, codes = self.swept.data, self.groups.codes
+        if self.solver is None:
+            return loadings**2
+        # A row of (I - D D') B is b - l o, for the column o of B' D that its group has.
+        levels = self.others.indices.reshape(codes.size, -1).T
+        values, columns = self.others.data.reshape(codes.size, -1).T, self.overlap.T.tocsr()
+        if isinstance(self.solver, ConjugateGradientSolver):
+            scale = self.solver.inverse_diagonal
+            cross = np.array([np.asarray(columns[codes, each]).ravel() for each in levels])
+            own = (scale[levels] * values * (values - 2 * loadings * cross)).sum(axis=0)
+            return np.minimum(own + loadings**2 * (1 + columns.power(2) @ scale)[codes], 1.0)
+        inverse = self.solver.whitener.T @ self.solver.whitener
+        out = np.einsum("in,jn,ijn->n", values, values, inverse[levels[:, None], levels])
+        step = max(1, _BATCH_ENTRIES // len(inverse))
+        for first in range(0, self.groups.size, step):
+            block, rows = (
+                columns[first : first + step],
+                np.flatnonzero(codes // step * step == first),
+            )
+            solved, at = block @ inverse, codes[rows] - first
+            squares = np.einsum("gl,gl->g", block.toarray(), solved)
+            cross = (values[:, rows] * solved[at, levels[:, rows]]).sum(axis=0)
+            out[rows] += loadings[rows] * (loadings[rows] * (1 + squares[at]) - 2 * cross)
+        return out
+
+
+def _by_size(sets: Sequence[GroupIndex]) -> list[int]:
+    return sorted(range(len(sets)), key=lambda j: -sets[j].size)
+
+
+def _components(a: GroupIndex, b: GroupIndex) -> int:
+    """Count the connected components of the graph in which each row joins its two levels."""
+    edges = np.ones(a.codes.size), (a.codes, a.size + b.codes)
+    graph = sparse.csr_matrix(edges, (a.size + b.size,) * 2)
+    return int(connected_components(graph, directed=False)[0])
