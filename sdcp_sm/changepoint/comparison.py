@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,8 @@ import pandas as pd
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.options import RandomState, number
+from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
-from sdcp_sm.report import canvas
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.shared.units import tie_tolerance
 from sdcp_sm.threshold.design.design import Design, Specification, with_state
@@ -23,19 +23,8 @@ from sdcp_sm.threshold.models.ar_results import ThresholdARResults
 from sdcp_sm.threshold.models.autoregression import ThresholdAR
 from sdcp_sm.threshold.models.hansen import against_threshold
 from sdcp_sm.threshold.models.tsay import TsayResult, arranged_f
-from sdcp_sm.threshold.report.plots import curve, stretches
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _TRIM = 0.15
-#: The colour and the dashes of each shape, in the order of the table.
-_STYLES: dict[str, dict[str, Any]] = {
-    "linear": {"color": "black", "linestyle": ":"},
-    "kink": {"color": canvas.GREEN, "linestyle": "-."},
-    "logistic": {"color": canvas.ORANGE, "linestyle": "-"},
-    "jump": {"color": "#CC79A7", "linestyle": (0, (3, 1))},
-}
 
 
 def tsay(record: ChangePointRecord, start: int | None) -> TsayResult:
@@ -52,7 +41,7 @@ def table(record: ChangePointRecord, trim: float, reps: int, rng: RandomState) -
     """Return a row for each of the three tests."""
     spec = Specification(trim=number("trim", trim, 0, 0.5), orders=(1 + len(record.problem.lags),))
     draws, points = BootstrapOptions.read("F", reps, rng), record.change_points
-    strongest = points[record.found.ratios.argmax()] if points.size else np.nan
+    strongest = points[record.found.statistics.argmax()] if points.size else np.nan
     rows = {"Cui-Yang-Zhou": ["continuity", record.statistic, record.pvalue, strongest]}
     tests: dict[str, Callable[[], Any]] = {
         "Tsay": lambda: tsay(record, None),
@@ -67,13 +56,27 @@ def table(record: ChangePointRecord, trim: float, reps: int, rng: RandomState) -
         numbers = (getattr(test, field, np.nan) for field in ("statistic", "pvalue", "threshold"))
         rows[name] = ["linearity", *numbers]
     columns = ["null", "statistic", "pvalue", "threshold"]
-    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("test")
+    frame = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("test")
+    return _with_dated_thresholds(record, frame)
 
 
 def _default_trim(record: ChangePointRecord) -> float:
     """Return 0.15, or half the share of the rows beyond a change point if that is less."""
     shares = [np.mean(record.sample.state < point) for point in record.change_points]
     return float(min([_TRIM, *(min(share, 1 - share) / 2 for share in shares)]))
+
+
+def _tested_sample(record: ChangePointRecord) -> Sample:
+    """Return the sample as it was tested: less its season, or with its volatility as response."""
+    sample, fit = record.sample, record.piecewise
+    if not record.is_volatility:
+        return replace(sample, response=sample.response - fit.seasonal(sample.state))
+    sizes = fit.data.response_units.restore(fit.data.in_time_order(fit.data.response))
+    return replace(sample, response=sizes, controls=sample.controls[:, :0], control_names=[])
+
+
+def _with_dated_thresholds(record: ChangePointRecord, frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.assign(threshold=record.states(frame["threshold"].to_numpy(dtype=float)))
 
 
 def fit_shapes(record: ChangePointRecord, trim: float | None = None) -> dict[str, Estimate | None]:
@@ -83,8 +86,9 @@ def fit_shapes(record: ChangePointRecord, trim: float | None = None) -> dict[str
     None, with a warning.
     """
     trim = _default_trim(record) if trim is None else number("trim", trim, 0, 0.5)
-    sample = with_state(record.sample)
-    spec = Specification(trim=trim, orders=(1,), n_common=len(record.sample.control_names))
+    tested = _tested_sample(record)
+    sample = with_state(tested)
+    spec = Specification(trim=trim, orders=(1,), n_common=len(tested.control_names))
     jump = Design.of(sample, spec)
     designs = {
         "linear": jump.changed(n_regimes=1),
@@ -117,7 +121,7 @@ def _shape_row(fit: Estimate) -> dict[str, float]:
     }
 
 
-def shapes_table(fits: dict[str, Estimate | None]) -> pd.DataFrame:
+def shapes_table(record: ChangePointRecord, fits: dict[str, Estimate | None]) -> pd.DataFrame:
     """Return ``ssr``, ``bic``, ``aic``, ``n_params``, ``threshold`` and ``speed`` by shape.
 
     The speed is infinite where the logistic is in effect a jump.
@@ -125,25 +129,7 @@ def shapes_table(fits: dict[str, Estimate | None]) -> pd.DataFrame:
     rows = {name: _shape_row(fit) for name, fit in fits.items() if fit is not None}
     columns = ["ssr", "bic", "aic", "n_params", "threshold", "speed"]
     frame = pd.DataFrame.from_dict(rows, "index", columns=columns)
-    return frame.reindex(list(fits)).rename_axis("shape")
-
-
-def draw_shapes(fits: dict[str, Estimate | None], ax: "Axes") -> None:
-    """Add each shape to `ax`, with the controls at their means and its BIC above the least.
-
-    The lines span the middle 98 % of the states, within the axes' limits if they hold data.
-    """
-    found = {name: fit for name, fit in fits.items() if fit is not None}
-    least = min((fit.criteria["bic"] for fit in found.values()), default=0.0)
-    limits = sorted(ax.get_xlim()) if ax.has_data() else (-np.inf, np.inf)
-    for name, fit in found.items():
-        ends = [*np.quantile(fit.design.data.state, [0.01, 0.99]), *fit.transition.thresholds]
-        low, high = np.clip([min(ends), max(ends)], *limits)
-        bic = fit.criteria["bic"]
-        text = f"{name}, least BIC" if bic == least else f"{name}, BIC +{bic - least:.1f}"
-        for j, at in enumerate(stretches(fit, low, high)):
-            width = 2.2 if bic == least else 1.4
-            ax.plot(at, curve(fit, at), lw=width, label=None if j else text, **_STYLES[name])
+    return _with_dated_thresholds(record, frame.reindex(list(fits)).rename_axis("shape"))
 
 
 def threshold_ar(record: ChangePointRecord, order: int | None) -> ThresholdARResults:

@@ -1,4 +1,4 @@
-"""What a change-point fit leaves to be checked: its residuals, its state and its bandwidth."""
+"""Diagnostics of a change-point fit: portmanteau and unit-root tests, and bandwidth sensitivity."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special
+from scipy.signal import detrend
 
 from sdcp_sm.changepoint.fitting import fit_record
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.data.columns.numeric import read_numbers
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR
-from sdcp_sm.numerics.arrays import silent, tall_r_factor
+from sdcp_sm.jump_test.multiscale.plain_jumps import state_means
+from sdcp_sm.numerics.arrays import Floats, silent, tall_r_factor
 from sdcp_sm.report.progress import progress_bar
 
 _LAGS = 10
@@ -36,17 +38,39 @@ def serial_correlation(record: ChangePointRecord) -> tuple[float, int, float]:
 
 
 def unit_root(record: ChangePointRecord) -> float:
-    """Return the augmented Dickey-Fuller p-value of the state; NaN for a state that only rises.
+    """Return the augmented Dickey-Fuller p-value of the state; NaN for a state that only rises."""
+    level = record.mean_fit.adjustment.data.state_units.remove(
+        record.sample.state[-_UNIT_ROOT_ROWS:]
+    )
+    steps = np.diff(level)
+    return np.nan if steps.min() >= 0 or steps.max() <= 0 else _dickey_fuller(level, "c")
+
+
+def response_unit_root(record: ChangePointRecord) -> tuple[float, float]:
+    """Return the same p-value for the response along the state, and its first autocorrelation.
+
+    The response is net of its season, its controls, and a line in each regime.
+    """
+    fit = record.mean_fit
+    means = state_means(fit.data)
+    x, y = means.state[-_UNIT_ROOT_ROWS:], means.response[-_UNIT_ROOT_ROWS:]
+    # Leaving the changes across the breaks out removes the jumps.
+    changes = np.delete(
+        np.diff(y), np.unique(np.searchsorted(x, fit.breaks[fit.breaks > x[0]])) - 1
+    )
+    level = detrend(np.cumsum(changes))
+    return _dickey_fuller(level, "ct"), float(level[1:] @ level[:-1] / (level @ level or 1.0))
+
+
+def _dickey_fuller(level: Floats, trend: str) -> float:
+    """Return the augmented Dickey-Fuller p-value of a series from which `trend` is removed.
 
     The order, at most four, minimises BIC. statsmodels' own test changes the warning filters as it
     runs, which is not safe in threads.
     """
     from statsmodels.tsa.adfvalues import mackinnonp
 
-    level = record.piecewise.data.state_units.remove(record.sample.state[-_UNIT_ROOT_ROWS:])
     steps, most = np.diff(level), min(4, level.size // 20)
-    if steps.min() >= 0 or steps.max() <= 0:
-        return np.nan
 
     def regression(order: int, skip: int) -> tuple[float, float]:
         """Return BIC, and the t-ratio of the lagged level."""
@@ -58,7 +82,7 @@ def unit_root(record: ChangePointRecord) -> float:
         return nobs * np.log(ssr) + order * np.log(nobs), ratio
 
     order = min(range(most + 1), key=lambda order: regression(order, most)[0])
-    return float(mackinnonp(regression(order, order)[1]))
+    return float(mackinnonp(regression(order, order)[1], trend))
 
 
 def spells(record: ChangePointRecord) -> pd.DataFrame:
@@ -79,6 +103,8 @@ def sensitivity(record: ChangePointRecord, bandwidths: Any) -> pd.DataFrame:
     """Refit at each bandwidth, with the same draws. The fit's own bandwidth keeps its result."""
     if bandwidths is None:
         bandwidths = record.bandwidth * 2 ** (np.arange(-3, 4) / 3)
+    elif (dates := record.sample.state_dates) is not None:
+        bandwidths = [dates.to_width(width, "bandwidths") for width in np.atleast_1d(bandwidths)]
     values = read_numbers(bandwidths, "bandwidths")
     if not (values.size and (values > 0).all()):
         raise ValueError("`bandwidths` must hold positive numbers.")
@@ -94,7 +120,7 @@ def sensitivity(record: ChangePointRecord, bandwidths: Any) -> pd.DataFrame:
             except ValueError as error:
                 rows.append([np.nan, np.nan, np.nan, (), str(error)])
             else:
-                points = tuple(fit.change_points.tolist())
+                points = tuple(fit.states(fit.change_points).tolist())
                 rows.append([fit.statistic, fit.critical_value, fit.pvalue, points, ""])
     columns = ["statistic", "critical_value", "pvalue", "change_points", "error"]
-    return pd.DataFrame(rows, pd.Index(values, name="bandwidth"), columns)
+    return pd.DataFrame(rows, pd.Index(record.distances(values), name="bandwidth"), columns)

@@ -12,8 +12,10 @@ from sdcp_sm.changepoint.record import ChangePointRecord, ControlEstimates
 from sdcp_sm.changepoint.settings import METHODS, Settings
 from sdcp_sm.jump_test import pipeline
 from sdcp_sm.jump_test.bandwidth.location import Location
+from sdcp_sm.jump_test.bandwidth.state_scale import lognormal_origin
 from sdcp_sm.jump_test.estimator.weights import Estimator
 from sdcp_sm.jump_test.grid import default_interval
+from sdcp_sm.jump_test.multiscale.adjustment import Adjustment
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.plan import Plan
 from sdcp_sm.jump_test.targets import TARGETS
@@ -30,6 +32,7 @@ def fit_record(
     plan = _plan(settings, data, ends)
     with np.errstate(under="ignore"):
         outcome = pipeline.run(data, controls, plan, METHODS[settings.method].search, rng, report)
+    data, linear = outcome.data, data.state_units
     x_units, scan, found = data.state_units, outcome.scan, outcome.found
     size = data.response_units.scale if plan.target.has_units else 1.0
     grid, points = (_states(at, x_units, settings, interval) for at in (scan.grid, found.points))
@@ -38,7 +41,8 @@ def fit_record(
         for point, at in zip(points.tolist(), found.locations, strict=True)
     ]
     estimates = _control_estimates(outcome, data.response_units.scale)
-    piecewise, mean_fit = _curves(problem, data, outcome, points, estimates.params)
+    skewed = plan.multiscale and lognormal_origin(outcome.adjustment.data) is not None
+    piecewise, mean_fit = _curves(problem, data, outcome, points, estimates.params, skewed)
     given, h = settings.bandwidth, outcome.variance_bandwidth
     return ChangePointRecord(
         problem=problem,
@@ -56,6 +60,7 @@ def fit_record(
             bse=scan.bse * size,
             bias=scan.bias * size,
             unit_bias=scan.unit_bias * x_units.scale**2,
+            window=x_units.restore(scan.window),
         ),
         law=outcome.law,
         statistic=scan.sup,
@@ -66,13 +71,14 @@ def fit_record(
             jumps=found.jumps * size,
             bse=found.bse * size,
             bias=found.bias * size,
+            window=x_units.restore(found.window),
         ),
         standard_locations=outcome.found.locations,
         outside=x_units.restore(outcome.clear_outside),
         controls=estimates,
         piecewise=piecewise,
         mean_fit=mean_fit,
-        state_scale=x_units.scale,
+        state_scale=linear.scale,
         response_scale=data.response_units.scale,
         seed=int(rng.integers(2**63)),
     )
@@ -104,6 +110,7 @@ def _curves(
     outcome: pipeline.Outcome,
     points: Floats,
     slopes: Floats,
+    adaptive: bool,
 ) -> tuple[PiecewiseFit, PiecewiseFit]:
     """Return the fit of what was tested, and that of the mean."""
     tested = PiecewiseFit(
@@ -115,11 +122,13 @@ def _curves(
         bandwidth=outcome.bandwidth,
         controls=outcome.coefficients,
         slopes=slopes,
+        adjustment=outcome.adjustment,
+        adaptive=adaptive,
     )
     if outcome.tested is data:
         return tested, tested
     mean = outcome.mean
-    return replace(tested, controls=None, slopes=0 * slopes), replace(
+    return replace(tested, controls=None, slopes=0 * slopes, adjustment=Adjustment(data)), replace(
         tested, data=data, choice=mean, breaks=mean.clear_breaks, bandwidth=mean.pilot.bandwidth
     )
 
@@ -176,4 +185,5 @@ def _plan(settings: Settings, data: StandardisedSample, interval: tuple[float, f
         cov_type=settings.cov_type,
         target=TARGETS[settings.target],
         curvature=curvature,
+        season=settings.season,
     )

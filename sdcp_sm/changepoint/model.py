@@ -72,8 +72,8 @@ class ChangePointModel:
     the largest gap between a fit from the right and one from the left, over its standard error.
 
     The idea of scanning the state in this way is Cui, Yang and Zhou's, and
-    ``method="density-weighted"`` is their test. The default, a local-linear scan with a wild
-    bootstrap, is this package's own. The controls are removed as in Robinson (1988).
+    ``method="density-weighted"`` is their test. The default, a local-linear scan at several
+    scales, is this package's own. The controls are removed as in Robinson (1988).
 
     References
     ----------
@@ -212,6 +212,7 @@ class ChangePointModel:
         cov_type: str | None = None,
         target: str = "mean",
         curvature: float | None = None,
+        season: int | bool | None = None,
     ) -> ChangePointResults:
         """Test for a jump and, if there is one, find the change points.
 
@@ -232,7 +233,8 @@ class ChangePointModel:
             states. At most 5,000. The default is from 128 to 1,000, as the bandwidth needs.
         bandwidth : float or {"pilot", "cv"}, optional
             The width of each one-sided window, in the state's units, or a selector. ``"pilot"``
-            belongs to the default method, and ``"cv"`` to the paper's.
+            belongs to the default method, and ``"cv"`` to the paper's. Only with ``"pilot"`` are
+            short windows tried too, and a skewed state transformed.
         variance_bandwidth : float or "cv", optional
             The paper's ``h``, for variance estimators that smooth.
         kernel, variance, bootstrap : str or object, optional
@@ -256,6 +258,9 @@ class ChangePointModel:
         curvature : float, optional
             A bound on the size of the mean's second derivative, in the data's units. The test then
             allows for the worst bias of any such mean, and takes its bandwidth from the bound.
+        season : int or False, optional
+            The period of a season to remove, in steps of an evenly spaced state: 12 for months.
+            By default one is sought, unless `bandwidth` is a number or ``"cv"``.
 
         Returns
         -------

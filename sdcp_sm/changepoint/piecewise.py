@@ -1,5 +1,6 @@
 """The piecewise-smooth fit of a result, in the data's units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,8 @@ import numpy as np
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.jump_test.bandwidth.error_selection import SelectedErrorModel
 from sdcp_sm.jump_test.controls.robinson import Coefficients
+from sdcp_sm.jump_test.inference.curve import with_enough_neighbours
+from sdcp_sm.jump_test.multiscale.adjustment import Adjustment
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
 from sdcp_sm.numerics.smoothing import local_linear
@@ -18,7 +21,8 @@ class PiecewiseFit:
     """A local-linear fit at the test's bandwidth, with no window across a break.
 
     `points`, the change points, and `slopes`, the controls' coefficients, are in the data's units.
-    The rest is standardised.
+    The rest is standardised. `data` is net of the seasons of the `adjustment`. If `adaptive`, the
+    window widens where the states are sparse.
     """
 
     sample: Sample
@@ -29,6 +33,28 @@ class PiecewiseFit:
     bandwidth: float
     controls: Coefficients | None
     slopes: Floats
+    adjustment: Adjustment
+    adaptive: bool
+
+    def smoothed(
+        self, fit: Callable[[Floats, float], Floats], at: Floats, breaks: Floats
+    ) -> Floats:
+        """Evaluate ``fit(points, bandwidth)`` at sorted points, each with this fit's bandwidth."""
+        if not self.adaptive:
+            return fit(at, self.bandwidth)
+        return with_enough_neighbours(fit, self.data.state, at, self.bandwidth, breaks)
+
+    def line(self, values: Floats, at: Floats, breaks: Floats) -> Floats:
+        """Return the local-linear fit to any `values` at sorted points."""
+        x = self.data.state
+        return self.smoothed(lambda a, h: local_linear(x, values, a, h, breaks), at, breaks)
+
+    def seasonal(self, state: Floats) -> Floats:
+        """Return the seasonal component at any states, in the data's units."""
+        before = self.adjustment.data
+        return (
+            self.adjustment.seasonal(before.state_units.remove(state)) * before.response_units.scale
+        )
 
     @cached_property
     def shift(self) -> float:
@@ -43,8 +69,7 @@ class PiecewiseFit:
 
     @cached_property
     def _at_data(self) -> Floats:
-        x = self.data.state
-        return local_linear(x, self.data.response, x, self.bandwidth, self.breaks)
+        return self.line(self.data.response, self.data.state, self.breaks)
 
     @cached_property
     def residuals(self) -> Floats:
@@ -58,10 +83,10 @@ class PiecewiseFit:
         return self.data.state_units.remove(state).clip(x[0] - reach, x[-1] + reach)
 
     def curve(self, state: Floats, smooth: bool = False) -> Floats:
-        """Evaluate the fit, or one without breaks. Gaps in the data are bridged by a line."""
+        """Evaluate the fit less its season, or one without breaks. A line bridges any gap."""
         data, order = self.data, np.argsort(state)
-        x, h, at = data.state, self.bandwidth, self.standardised(state[order])
-        fit = local_linear(x, data.response, at, h, NO_BREAKS if smooth else self.breaks)
+        x, at = data.state, self.standardised(state[order])
+        fit = self.line(data.response, at, NO_BREAKS if smooth else self.breaks)
         if (gaps := np.isnan(fit) & (at > x[0]) & (at < x[-1])).any():
             fit[gaps] = np.interp(at[gaps], x, self._at_data)
         out = np.empty(state.size)

@@ -8,9 +8,8 @@ from sdcp_sm.changepoint.new_states import NewRows
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.data.options import number
 from sdcp_sm.exceptions import DataWarning, warn
-from sdcp_sm.jump_test.inference.bands import pointwise_band
+from sdcp_sm.jump_test.inference.bands import Band, pointwise_band
 from sdcp_sm.numerics.arrays import Floats
-from sdcp_sm.numerics.smoothing import local_linear
 
 
 class Prediction:
@@ -73,26 +72,35 @@ class Prediction:
 
 def predicted(record: ChangePointRecord, rows: NewRows) -> Floats:
     """Evaluate the fit, and warn of states about which it says nothing."""
-    values = record.piecewise.curve(rows.state)
+    values = record.piecewise.curve(rows.state) + record.piecewise.seasonal(rows.state)
     if count := int(np.isnan(values).sum()):
         message = f"{count} of the states lie over a bandwidth outside the data; they get NaN."
         warn(message, DataWarning)
     return values if rows.controls is None else values + rows.controls @ record.piecewise.slopes
 
 
-def prediction(record: ChangePointRecord, rows: NewRows, mean: Floats) -> Prediction:
-    """Add intervals to the fit `mean`.
+def prediction(
+    record: ChangePointRecord, rows: NewRows, mean: Floats, seasonal: bool = True
+) -> Prediction:
+    """Add intervals to the fit `mean`, which holds the season if `seasonal`.
 
     The controls' coefficients add ``d' Cov(beta) d`` to the variance, where ``d`` is the given
     controls less their smooth at that state.
     """
     fit, y_units = record.piecewise, record.piecewise.data.response_units
     at, back = np.unique(fit.standardised(rows.state), return_inverse=True)
-    band = pointwise_band(fit.choice.errors, at, fit.bandwidth, fit.breaks)
+    band = Band(
+        *fit.smoothed(
+            lambda a, h: np.array(pointwise_band(fit.choice.errors, a, h, fit.breaks)),
+            at,
+            fit.breaks,
+        )
+    )
     centre, variance = y_units.restore(band.centre + fit.shift)[back], band.variance[back]
+    centre += seasonal * fit.seasonal(rows.state)
     if (controls := fit.controls) is not None:
-        x, means = fit.data.state, controls.values.mean(axis=1)
-        smooth = [local_linear(x, z, at, fit.bandwidth, fit.breaks) for z in controls.values]
+        means = controls.values.mean(axis=1)
+        smooth = [fit.line(z, at, fit.breaks) for z in controls.values]
         d = means - np.transpose(smooth)[back]
         if rows.controls is not None:
             d, centre = d + rows.controls / controls.scales, centre + rows.controls @ fit.slopes

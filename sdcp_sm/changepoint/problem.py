@@ -56,7 +56,7 @@ class ChangePointProblem:
                 raise NotImplementedError("The jump test has no weights or two-way clusters yet.")
             progress("sorting", 0.0)
             layout = Layout(sample.time, sample.rows, sample.clock, sample.groups)
-            data = StandardisedSample.of(sample.state, sample.response, layout)
+            data = StandardisedSample.of(sample.state, sample.response, layout, sample.controls)
             self._prepared.append(
                 partial_out(data, sample.controls, names, progress) if names else (data, None)
             )

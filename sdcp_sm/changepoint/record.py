@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from sdcp_sm.changepoint.piecewise import PiecewiseFit
 from sdcp_sm.changepoint.problem import ChangePointProblem
 from sdcp_sm.changepoint.settings import Settings
 from sdcp_sm.data.sample import Sample
-from sdcp_sm.jump_test.bandwidth.location import Location
+from sdcp_sm.jump_test.bandwidth.location import Location, points_of
+from sdcp_sm.jump_test.bandwidth.state_scale import BoxCoxUnits
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates
 from sdcp_sm.jump_test.inference.transition_width import transition_width
 from sdcp_sm.jump_test.scan.scanner import ScanEstimates
@@ -85,13 +87,25 @@ class ChangePointRecord:
     def breakdown_curvature(self) -> float | None:
         """``max (|jump| - critical value * bse) / unit bias``: the test rejects up to it."""
         scan, rows = self.scan, self.scan.testable
-        room = (np.abs(scan.jump) - self.critical_value * scan.bse)[rows] / scan.unit_bias[rows]
+        room = (np.abs(scan.jump) - self.critical_value * scan.deflator * scan.bse)[
+            rows
+        ] / scan.unit_bias[rows]
         return float(room.max()) if room.max() > 0 else None
 
     @property
     def jump_names(self) -> list[str]:
         """The labels of the jumps."""
         return [f"jump {j + 1}" for j in range(self.found.jumps.size)]
+
+    def states(self, values: Floats, rounding: Literal["up", "down"] = "up") -> Any:
+        """Return states as the user gave them: numbers, or an index of dates."""
+        dates = self.sample.state_dates
+        return values if dates is None else dates.to_dates(values, rounding)
+
+    def distances(self, values: Floats) -> Any:
+        """Return distances along the state: numbers or, between dates, an index of durations."""
+        dates = self.sample.state_dates
+        return values if dates is None else dates.to_timedeltas(values)
 
     def with_clusters(self) -> "ChangePointRecord":
         """Return this record, with the clusters that the fit used as its sample's groups."""
@@ -124,9 +138,9 @@ class ChangePointRecord:
         """Return the grid point with the largest ratio, and its row of the same table."""
         scan = self.scan
         with np.errstate(invalid="ignore"):
-            at = [int(np.nanargmax((np.abs(scan.jump) - scan.bias) / scan.bse))]
+            at = [int(np.nanargmax((np.abs(scan.jump) - scan.bias) / (scan.deflator * scan.bse)))]
         jump, bse = scan.jump[at], scan.bse[at]
-        margin = self.law.isf(alpha) * bse + scan.bias[at]
+        margin = self.law.isf(alpha) * scan.deflator[at] * bse + scan.bias[at]
         bounds, p = (jump - margin, jump + margin), np.array([self.pvalue])
         return float(scan.grid[at[0]]), estimate_table(["candidate"], jump, bse, p, bounds)
 
@@ -142,11 +156,21 @@ class ChangePointRecord:
             transition_width(pilot, place, others[others != place.point], fit.bandwidth, alpha)
             for place in places
         ]
-        return np.array(bounds, dtype=float) * self.state_scale
+        # On a transformed scale, the stretch is the longest that such a width can cover here.
+        units, at = fit.data.state_units, points_of(places)
+        width = np.array(bounds, dtype=float)
+        if not isinstance(units, BoxCoxUnits):
+            return width * units.scale
+        finite = np.where(np.isfinite(width), width, 0.0)
+        stretch = np.abs(units.restore(at + finite * [[-1], [1]]) - units.restore(at)).max(axis=0)
+        return np.where(np.isfinite(width), stretch, np.inf)
 
     def detectable_jump(self, power: float) -> Floats:
         """Return ``(critical value + normal quantile of power) * bse + 2 * bias``, by state."""
-        return self.scan.bse * (self.critical_value + special.ndtri(power)) + 2 * self.scan.bias
+        scan = self.scan
+        return (
+            scan.bse * (self.critical_value * scan.deflator + special.ndtri(power)) + 2 * scan.bias
+        )
 
 
 def estimate_table(

@@ -26,15 +26,17 @@ class ChangePointResults(ChangePointPlots):
     Attributes
     ----------
     statistic : float
-        The largest ``|jump / standard error|`` on the grid.
+        The largest absolute ``statistic`` in `scan`.
     pvalue : float
         At most `alpha` exactly when there is a change point.
     critical_value : float
         What `statistic` must exceed for that.
     change_points : ndarray
-        Sorted, and maybe empty. A state equal to one is in the regime above it.
+        Sorted, and maybe empty. A state equal to one is in the regime above it. If the state holds
+        dates this is an index of dates; so is every other state, and every width is a duration.
     bandwidth : float
-        The width of each one-sided window, in the state's units.
+        The width of the kernel scan's one-sided windows, in the state's units. Where a skewed
+        state was transformed it holds at the median. The summary has each jump's own window.
     variance_bandwidth : float or None
         The paper's ``h``, if the variance estimator used it.
     interval : (float, float)
@@ -74,7 +76,11 @@ class ChangePointResults(ChangePointPlots):
         self.statistic, self.pvalue = record.statistic, record.pvalue
         self.critical_value = record.critical_value
         self.bandwidth, self.variance_bandwidth = record.bandwidth, record.variance_bandwidth
-        self.change_points: Floats = record.change_points
+        self.change_points: Any = record.states(record.change_points)
+        if record.sample.state_dates is not None:
+            low, high = np.array(record.interval)[:, None]
+            self.interval = record.states(low)[0], record.states(high, "down")[0]
+            self.bandwidth = record.distances(np.array([record.bandwidth]))[0]
         # summary_col reads the names of the parameters from the model, and ours vary by fit.
         self.model = copy.copy(model)
         self.model.data = SimpleNamespace(param_names=record.jump_names)
@@ -159,7 +165,7 @@ class ChangePointResults(ChangePointPlots):
         >>> bool(res.transition_width()[0] < 0.2)
         True
         """
-        return self._record.widths(number("alpha", alpha, 0, 1))
+        return self._record.distances(self._record.widths(number("alpha", alpha, 0, 1)))
 
     def change_point_conf_int(self, alpha: float = 0.05) -> Floats:
         """Return confidence intervals for the change points, given that there are that many.
@@ -174,16 +180,24 @@ class ChangePointResults(ChangePointPlots):
         ndarray
             A row of (lower, upper) for each change point.
         """
-        return self._record.change_point_conf_int(number("alpha", alpha, 0, 1))
+        record = self._record
+        bounds = record.change_point_conf_int(number("alpha", alpha, 0, 1))
+        if record.sample.state_dates is None:
+            return bounds
+        ends = record.states(bounds[:, 0], "down"), record.states(bounds[:, 1])
+        return np.column_stack([np.asarray(dates, dtype=object) for dates in ends])
 
     @property
     def scan(self) -> pd.DataFrame:
         """``state``, ``jump``, ``bse`` and their ratio ``statistic``; NaN where untestable.
 
-        With `curvature`, the column ``bias`` has the worst bias, which ``statistic`` leaves out.
+        The rows are those of the kernel scan, whose windows stop at plain jumps and sharp kinks. At
+        a jump that a short window shows better, the row is that window's, and its ratio is divided
+        by a factor that allows for the many short windows. With `curvature`, the column ``bias``
+        has the worst bias, which ``statistic`` leaves out.
         """
-        scan = self._record.scan
-        columns = {"state": scan.grid, "jump": scan.jump, "bse": scan.bse}
+        record, scan = self._record, self._record.scan
+        columns = {"state": record.states(scan.grid), "jump": scan.jump, "bse": scan.bse}
         bounded = {} if self._record.settings.curvature is None else {"bias": scan.bias}
         return pd.DataFrame(columns | {"statistic": scan.statistic} | bounded)
 
@@ -199,7 +213,7 @@ class ChangePointResults(ChangePointPlots):
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The local-linear fit within each regime, plus the controls' effect; or the volatility."""
+        """The local-linear fit within each regime, plus controls and season; or the volatility."""
         record, sample = self._record, self._record.sample
         if record.is_volatility:
             return sample.series(record.piecewise.curve(sample.state), "fitted")
@@ -297,7 +311,7 @@ class ChangePointResults(ChangePointPlots):
             `curvature`, twice the worst bias is added.
         """
         sizes = self._record.detectable_jump(number("power", power, 0.05, 1))
-        states = pd.Index(self._record.scan.grid, name="state", copy=True)
+        states = pd.Index(self._record.states(self._record.scan.grid), name="state", copy=True)
         return pd.Series(sizes, states, name="detectable jump")
 
     def bandwidth_sensitivity(self, bandwidths: Any = None) -> pd.DataFrame:
@@ -375,7 +389,9 @@ class ChangePointResults(ChangePointPlots):
         DataFrame
             Rows ``"linear"``, ``"kink"``, ``"logistic"`` and ``"jump"``, with ``ssr``, ``bic``,
             ``aic``, ``n_params``, ``threshold`` and ``speed``. The controls keep one slope. The
-            criteria take the errors as independent. :meth:`plot_shapes` draws the four.
+            criteria take the errors as independent. :meth:`plot_shapes` draws the four. They are
+            fitted to what was tested: the response less any season or, for the volatility, the
+            scaled absolute residuals.
 
         Examples
         --------
@@ -384,7 +400,7 @@ class ChangePointResults(ChangePointPlots):
         >>> res.compare_shapes()["bic"].idxmin()
         'kink'
         """
-        return comparison.shapes_table(comparison.fit_shapes(self._record, trim))
+        return comparison.shapes_table(self._record, comparison.fit_shapes(self._record, trim))
 
     def to_threshold_ar(self, order: int | None = None) -> ThresholdARResults:
         """Fit a threshold autoregression that switches at the change points.
@@ -434,7 +450,7 @@ class ChangePointResults(ChangePointPlots):
         }
 
     def _listed_change_points(self) -> str:
-        return ", ".join(notes.state_figures(self._record, self.change_points)) or "none"
+        return ", ".join(notes.state_figures(self._record, self._record.change_points)) or "none"
 
     def __repr__(self) -> str:
         return f"<ChangePointResults: {notes.verdict(self._record)}>"

@@ -15,7 +15,9 @@ from sdcp_sm.jump_test.bandwidth.cross_validation import PAPER_RANGES, Ranges
 from sdcp_sm.jump_test.bandwidth.error_selection import COV_TYPES
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.inference.peak_and_exclude import PeakAndExclude
-from sdcp_sm.jump_test.inference.search import Search, SplitAndRescan
+from sdcp_sm.jump_test.inference.search import Search
+from sdcp_sm.jump_test.inference.split_and_rescan import SplitAndRescan
+from sdcp_sm.jump_test.multiscale.season import MAX_PERIOD
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.jump_test.targets import TARGETS
 from sdcp_sm.numerics.arrays import Floats
@@ -79,6 +81,7 @@ class Settings:
     cov_type: str | None
     target: str
     curvature: float | None
+    season: int | None
     origins: dict[str, str]
 
     @property
@@ -174,6 +177,15 @@ def _curvature(given: Mapping[str, Any]) -> float | None:
     return float(bound)
 
 
+def _season(season: object) -> int | None:
+    """Read `season`: None to detect one, 0 for none, and otherwise the period."""
+    if season is None:
+        return None
+    if season is False or (not isinstance(season, bool) and season == 0):
+        return 0
+    return integer("season", season, 2, MAX_PERIOD)
+
+
 def read_settings(given: Mapping[str, Any]) -> Settings:
     """Check every argument of ``fit``, and look up the parts that they name."""
 
@@ -205,6 +217,7 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
         cov_type=None if cov_type is None else choice("cov_type", cov_type, COV_TYPES),
         target=choice("target", given["target"], TARGETS),
         curvature=_curvature(given),
+        season=_season(given["season"]),
         origins={name: origin(part) for name, part in parts.items()},
         **parts,
     )

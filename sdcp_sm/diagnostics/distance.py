@@ -87,7 +87,9 @@ def _adcf(variables: Variables, nlags: int | None) -> tuple[pd.Series, list[int]
     return pd.Series(values, name="adcf").rename_axis("lag"), pairs
 
 
-def adcf(endog: Any, nlags: int | None = None, *, missing: str = "raise") -> pd.Series:
+def adcf(
+    endog: Any, nlags: int | None = None, *, missing: str = "raise", time: Any = None
+) -> pd.Series:
     """Return Zhou's (2012) auto-distance correlation function.
 
     Parameters
@@ -98,6 +100,8 @@ def adcf(endog: Any, nlags: int | None = None, *, missing: str = "raise") -> pd.
         The longest lag. The default is 20, or less for a short series.
     missing : {"raise", "drop"}
         Incomplete pairs are dropped after lagging.
+    time : array_like, optional
+        A date or period number for each row. No pair then bridges a gap.
 
     Returns
     -------
@@ -119,7 +123,7 @@ def adcf(endog: Any, nlags: int | None = None, *, missing: str = "raise") -> pd.
     >>> adcf(spots, nlags=2).round(1).tolist()
     [1.0, 0.8, 0.4]
     """
-    return _adcf(read_variables(endog, missing=missing), nlags)[0]
+    return _adcf(read_variables(endog, missing=missing, time=time), nlags)[0]
 
 
 def plot_adcf(
@@ -130,12 +134,13 @@ def plot_adcf(
     missing: str = "raise",
     rng: RandomState = None,
     ax: "Axes | None" = None,
+    time: Any = None,
 ) -> "Figure":
     """Plot the auto-distance correlation function, with a band for an independent series.
 
     Parameters
     ----------
-    endog, nlags, missing
+    endog, nlags, missing, time
         As in :func:`adcf`.
     alpha : float, default 0.05
         The chance that a lag of an independent series leaves the band, found by shuffling.
@@ -155,7 +160,7 @@ def plot_adcf(
     >>> figure = plot_adcf(spots, nlags=12, rng=0)
     """
     alpha, generator = number("alpha", alpha, 0, 1), as_generator(rng)
-    variables = read_variables(endog, missing=missing)
+    variables = read_variables(endog, missing=missing, time=time)
     values, pairs = _adcf(variables, nlags)
     values = values.iloc[1:]
     present = variables.endog.values[~np.isnan(variables.endog.values)]

@@ -1,9 +1,36 @@
-"""The constants of the default bandwidth rule, set by simulation, each with its reason.
+"""Every tuned constant of the jump test, each with its reason.
 
-They are one set for all data, and none refers to where a jump lies. docs/methods.md has the rule
-that they enter, and tests/jump_test/test_constants.py a test that fails without each. States are in
-spreads.
+They are one set for all data, and none refers to where a jump lies. docs/methods.md has the rules
+that they enter. States are in spreads.
 """
+
+# Short windows, kinks, seasons and the state's scale.
+
+#: The level of the short windows' test, by Bonferroni's bound. It is a fifth of the usual 5 %, so
+#: that the kernel scan keeps nearly all of its own.
+PLAIN_LEVEL = 0.01
+
+#: A short window's placebo places reach this many of its lengths each way. Fewer leave its standard
+#: error under 36 degrees of freedom, and more let a distant, calmer stretch set it.
+PLACEBO_REACH = 12
+
+#: The two-sided 1 % point of the normal distribution. It is the bar wherever a side question is put
+#: to one estimate: whether a break is worth keeping, two windows disagree, or a value is extreme.
+CLEAR = 2.576
+
+#: A change of slope with this t-ratio is a sharp kink. A weaker one biases a ratio by less than
+#: one, and fitting it would explain small jumps away.
+SHARP = 6.0
+
+#: Minus the log p-value that a period needs. The periodogram's running median is itself noisy, and
+#: hundreds of periods are tried, so a season is then found in under 1 % of series without one.
+SEASON_EVIDENCE = 20.0
+
+#: A state is skewed if one tail is this many times as long as the other. Below it, a change of
+#: scale hardly changes the windows.
+SKEWED = 2.5
+
+# The pilot, which chooses the bandwidth.
 
 #: The prior on the log of the roughness falls as ``roughness**-ROUGHNESS_DECAY``. Without that, a
 #: small jump is too easily explained as a rough curve, and the window shrinks until it is lost.
@@ -30,10 +57,26 @@ BREAK_SIZE = 2.5
 #: standard error. As the roughness starts from one, this is also the widest window.
 WIDTH = 1.035
 
-#: A change of slope ``k`` biases the ratio in proportion to ``k sqrt(p) bandwidth**1.5``, with
-#: ``p`` the precision for a unit of the state there. That is held to this bound; else a long series
-#: with a kink would be given a wide window, and reject.
-KINK_BIAS = 20.0
+#: The volatility's bandwidth is this much wider. That gains five points of power within the size.
+VOLATILITY_WIDENING = 1.15
 
-#: The null law is widened by this factor, since the same data chose the bandwidth.
-ALLOWANCE = 1.015
+# The choice of the error covariance.
+
+#: The level of the tests for correlation, low since a wrong finding costs power. Errors on evenly
+#: spaced states, such as dates, are so often correlated that less evidence is asked of them.
+CORRELATION_LEVEL, CORRELATION_LEVEL_FOR_DATES = 0.0025, 0.05
+
+#: Serial correlation is allowed for if it can raise a jump's variance by more than this share.
+LEAST_DESIGN_EFFECT = 0.1
+
+#: A pilot with more than one step to this many points may be fitting correlated noise.
+POINTS_PER_STEP = 60
+
+#: A value is an outlier at this many typical changes between neighbours from its running median.
+OUTLIER = 8.0
+
+# The location of a change point.
+
+#: In bandwidths from a first guess, the data that place a change point and the splits that are
+#: tried. Every split then keeps half a bandwidth of data on each side.
+LOCATION_WINDOW, LOCATION_REACH = 1.25, 0.75

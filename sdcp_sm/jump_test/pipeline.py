@@ -4,18 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.cross_validation import cross_validated
 from sdcp_sm.jump_test.bandwidth.curvature import honest_bandwidth
 from sdcp_sm.jump_test.bandwidth.error_selection import SelectedErrorModel, choose_errors
+from sdcp_sm.jump_test.bandwidth.state_scale import BoxCoxUnits, on_smoothest_scale
 from sdcp_sm.jump_test.controls.robinson import Coefficients, Controls
+from sdcp_sm.jump_test.estimator.weights import windows
 from sdcp_sm.jump_test.grid import default_count, midpoint_grid
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates
 from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.minimums import MIN_SIDE
+from sdcp_sm.jump_test.multiscale.adjustment import Adjustment, adjust
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.plan import Plan
-from sdcp_sm.jump_test.scan.scanner import ScanEstimates, Scanner
+from sdcp_sm.jump_test.scan.scanner import ScanEstimates, Scanner, common_scale
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Progress
 from sdcp_sm.shared.null_distribution import Widened, pvalue, studentised
 
@@ -24,11 +26,14 @@ from sdcp_sm.shared.null_distribution import Widened, pvalue, studentised
 class Outcome:
     """What the test found, in standardised units.
 
+    `data` is the sample after the `adjustment`, on the scale of the state that was chosen.
     `tested` is the sample that was scanned, and `choice` the model of its errors. `mean` is that
     model for the response itself. `outside` holds the pilot's steps beyond the interval, and
     `clear_outside` those of them that would pass the test.
     """
 
+    data: StandardisedSample
+    adjustment: Adjustment
     tested: StandardisedSample
     choice: SelectedErrorModel
     mean: SelectedErrorModel
@@ -44,16 +49,49 @@ class Outcome:
     short_of_clusters: bool
 
 
-def _bandwidth(plan: Plan, choice: SelectedErrorModel, progress: Progress) -> tuple[float, float]:
-    """Return the bandwidth, and the factor by which the null law is widened for its choice."""
+def _bandwidth(plan: Plan, choice: SelectedErrorModel, progress: Progress) -> float:
     points = choice.errors.points
     if not isinstance(plan.bandwidth, str):
-        return plan.bandwidth, 1.0
+        return plan.bandwidth
     if plan.curvature is not None:
-        return honest_bandwidth(points, plan.interval, plan.estimator, plan.curvature), 1.0
+        return honest_bandwidth(points, plan.interval, plan.estimator, plan.curvature)
     if plan.bandwidth == "cv":
-        return cross_validated(points, plan.interval, plan.ranges, progress), 1.0
-    return plan.target.widening * choice.pilot.bandwidth, constants.ALLOWANCE
+        return cross_validated(points, plan.interval, plan.ranges, progress)
+    return plan.target.widening * choice.pilot.bandwidth
+
+
+def _small_sample_factor(scanner: Scanner, grid: Floats, adjusted: Adjustment) -> float:
+    """Return what the null draws are multiplied by, for all that was fitted to the residuals.
+
+    The seasons take their share of the degrees of freedom. The pilot's bandwidth and steps take
+    about three rows from a side of the median window, ``m`` rows, hence ``1 + 3 / (2 m)``.
+    """
+    plan, x = scanner.plan, scanner.errors.points.state
+    fitted = sum(season.dof for season in adjusted.seasons) / scanner.data.state.size
+    factor = float((1 - min(fitted, 0.5)) ** -0.5)
+    if plan.bandwidth != "pilot" or plan.curvature is not None:
+        return factor
+    sides = np.diff(windows(x, grid, scanner.bandwidth), axis=0).min(axis=0)
+    return factor * (1 + 1.5 / max(float(np.median(sides)), MIN_SIDE))
+
+
+def _rescaled(data: StandardisedSample, plan: Plan) -> tuple[StandardisedSample, Plan]:
+    """Put the sample, the interval and any given grid on the smoothest scale of the state."""
+    data = on_smoothest_scale(data)
+    if not isinstance(units := data.state_units, BoxCoxUnits):
+        return data, plan
+    low, high = units.from_linear(np.array(plan.interval)).tolist()
+    grid = units.from_linear(plan.grid) if isinstance(plan.grid, np.ndarray) else plan.grid
+    return data, replace(plan, interval=(low, high), grid=grid)
+
+
+def _breaks_on_grid(data: StandardisedSample, grid: Floats) -> StandardisedSample:
+    """Move each plain jump to a point of the user's grid that lies in the same gap."""
+    splits, gaps = (np.searchsorted(data.state, points) for points in (data.breaks, grid))
+    at = np.searchsorted(gaps, splits).clip(max=grid.size - 1)
+    return replace(data, breaks=np.where(gaps[at] == splits, grid[at], data.breaks)).sharing_splits(
+        data
+    )
 
 
 def _grid(data: StandardisedSample, plan: Plan, bandwidth: float) -> Floats:
@@ -84,13 +122,20 @@ def run(
 ) -> Outcome:
     """Model the errors, choose the bandwidth, test, and find any change points."""
     progress("bandwidth", 0.0)
+    adjusted = adjust(data, plan.season, plan.multiscale)
+    data = adjusted.data
+    if plan.multiscale and plan.curvature is None:
+        data, plan = _rescaled(data, plan)
+    if isinstance(plan.grid, np.ndarray):
+        data = _breaks_on_grid(data, plan.grid)
     choice = mean = choose_errors(data, plan.interval, plan.cov_type)
     coefficients = controls.coefficients(mean.errors, mean.mean_residuals) if controls else None
     tested = plan.target.tested(data, mean.mean_residuals)
     if tested is not data:
         choice = choose_errors(tested, plan.interval, plan.cov_type)
-    bandwidth, allowance = _bandwidth(plan, choice, progress)
+    bandwidth = _bandwidth(plan, choice, progress)
     grid = _grid(tested, plan, bandwidth)
+    plain = adjusted.jumps if tested is data else ()
     scanner = Scanner(
         data=tested,
         errors=choice.errors,
@@ -99,14 +144,16 @@ def run(
         bandwidth=bandwidth,
         side=choice.errors.points.side,
         progress=progress,
+        deflator=common_scale(choice.errors, plain),
     )
-    search = method(_with_room(scanner, grid), choice.pilot)
+    search = method(_with_room(scanner, grid), choice.pilot, plain)
     scan, context = search.first_scan(grid)
     if not scan.testable.any():
         raise ValueError(_nothing_testable(scan, plan))
     raw = search.scanner.law(context, rng)
     del context
-    law = Widened(studentised(raw, choice.errors.model_dof, rng), allowance)
+    allowance = _small_sample_factor(scanner, grid, adjusted)
+    law = Widened(studentised(raw, choice.errors.model_dof, rng), allowance / scanner.deflator)
     if not np.isfinite(critical := law.isf(plan.alpha)):
         raise ValueError(
             f"With `reps`={plan.reps} no p-value can be as small as `alpha`={plan.alpha:g}; raise "
@@ -114,6 +161,8 @@ def run(
         )
     p = pvalue(law, scan.sup)
     return Outcome(
+        data=data,
+        adjustment=adjusted,
         tested=tested,
         choice=choice,
         mean=mean,

@@ -1,23 +1,70 @@
-"""Sort a sample by its state, once, and take the units out of it."""
+"""The sample, standardised and sorted by its state."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
 from sdcp_sm.shared.ties import TIE, sort_states
 from sdcp_sm.shared.units import Units, robust_units
 
 
+def _tied_rows(state: Floats) -> Ints:
+    same = state[1:] == state[:-1]
+    return np.flatnonzero(np.append(same, False) | np.append(False, same))
+
+
+def _rounded(values: Floats) -> Floats:
+    """Return values on a fine lattice, so that rounding error does not order equal ones."""
+    low, high = values.min(), values.max()
+    return np.floor((values - low) / ((high - low) or 1.0) * 1e11 + np.euler_gamma)
+
+
+def _cluster_keys(groups: Ints | None, *variables: Floats) -> list[Floats]:
+    """Return each row's cluster means, which tell clusters apart whatever their labels."""
+    if groups is None:
+        return []
+    counts = np.bincount(groups).clip(min=1)
+    return [(np.bincount(groups, values) / counts)[groups] for values in variables]
+
+
+def _control_key(controls: Floats | None, response: Floats) -> list[Floats]:
+    """Return the controls' least-squares fit, which does not depend on their order or coding."""
+    if controls is None or not controls.size:
+        return []
+    centred = controls - controls.mean(axis=0)
+    centred /= np.abs(centred).max(axis=0) + 1e-300
+    return [centred @ np.linalg.lstsq(centred.T @ centred, response @ centred, 1e-12)[0]]
+
+
+def _canonical_order(x: Floats, y: Floats, keys: Sequence[Floats]) -> Ints:
+    """Order the rows at each tied state by their values alone, and yet as if at random.
+
+    They are sorted by the response, whichever its sign, and by the `keys`, and then dealt by a
+    fixed permutation. So no result depends on the order in which they came, and a difference
+    between neighbours still measures the noise.
+    """
+    n, y = x.size, _rounded(y if (x - x.mean()) @ y >= 0 else -y)
+    ties = np.append(0, np.cumsum(x[1:] > x[:-1])) * np.int64(n)
+
+    def within_ties(order: Ints) -> Ints:
+        return order[np.sort(ties[order] + np.arange(n)) % n]
+
+    by_value = np.lexsort([*map(_rounded, keys), y]) if keys else np.argsort(y)
+    return within_ties(by_value)[within_ties(np.random.default_rng(0).permutation(n))]
+
+
 @dataclass(frozen=True, kw_only=True)
 class SortedSample:
-    """A response in increasing order of the state."""
+    """A response in increasing order of the state, and any `breaks` at which it plainly jumps."""
 
     state: Floats
     response: Floats
+    breaks: Floats = field(default_factory=lambda: NO_BREAKS)
 
     @cached_property
     def splits(self) -> Ints:
@@ -34,8 +81,7 @@ class SortedSample:
     @cached_property
     def tied_rows(self) -> Ints:
         """The rows that share their state with another."""
-        same = self.state[1:] == self.state[:-1]
-        return np.flatnonzero(np.append(same, False) | np.append(False, same))
+        return _tied_rows(self.state)
 
     def sharing_splits(self, other: "SortedSample") -> Self:
         """Take the splits of `other`, which has the same states, and so spare their memory."""
@@ -56,13 +102,15 @@ class Layout:
     """Where each row comes from, in time order.
 
     `time` is its position after sorting by date, and `rows` that in the user's data. `clock` counts
-    periods, and leaps from one entity to the next. `groups` numbers the clusters.
+    periods, and leaps from one entity to the next. `groups` numbers the clusters, and
+    `second_groups` those of a two-way clustering.
     """
 
     time: Ints
     rows: Ints
     clock: Ints
     groups: Ints | None = None
+    second_groups: Ints | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,19 +123,35 @@ class StandardisedSample(SortedSample):
     response_units: Units
 
     @classmethod
-    def of(cls, state: Floats, response: Floats, layout: Layout) -> "StandardisedSample":
-        """Sort and standardise a sample that is given in time order."""
+    def of(
+        cls, state: Floats, response: Floats, layout: Layout, controls: Floats | None = None
+    ) -> "StandardisedSample":
+        """Sort and standardise a sample in time order. The `controls` only order tied rows."""
         x_units = robust_units(state, "The state")
         y_units = robust_units(response, "The response")
         order, x = sort_states(x_units.remove(state), TIE)
+        y = y_units.remove(response[order])
+        if (rows := _tied_rows(x)).size:
+            keys = [
+                *_cluster_keys(layout.groups, state, response),
+                *_control_key(controls, response),
+            ]
+            shuffled = rows[_canonical_order(x[rows], y[rows], [k[order[rows]] for k in keys])]
+            order[rows], y[rows] = order[shuffled], y[shuffled]
         return cls(
             state=x,
-            response=y_units.remove(response[order]),
+            response=y,
             order=order,
             layout=layout,
             state_units=x_units,
             response_units=y_units,
         )
+
+    @property
+    def clusterings(self) -> list[Ints]:
+        """The sorted rows' clusters, in each of the ways that the user gave."""
+        layout = self.layout
+        return [g[self.order] for g in (layout.groups, layout.second_groups) if g is not None]
 
     def in_time_order(self, values: NDArray[Any]) -> NDArray[Any]:
         """Undo the sort."""

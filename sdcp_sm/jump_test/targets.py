@@ -1,16 +1,17 @@
-"""What the test looks at: the mean, or the standard deviation of the errors."""
+"""The target functional: the conditional mean, or the conditional standard deviation."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.covariance.correlation_tests import standardised
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.estimator.weights import JumpWeights
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR
 from sdcp_sm.jump_test.sample import StandardisedSample
-from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
 from sdcp_sm.shared.units import Units
 
 # A line through absolute residuals can end below zero. The lower limit is held to this share.
@@ -52,8 +53,7 @@ class Volatility(Mean):
     """
 
     has_units = False
-    #: Set by simulation: it gains about five points of power, and the size still holds.
-    widening = 1.15
+    widening = constants.VOLATILITY_WIDENING
     #: The standard error itself jumps, so a side lobe on the quiet side can outdo the jump.
     peaks_at_jump = False
 
@@ -67,7 +67,7 @@ class Volatility(Mean):
         typical = float(np.median(size[size > NOISE_FLOOR]))
         to_sd = float(np.sqrt(np.mean(shape**2)) / shape.mean())
         units = Units(0.0, data.response_units.scale * typical * to_sd)
-        return replace(data, response=size / typical, response_units=units)
+        return replace(data, response=size / typical, response_units=units, breaks=NO_BREAKS)
 
     def _limits(self, weights: JumpWeights, response: Floats) -> tuple[Floats, Floats]:
         """Return the lower and the higher of the two one-sided limits."""

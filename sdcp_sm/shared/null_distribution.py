@@ -1,4 +1,4 @@
-"""The law of the largest statistic under continuity, simulated or in closed form."""
+"""The null distribution of a supremum statistic, simulated or in closed form."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable

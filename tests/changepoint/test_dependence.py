@@ -176,7 +176,9 @@ def test_the_controls_errors_follow_the_clusters():
 
 def test_a_splintered_fit_says_so():
     x, noise = np.random.default_rng(0).uniform(size=(2, 3000))
-    fit = ChangePointModel(np.floor(7 * x) % 2 + 0.3 * noise, state=x).fit(rng=0)
+    plain = ChangePointModel(np.floor(7 * x) % 2 + 0.3 * noise, state=x).fit(rng=0)
+    assert "6 change points at" in repr(plain)
+    fit = ChangePointModel(np.floor(7 * x) % 2 + 4 * noise, state=x).fit(bandwidth=0.1, rng=0)
     assert "change points, which may be a rough curve" in repr(fit)
     assert "splintered" in fit.summary().extra_txt
 

@@ -130,19 +130,6 @@ KNOWN_FAILURES = {
     "The jump test has no weights or two-way clusters": [
         "jump two-way / *", "jump weights / *", "search weights / *", "many weights / *",
     ],
-    "The jump test depends on the order of tied rows": [
-        *(
-            f"{name} / {change}"
-            for name in (
-                "jump", "jump controls", "jump clusters", "jump curvature", "jump volatility",
-                "many",
-            )
-            for change in ("shuffle", "sort", "unused columns")
-        ),
-        "jump paper / sort", "search / shuffle", "search / sort", "many / names",
-    ],
-    "The jump test's HAC errors depend on the order of the entities": ["jump panel / labels"],
-    "adcf takes no `time`": ["adcf dated / *"],
 }  # fmt: skip
 
 

@@ -15,7 +15,7 @@ def test_likelihood_with_no_one_and_two_breaks(correlated):
     noise = np.outer(sd, sd) * (0.5 * correlated) ** np.abs(np.subtract.outer(*[np.arange(30)] * 2))
     y, places = np.sin(x) + (x > 0) + sd * rng.standard_normal(30), (x[4:25] + x[5:26]) / 2
     bins = Bins(np.arange(31), x, y, noise if correlated else sd**2, np.ones(30))
-    fast, row = pilot._Likelihood(bins, places), 9
+    fast, row = pilot._Likelihood(bins, places, np.empty(0)), 9
     curve = pilot.ROUGHNESS[row] / np.linalg.inv(noise).sum() * np.abs(x[:, None] - x) ** 3 / 12
     contrasts = np.linalg.svd(np.vander(x, 2))[0][:, 2:]
     prior = pilot.constants.BREAK_SIZE**2

@@ -19,7 +19,9 @@ def test_few_clusters_get_webbs_weights():
 
 
 def test_intersection():
-    cells = GroupIndex(np.array([0, 0, 1, 1, 0])).intersection(GroupIndex(np.array([0, 1, 1, 1, 0])))
+    cells = GroupIndex(np.array([0, 0, 1, 1, 0])).intersection(
+        GroupIndex(np.array([0, 1, 1, 1, 0]))
+    )
     assert cells.codes.tolist() == [0, 1, 2, 2, 0]
 
 

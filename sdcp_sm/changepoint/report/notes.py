@@ -4,11 +4,18 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sdcp_sm.changepoint.diagnostics import serial_correlation, unit_root
+from sdcp_sm.changepoint.diagnostics import response_unit_root, serial_correlation, unit_root
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.settings import METHODS
-from sdcp_sm.jump_test.covariance.correlation_tests import serial_pvalue, standardised
+from sdcp_sm.jump_test.bandwidth.location import points_of
+from sdcp_sm.jump_test.bandwidth.state_scale import BoxCoxUnits
+from sdcp_sm.jump_test.covariance.correlation_tests import (
+    evenly_spaced,
+    serial_pvalue,
+    standardised,
+)
 from sdcp_sm.jump_test.estimator.kernel import shape_of
+from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.report.tables import figure, probability
 
 #: What the two tests mean together, by whether linearity is rejected and whether continuity is.
@@ -27,9 +34,36 @@ PAIR = {
 _MANY = 4
 
 
+def _whole_days(record: ChangePointRecord) -> bool:
+    """Tell whether the dates lie whole days apart, give or take summer time."""
+    days = record.sample.state[:1000]
+    return bool((np.abs(days - days.round()) < 0.05).all())
+
+
+def distance_figures(record: ChangePointRecord, values: Iterable[float]) -> list[str]:
+    """Format distances along the state, with their unit if it holds dates."""
+    if (dates := record.sample.state_dates) is None:
+        return state_figures(record, values)
+    return [f"{figure(value)} {dates.unit}" for value in values]
+
+
 def state_figures(record: ChangePointRecord, values: Iterable[float]) -> list[str]:
-    """Format states, to a thousandth of their spread or better."""
+    """Format states, to a thousandth of their spread or better; dates to the day, if whole."""
+    if (dates := record.sample.state_dates) is not None:
+        numbers = np.array(list(values), dtype=float)
+        if dates.unit == "days" and _whole_days(record):
+            return [str(day) for day in dates.to_stamps(np.ceil(numbers - 0.05)).astype("M8[D]")]
+        return [str(date).split(".")[0] for date in dates.to_dates(numbers)]
     return [figure(value, 2 * record.state_scale) for value in values]
+
+
+def _unconfirmed(record: ChangePointRecord) -> int:
+    """Count the change points that are not plain jumps."""
+    return int(
+        np.isin(
+            points_of(record.standard_locations), record.piecewise.data.breaks, invert=True
+        ).sum()
+    )
 
 
 def verdict(record: ChangePointRecord) -> str:
@@ -37,8 +71,10 @@ def verdict(record: ChangePointRecord) -> str:
     points, p = state_figures(record, record.change_points), probability(record.pvalue)
     kind = "volatility change point" if record.is_volatility else "change point"
     where = f"{', '.join(points[:6])}{', ...' * (len(points) > 6)}"
-    if len(points) >= _MANY:
+    if _unconfirmed(record) >= _MANY:
         found = f"{len(points)} {kind}s, which may be a rough curve, at {where}"
+    elif len(points) >= _MANY:
+        found = f"{len(points)} {kind}s at {where}"
     elif points:
         found = f"{kind}{'s' * (len(points) > 1)} at {where}"
     else:
@@ -95,9 +131,15 @@ def _method(record: ChangePointRecord) -> Iterator[str]:
             )
         else:
             yield (
-                "The paper's method needs long series: with a few hundred rows it misses many "
-                "jumps. Its bandwidth hardly adapts, so a sharp bend can pass for one."
+                "The paper's method removes a slope only on average: where the mean is steep "
+                "beside the noise, or bends sharply, it rejects too often. A peak can also be a "
+                "side lobe, half a bandwidth from the jump. Compare with the default method."
             )
+            if (np.diff(record.change_points) <= record.bandwidth).any():
+                yield (
+                    "Two change points are within a bandwidth. Each was found and estimated with "
+                    "windows that stop at the other, so a slope between them biases their jumps."
+                )
         if faults := shape_of(settings.kernel).paper_faults():
             yield (
                 f"The kernel breaks the paper's condition (e), which asks: {'; '.join(faults)}. "
@@ -117,14 +159,60 @@ def _method(record: ChangePointRecord) -> Iterator[str]:
             yield f"The {argument} {getattr(settings, argument).name!r} comes from {origin}."
 
 
+def state_scale(record: ChangePointRecord) -> str | None:
+    """Name the scale on which a skewed state was scanned."""
+    if not isinstance(units := record.piecewise.data.state_units, BoxCoxUnits):
+        return None
+    function, origin = "sqrt" if units.power else "log", units.origin
+    if origin > units.center:
+        return f"{function}({origin:.4g} - x)"
+    return f"{function}(x {'-' if origin >= 0 else '+'} {abs(origin):.4g})"
+
+
+def near_unit_root(record: ChangePointRecord) -> bool:
+    """Tell whether the errors are serial along the state, and wander as a random walk does."""
+    choice = record.mean_fit.choice
+    if choice.errors.cov_type != "HAC" or not evenly_spaced(choice.errors.points.state):
+        return False
+    p, autocorrelation = response_unit_root(record)
+    return p > 0.05 or autocorrelation > 0.85
+
+
+def _adjustments(record: ChangePointRecord) -> Iterator[str]:
+    for season in record.mean_fit.adjustment.seasons:
+        found = record.settings.season is None
+        yield (
+            f"A season of period {season.period}{' was found, and' * found} was removed before the "
+            "test. Fitted values and predictions hold it, and plot_fit() leaves it out."
+            + " Pass `season` for another period, or season=False for none."
+            * found
+        )
+    if near_unit_root(record):
+        yield (
+            "The series is near a unit root: it wanders, so a wide window says little, and a jump "
+            "is found only if it stands out from the changes between neighbouring periods."
+        )
+    if scale := state_scale(record):
+        yield (
+            f"The state x is skewed, so the windows are of equal width in {scale}, and grow "
+            "towards its long tail. A numeric `bandwidth` gives equal windows in the state itself."
+        )
+    if record.found.length.any():
+        yield (
+            "A window of so many states is a short one. Its standard error is the spread of the "
+            "same estimate at nearby places, whatever `cov_type` and `variance` are, and its z is "
+            "scaled down for the test, since many short windows are tried."
+        )
+
+
 def _coverage(record: ChangePointRecord) -> Iterator[str]:
     scan = record.scan
-    if record.change_points.size >= _MANY:
+    if (count := _unconfirmed(record)) >= _MANY:
         yield (
-            f"With {record.change_points.size} change points the fit may have splintered. That "
-            "usually means a mean that is rough at every scale, errors shared by clusters that "
-            "were not named in `groups`, or a response that is computed from the state. Look at "
-            "plot() before reading them as separate jumps."
+            f"With {count} change points that no short window shows, the fit may have splintered. "
+            "That usually means a mean that is rough at every scale, errors shared by clusters "
+            "that were not named in `groups`, or a response that is computed from the state. Look "
+            "at plot() before reading them as separate jumps."
         )
     reasons = {
         "at a pole of the weights": scan.poles,
@@ -139,10 +227,20 @@ def _coverage(record: ChangePointRecord) -> Iterator[str]:
         yield "A control that varies in a single cluster has no standard error."
 
 
+def _farthest_outlier(data: StandardisedSample) -> float:
+    """Return the largest distance of a state from its median, or a response from its regime's."""
+    regimes = np.split(data.response, np.searchsorted(data.state, data.breaks))
+    return float(
+        max(*np.abs(data.state[[0, -1]]), *(np.abs(y - np.median(y)).max() for y in regimes))
+    )
+
+
 def _data(record: ChangePointRecord) -> Iterator[str]:
     data, sample = record.mean_fit.data, record.sample
     if sample.dropped:
         yield f"Rows dropped for missing values, after lagging: {sample.dropped}."
+    if sample.weightless:
+        yield f"Rows dropped for a weight of zero: {sample.weightless}."
     counts, many = np.diff(data.splits, prepend=0, append=sample.nobs), 0.1 * sample.nobs
     if counts.size < min(sample.nobs / 2, 100) or counts.max() > max(many, 5):
         yield (
@@ -153,7 +251,7 @@ def _data(record: ChangePointRecord) -> Iterator[str]:
     changes = np.flatnonzero(np.diff(data.response))
     if (run := np.diff(changes, prepend=-1, append=sample.nobs - 1).max()) > max(many, 20):
         yield f"The response is constant, with no noise, over {run} rows of neighbouring states."
-    if (far := max(np.abs(data.state[[0, -1]]).max(), np.abs(data.response).max())) > 20:
+    if (far := _farthest_outlier(data)) > 20:
         yield (
             f"There is an outlier, {far:.3g} robust standard deviations from the median. It "
             "weakens the test near its state."
@@ -174,6 +272,8 @@ def _ignored_correlation(record: ChangePointRecord) -> bool:
 def _time(record: ChangePointRecord) -> Iterator[str]:
     """Speak of time only where the rows are known to be a series."""
     sample = record.sample
+    if sample.time_note and (sample.lagged or record.mean_fit.choice.source == "time"):
+        yield sample.time_note
     if _ignored_correlation(record):
         yield (
             'Neighbours in the state have correlated residuals, which cov_type="HC" ignores: the '
@@ -205,6 +305,7 @@ def cautions(record: ChangePointRecord) -> list[str]:
     return [
         *record.remarks,
         *errors,
+        *_adjustments(record),
         *_method(record),
         *_coverage(record),
         *_data(record),

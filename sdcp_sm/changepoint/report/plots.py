@@ -104,7 +104,10 @@ class ChangePointPlots:
         """
         record = self._record
         table, ax = sensitivity(record, bandwidths).sort_index(), canvas.axes(ax)
-        ax.plot(table.index, table["pvalue"], "o-", color=canvas.BLUE, label="p-value")
+        dates, widths = record.sample.state_dates, table.index
+        if dates is not None:
+            widths = [dates.to_width(width, "bandwidths") for width in widths]
+        ax.plot(widths, table["pvalue"], "o-", color=canvas.BLUE, label="p-value")
         ax.axhline(
             record.settings.alpha,
             color=canvas.RED,
@@ -112,7 +115,9 @@ class ChangePointPlots:
             label=f"level {record.settings.alpha:g}",
         )
         ax.axvline(record.bandwidth, color="black", linestyle=":", label="this fit's bandwidth")
-        xlabel = label(f"bandwidth, in units of {record.sample.state_name}")
+        xlabel = label(
+            f"bandwidth, in {dates.unit if dates else 'units of ' + record.sample.state_name}"
+        )
         ax.set(yscale="log", xlabel=xlabel, ylabel="p-value")
         return canvas.finish(ax)
 
@@ -133,5 +138,5 @@ class ChangePointPlots:
         """
         fits, ax = comparison.fit_shapes(self._record, trim), canvas.axes(ax)
         subplots.draw_fit(self._record, ax, smooth=False)
-        comparison.draw_shapes(fits, ax)
+        subplots.draw_shapes(self._record, fits, ax)
         return canvas.finish(ax)

@@ -14,12 +14,21 @@ from sdcp_sm.report import canvas
 from sdcp_sm.report.escape import label
 from sdcp_sm.report.regimes import regime_labels
 from sdcp_sm.report.time_axis import finish_time_axis, time_axis
+from sdcp_sm.threshold.estimation.least_squares import Estimate
+from sdcp_sm.threshold.report.plots import curve, stretches
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # With more rows than this, the fit is drawn among the means of about so many bins.
 _BINNED_FROM, _BINS = 2_000, 80
+#: The colour and the dashes of each shape, in the order of the table.
+_STYLES: dict[str, dict[str, Any]] = {
+    "linear": {"color": "black", "linestyle": ":"},
+    "kink": {"color": canvas.GREEN, "linestyle": "-."},
+    "logistic": {"color": canvas.ORANGE, "linestyle": "-"},
+    "jump": {"color": "#CC79A7", "linestyle": (0, (3, 1))},
+}
 
 
 def _dots(count: int) -> dict[str, Any]:
@@ -27,18 +36,34 @@ def _dots(count: int) -> dict[str, Any]:
     return {"linestyle": "", "markersize": size, "markeredgewidth": 0, "rasterized": count > 2000}
 
 
+def _on_axis(record: ChangePointRecord, states: Any) -> Any:
+    """Return states as an axis takes them: numbers, or times."""
+    dates = record.sample.state_dates
+    return states if dates is None else dates.to_stamps(np.ravel(states)).reshape(np.shape(states))
+
+
+def _label_state(record: ChangePointRecord, ax: "Axes") -> None:
+    finish_time_axis(ax, _on_axis(record, record.sample.state[:1]), record.sample.state_name)
+
+
 def _mark_change_points(record: ChangePointRecord, ax: "Axes", named: bool) -> None:
-    for j, (low, high) in enumerate(record.change_point_conf_int(0.05)):
+    for j, (low, high) in enumerate(_on_axis(record, record.change_point_conf_int(0.05))):
         name = "change point, 95% interval" if named and not j else None
         ax.axvspan(low, high, color=canvas.GREY, alpha=0.2, linewidth=0)
-        ax.axvline(record.change_points[j], color="black", linestyle=":", linewidth=1, label=name)
+        ax.axvline(
+            _on_axis(record, record.change_points)[j],
+            color="black",
+            linestyle=":",
+            linewidth=1,
+            label=name,
+        )
 
 
 def draw_statistic(record: ChangePointRecord, ax: "Axes") -> None:
     """Draw the absolute statistic and its critical value."""
     scan = record.scan
     ax.plot(
-        scan.grid,
+        _on_axis(record, scan.grid),
         np.abs(scan.statistic),
         ".-",
         label="statistic",
@@ -46,11 +71,19 @@ def draw_statistic(record: ChangePointRecord, ax: "Axes") -> None:
         ms=2.5,
         lw=1.2,
     )
+    # No window crosses a plain jump, so its point has no neighbours to be joined to.
+    beside = np.pad(scan.testable, 1)
+    alone = scan.testable & ~beside[:-2] & ~beside[2:]
+    if alone.any():
+        at, heights = _on_axis(record, scan.grid[alone]), np.abs(scan.statistic[alone])
+        ax.vlines(at, 0, heights, color=canvas.BLUE, lw=1.2)
+        ax.plot(at, heights, "o", color=canvas.BLUE, ms=4)
     name = f"{100 * record.settings.alpha:g}% critical value"
     ax.axhline(record.critical_value, color=canvas.RED, linestyle="--", label=name)
     _mark_change_points(record, ax, named=True)
     excess = "|jump|" if record.settings.curvature is None else "(|jump| - worst bias)"
-    ax.set(xlabel=label(record.sample.state_name), ylabel=f"{excess} / standard error")
+    ax.set_ylabel(f"{excess} / standard error")
+    _label_state(record, ax)
     ax.set_ylim(0, 1.1 * max(record.statistic, record.critical_value))
 
 
@@ -59,6 +92,16 @@ def _body(values: Floats) -> tuple[float, float]:
     low, high = np.quantile(values, [0.02, 0.98])
     near = np.abs(values - (low + high) / 2) <= 2.5 * (high - low) if high > low else slice(None)
     return float(values[near].min()), float(values[near].max())
+
+
+def _shown_states(record: ChangePointRecord, x: Floats) -> tuple[float, float]:
+    """Return the range of the sorted states within Tukey's far fences or the tested stretch."""
+    lower, upper = x[[x.size // 4, 3 * x.size // 4]]
+    reach = 3 * (upper - lower) or np.inf
+    tested = np.clip([*record.interval, *record.outside], x[0], x[-1])
+    first = np.searchsorted(x, min(lower - reach, *tested))
+    last = np.searchsorted(x, max(upper + reach, *tested), "right")
+    return float(x[first]), float(x[last - 1])
 
 
 def _bin_means(x: Floats, y: Floats, cuts: Floats) -> tuple[Floats, Floats]:
@@ -78,19 +121,27 @@ def _draw_data(record: ChangePointRecord, ax: "Axes", cuts: Floats) -> Floats:
     x = record.sample.state[fit.data.order]
     y = fit.data.response_units.restore(fit.data.response + fit.shift)
     name = "scaled |residual|" if record.is_volatility else "data"
+    (left, right), seasonal = _shown_states(record, x), bool(fit.adjustment.seasons)
+    name = "seasonally adjusted" if seasonal else name
     # The ends of a local-linear fit rest on a handful of points.
-    ends = np.quantile(x[canvas.shown(nobs)], [0.01, 0.99])
+    ends = np.quantile(x[canvas.shown(nobs)], [0.01, 0.99]).clip(left, right)
+    inside = (x >= left) & (x <= right)
+    x, y = x[inside], y[inside]
     if nobs > _BINNED_FROM:
-        x, y = _bin_means(x, y, cuts)
-        ax.plot(x, y, "o", color="0.25", ms=3.5, mew=0, zorder=3, label=f"means of {x.size} bins")
+        share, (x, y) = (
+            f", {x.size / nobs:.0%} of rows" * bool(x.size < 0.99 * nobs),
+            _bin_means(x, y, cuts),
+        )
+        name = f"means of {x.size} bins{share}" + ", seasonally adjusted" * seasonal
+        ax.plot(_on_axis(record, x), y, "o", color="0.25", ms=3.5, mew=0, zorder=3, label=name)
         return ends
-    (left, right), (bottom, top) = _body(x), _body(y)
-    inside = (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
-    name += "" if inside.all() else f", {inside.sum():,} of {nobs:,}"
+    bottom, top = _body(y)
+    x, y = (values[(y >= bottom) & (y <= top)] for values in (x, y))
+    name += "" if x.size == nobs else f", {x.size:,} of {nobs:,}"
     ax.plot(
-        x[inside], y[inside], marker="o", color=canvas.GREY, alpha=0.5, label=name, **_dots(nobs)
+        _on_axis(record, x), y, marker="o", color=canvas.GREY, alpha=0.5, label=name, **_dots(nobs)
     )
-    return ends.clip(left, right)
+    return ends
 
 
 def draw_fit(record: ChangePointRecord, ax: "Axes", smooth: bool = True) -> None:
@@ -104,16 +155,19 @@ def draw_fit(record: ChangePointRecord, ax: "Axes", smooth: bool = True) -> None
         at = np.linspace(low, high, 300)
         values, (bottom, top) = fit.curve(at, smooth=True), ax.get_ylim()
         values[(values < bottom) | (values > top)] = np.nan
-        ax.plot(at, values, "--", color=canvas.RED, label="smooth fit")
-    at = np.array([np.linspace(a, b, 150)[1:-1] for a, b in pairwise([low, *cuts, high])])
-    curve = prediction(record, NewRows(at.ravel()), fit.curve(at.ravel()))
-    means, bands = curve.predicted_mean.reshape(at.shape), curve.conf_int().reshape(*at.shape, 2)
+        ax.plot(_on_axis(record, at), values, "--", color=canvas.RED, label="smooth fit")
+    units = fit.data.state_units
+    bounds = pairwise(units.remove(np.array([low, *cuts, high])))
+    at = units.restore(np.array([np.linspace(a, b, 150)[1:-1] for a, b in bounds]))
+    fitted = prediction(record, NewRows(at.ravel()), fit.curve(at.ravel()), seasonal=False)
+    means, bands = fitted.predicted_mean.reshape(at.shape), fitted.conf_int().reshape(*at.shape, 2)
     # Across a gap in the states the fit is a wild extrapolation, and is left out.
     wild = (
-        curve.se_mean.reshape(at.shape)
+        fitted.se_mean.reshape(at.shape)
         > 2 * np.std(fit.data.response) * fit.data.response_units.scale
     )
     means[wild], bands[wild] = np.nan, np.nan
+    at = _on_axis(record, at)
     name = "piecewise fit" if cuts.size else "smooth fit"
     for j, (x, mean) in enumerate(zip(at, means, strict=True)):
         ax.plot(x, mean, color=canvas.BLUE, lw=2, label=None if j else name)
@@ -129,7 +183,28 @@ def draw_fit(record: ChangePointRecord, ax: "Axes", smooth: bool = True) -> None
     ylabel = label(sample.response_name) + "\nnet of the controls" * bool(sample.control_names)
     if record.is_volatility:
         ylabel = "sd of " + label(sample.response_name)
-    ax.set(xlabel=label(sample.state_name), ylabel=ylabel)
+    ax.set_ylabel(ylabel)
+    _label_state(record, ax)
+
+
+def draw_shapes(record: ChangePointRecord, fits: dict[str, Estimate | None], ax: "Axes") -> None:
+    """Add each shape to `ax`, with the controls at their means and its BIC above the least.
+
+    The lines span the middle 98 % of the states, as far as the data are shown.
+    """
+    found = {name: fit for name, fit in fits.items() if fit is not None}
+    least = min((fit.criteria["bic"] for fit in found.values()), default=0.0)
+    for name, fit in found.items():
+        state, bic = fit.design.data.state, fit.criteria["bic"]
+        ends = [*np.quantile(state, [0.01, 0.99]), *fit.transition.thresholds]
+        low, high = np.clip([min(ends), max(ends)], *_shown_states(record, state))
+        text = f"{name}, least BIC" if bic == least else f"{name}, BIC +{bic - least:.1f}"
+        for j, at in enumerate(stretches(fit, low, high)):
+            style: dict[str, Any] = _STYLES[name] | {
+                "lw": 2.2 if bic == least else 1.4,
+                "label": None if j else text,
+            }
+            ax.plot(_on_axis(record, at), curve(fit, at), **style)
 
 
 def _draw_by_regime(record: ChangePointRecord, ax: "Axes", x: Any, y: Floats, rows: Ints) -> None:
@@ -147,9 +222,14 @@ def draw_regimes(record: ChangePointRecord, ax: "Axes") -> None:
     """Draw each entity's series over time, or a cross-section's residuals along the state."""
     sample, rows = record.sample, canvas.shown(record.sample.nobs)
     if not (sample.dated or sample.lagged or sample.entity is not None):
-        _draw_by_regime(record, ax, sample.state[rows], record.mean_fit.residuals[rows], rows)
+        left, right = _shown_states(record, sample.state[record.piecewise.data.order])
+        rows = rows[(sample.state[rows] >= left) & (sample.state[rows] <= right)]
+        _draw_by_regime(
+            record, ax, _on_axis(record, sample.state[rows]), record.mean_fit.residuals[rows], rows
+        )
         ax.axhline(0, color="black", linewidth=0.6)
-        ax.set(xlabel=label(sample.state_name), ylabel="residual")
+        ax.set_ylabel("residual")
+        _label_state(record, ax)
         return
     endog, (time, name) = record.problem.variables.endog, time_axis(sample, rows)
     values = endog.values[sample.time[rows]]

@@ -36,6 +36,7 @@ def _header(record: ChangePointRecord) -> Table:
         **record.errors.header,
     }
     chosen = f" ({settings.selector})" if settings.selector else ""
+    unit = f" {sample.state_dates.unit}" if sample.state_dates else ""
     right = {
         "Observations": str(sample.nobs),
         "Largest |z|": ratio(record.statistic),
@@ -43,11 +44,15 @@ def _header(record: ChangePointRecord) -> Table:
         "P-value": probability(record.pvalue),
         "Change points": str(record.change_points.size),
         "Grid points tested": f"{scan.testable.sum()} of {scan.grid.size}",
-        "Bandwidth": figure(record.bandwidth) + chosen,
+        "Bandwidth": figure(record.bandwidth) + unit + chosen,
         "Interval": "[{}, {}]".format(*state_figures(record, record.interval)),
     }
     if sample.entity_labels is not None:
         left["Entities"] = str(len(sample.entity_labels))
+    if seasons := record.mean_fit.adjustment.seasons:
+        left["Season"] = "period " + ", ".join(str(season.period) for season in seasons)
+    if scale := notes.state_scale(record):
+        right["State's scale"] = scale
     if record.variance_bandwidth:
         right["Variance bandwidth"] = figure(record.variance_bandwidth)
     if settings.curvature is not None:
@@ -78,14 +83,24 @@ def _change_points(record: ChangePointRecord, alpha: float) -> list[Table]:
         state, frame = record.strongest_candidate(alpha)
         at = [f"at {state_figures(record, [state])[0]}"]
         return [_jumps(record, "Strongest Candidate", frame.set_axis(at), alpha)]
-    columns = record.change_points, record.change_point_conf_int(alpha), record.widths(alpha)
+    found, places = (
+        record.found,
+        np.column_stack([record.change_points, record.change_point_conf_int(alpha)]),
+    )
+    widths = notes.distance_figures(record, record.widths(alpha))
+    windows = notes.distance_figures(record, np.diff(found.window)[:, 0] / 2)
     rows = [
-        [f"change point {j + 1}", *state_figures(record, row)]
-        for j, row in enumerate(np.column_stack(columns))
+        [
+            f"change point {j + 1}",
+            *state_figures(record, places[j]),
+            widths[j],
+            f"{length} states" if length else windows[j],
+        ]
+        for j, length in enumerate(found.length)
     ]
-    headers = ["", record.sample.state_name, *tails(alpha), "max width"]
+    headers = ["", record.sample.state_name, *tails(alpha), "max width", "window"]
     return [
-        Table("Change Points", rows, "lrrrr", headers),
+        Table("Change Points", rows, "lrrrrr", headers),
         _jumps(record, "Jumps", record.jump_table(alpha), alpha),
     ]
 
@@ -107,6 +122,14 @@ def _regimes(record: ChangePointRecord) -> Table:
 def _controls(record: ChangePointRecord, alpha: float) -> list[Table]:
     frame, statistic = record.control_table(alpha), "z" if record.errors.cov_type == "HC" else "t"
     return [coefficients("Linear Controls", frame, alpha, statistic)] if len(frame) else []
+
+
+def _tsay_doubt(record: ChangePointRecord) -> str:
+    """Say which of its assumptions Tsay's test does not meet in this sample."""
+    if record.errors.cov_type != "HC":
+        kind = "clustered" if record.errors.cov_type == "cluster" else "serially correlated"
+        return f"it takes the errors as independent, and they are {kind}"
+    return "" if record.sample.weights is None else "it takes the weights as exact precisions"
 
 
 def _beside_linearity(record: ChangePointRecord) -> tuple[Table, list[str]]:
@@ -131,6 +154,9 @@ def _beside_linearity(record: ChangePointRecord) -> tuple[Table, list[str]]:
             continue
         statistic = f"F({test.df_num}, {test.df_denom:.0f}) = {ratio(test.statistic)}"
         rows.append([name, "linearity", statistic, probability(test.pvalue)])
+        if name == "Tsay" and (doubt := _tsay_doubt(record)):
+            rows[-1][0] = "Tsay (unreliable)"
+            sentences.append(f"Tsay's p-value cannot be trusted here: {doubt}. Read the robust F.")
         if name != "Tsay":
             nonlinear = bool(test.pvalue <= record.settings.alpha)
             sentences.append(notes.PAIR[nonlinear, record.change_points.size > 0])

@@ -1,4 +1,4 @@
-"""The local variance of the errors, and the binned means that the pilot reads."""
+"""Difference-based local variance estimation, and the binned means that the pilot reads."""
 
 from dataclasses import dataclass
 
@@ -26,21 +26,27 @@ def _pseudo_residuals(points: Points, rows: slice) -> tuple[Floats, Floats]:
     """Return ``e_k**2`` and ``Var(e_k) / sigma**2``, both over ``a**2 + b**2 + 1``.
 
     Here ``e_k = a y_(k-1) + b y_(k+1) - y_k`` is a point's distance to the line through its two
-    neighbours. A slope does not enter it, and a jump enters only two of them.
+    neighbours. A slope does not enter it, and a jump enters only two of them. Those across a
+    known break count for nothing.
     """
     gaps, y = np.diff(points.state[rows]), points.response[rows]
     span = gaps[:-1] + gaps[1:]
     a = np.divide(gaps[1:], span, out=np.full(span.size, 0.5), where=span > 0)
     norm = 2 * (1 - a * (1 - a))
     squares = (a * (y[:-2] - y[2:]) + y[2:] - y[1:-1]) ** 2 / norm
+    across = np.searchsorted(points.state, points.breaks) - rows.start - np.array([[1], [2]])
+    across = across[(across >= 0) & (across < squares.size)]
+    squares[across] = 0.0
     if points.variances is None and points.correlation is None:
-        return squares, np.ones(squares.size)
+        norm[:], norm[across] = 1.0, 0.0
+        return squares, norm
     sd = np.ones(y.size) if points.variances is None else np.sqrt(points.variances[rows])
     left, own, right = a * sd[:-2], sd[1:-1], (1 - a) * sd[2:]
     variance = left**2 + own**2 + right**2
     if points.correlation is not None:
         near, far = (points.correlation.diagonal(rows, offset) for offset in (1, 2))
         variance += 2 * (left * right * far - own * (left * near[:-1] + right * near[1:]))
+    variance[across] = 0.0
     return squares, variance / norm
 
 
@@ -95,7 +101,10 @@ def bin_count(nobs: int) -> int:
 
 def make_bins(points: Points, precision: Floats, span: tuple[float, float], cuts: Floats) -> Bins:
     """Average the points within `span` over bins that keep ties together, and end at `cuts`."""
-    count, forced = bin_count(points.state.size), np.searchsorted(points.state, cuts)
+    count, forced = (
+        bin_count(points.state.size),
+        np.searchsorted(points.state, [*cuts, *points.breaks]),
+    )
     first, last = points.rows_within(*span)
     marks, splits = (
         first + np.arange(1, count, dtype=np.int64) * (last - first) // count,

@@ -1,4 +1,4 @@
-"""The worst bias over all means of bounded curvature, and the bandwidth that suits the bound."""
+"""Bias-aware inference: the worst-case bias under a curvature bound, and its optimal bandwidth."""
 
 import numpy as np
 
@@ -27,6 +27,13 @@ def _absolute_area(distances: Floats, weights: Floats) -> float:
     return float(gaps @ (start + end - crossing) / 2)
 
 
+def window_bias(offsets: Floats, weights: Floats) -> float:
+    """Return :func:`worst_bias` for one window, whose states lie at increasing `offsets`."""
+    middle = np.searchsorted(offsets, 0.0)
+    left = _absolute_area(-offsets[:middle][::-1], weights[:middle][::-1])
+    return left + _absolute_area(offsets[middle:], weights[middle:])
+
+
 def worst_bias(state: Floats, weights: JumpWeights) -> Floats:
     """Return the largest ``|sum_i w_i(x) mu(x_i)|`` over all ``mu`` with ``|mu''| <= 1``.
 
@@ -36,9 +43,7 @@ def worst_bias(state: Floats, weights: JumpWeights) -> Floats:
     out = np.zeros(weights.grid.size)
     for point in np.flatnonzero(weights.usable).tolist():
         rows, w = weights.at(point)
-        u, middle = state[rows] - weights.grid[point], weights.windows[1, point] - rows.start
-        left = _absolute_area(-u[:middle][::-1], w[:middle][::-1])
-        out[point] = left + _absolute_area(u[middle:], w[middle:])
+        out[point] = window_bias(state[rows] - weights.grid[point], w)
     return out
 
 

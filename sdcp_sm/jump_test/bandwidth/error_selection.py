@@ -1,4 +1,4 @@
-"""Choose the model of the errors, together with the pilot that is fitted under it.
+"""Selection of the error covariance by residual tests, jointly with the pilot fit.
 
 The two need each other: a pilot that takes correlated errors for uncorrelated reads them as a rough
 mean, and residuals that miss a jump look correlated. So the choice starts from uncorrelated errors,
@@ -30,21 +30,11 @@ from sdcp_sm.jump_test.covariance.correlation_tests import (
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.covariance.serial import AutoregressiveErrors, SeriesLayout
 from sdcp_sm.jump_test.sample import StandardisedSample
-from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
+from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.smoothing import local_linear
 from sdcp_sm.shared.groups import first_appearance
 
 COV_TYPES = ("HC", "cluster", "HAC")
-
-# The level of the tests. Errors on evenly spaced states, such as dates, are so often correlated
-# that less evidence is asked of them.
-_LEVEL, _LEVEL_FOR_DATES = 0.0025, 0.05
-# Below this persistence, even strong serial correlation hardly changes a jump's variance.
-_BRISK = 0.05
-# Serial correlation is allowed for if it multiplies a jump's variance by more than this.
-_LEAST_EFFECT = 1.1
-# A pilot with more than one clear step to this many points may be fitting correlated noise.
-_POINTS_PER_STEP = 60
 
 
 @dataclass(frozen=True)
@@ -66,26 +56,30 @@ class SelectedErrorModel:
         """Fit the pilot."""
         return cls(errors, fit_pilot(errors.points, interval), source)
 
+    def _placed(self, guesses: Floats) -> Floats:
+        """Return the plain jumps, and each of the `guesses` in its exact place."""
+        plain = self.errors.data.breaks
+        placed = locate_all(self.pilot, guesses, self.pilot.bandwidth, fixed=plain)
+        return np.union1d(plain, points_of(placed))
+
     @cached_property
     def clear_breaks(self) -> Floats:
-        """The pilot's clear steps, each in its exact place."""
-        return np.unique(points_of(locate_all(self.pilot, self.pilot.steps, self.pilot.bandwidth)))
+        """The plain jumps and the pilot's steps."""
+        return self._placed(self.pilot.steps)
 
     @cached_property
     def doubtful_breaks(self) -> Floats:
-        """The clear steps or, without any, the likeliest break."""
-        if self.pilot.steps.size:
-            return self.clear_breaks
-        return points_of(locate_all(self.pilot, self.pilot.likeliest, self.pilot.bandwidth))
+        """The same or, where the pilot has no steps, the plain jumps and its likeliest break."""
+        return self.clear_breaks if self.pilot.steps.size else self._placed(self.pilot.likeliest)
 
     def break_sets(self) -> Iterator[Floats]:
         """Yield the sets of breaks under each of which a test must reject, the cheapest first."""
         steps, most = (
             self.pilot.steps.size,
-            max(2, self.errors.points.state.size // _POINTS_PER_STEP),
+            max(2, self.errors.points.state.size // constants.POINTS_PER_STEP),
         )
         if not 0 < steps <= most:
-            yield NO_BREAKS
+            yield self.errors.data.breaks
         if steps <= most:
             yield self.doubtful_breaks
 
@@ -100,10 +94,17 @@ class SelectedErrorModel:
     def residuals(self, breaks: Floats) -> Floats:
         """Return residuals that are free of outliers, and zero beyond what the pilot has seen."""
         errors, (low, high), bandwidth = self.errors, self.pilot.span, self.pilot.bandwidth
-        if self._calm_response is errors.data.response:
-            residuals = errors.residuals(bandwidth, breaks)
-        else:
-            residuals = errors.residuals_of(self._calm_response, bandwidth, breaks)
+        residuals, y, calm = (
+            errors.residuals(bandwidth, breaks),
+            errors.data.response,
+            self._calm_response,
+        )
+        # The end of a steep trend is far from its running median too, but not from the fit.
+        if (
+            calm is not y
+            and (wild := (calm != y) & (4 * np.abs(residuals) > np.abs(y - calm))).any()
+        ):
+            residuals = errors.residuals_of(np.where(wild, calm, y), bandwidth, breaks)
         first, last = errors.data.rows_within(low, high)
         return np.pad(residuals[first:last], (first, residuals.size - last))
 
@@ -121,7 +122,8 @@ def _ties_matter(data: StandardisedSample, choice: SelectedErrorModel) -> bool:
     if groups is not None:
         nested = first_appearance(ties * (groups.max() + 1) + groups[rows])[0]
     return all(
-        ties_pvalue(standardised(choice.residuals(breaks), rows), ties, nested) < _LEVEL
+        ties_pvalue(standardised(choice.residuals(breaks), rows), ties, nested)
+        < constants.CORRELATION_LEVEL
         for breaks in choice.break_sets()
     )
 
@@ -134,8 +136,11 @@ def _clustered(
 ) -> SelectedErrorModel:
     """Cluster by `groups`, or by the state."""
     x, y = data.state, without_outliers(data.response)
-    knots = x[np.linspace(0, x.size - 1, 500).astype(int)]
-    preliminary = y - np.interp(x, knots, local_linear(x, y, knots, rule_of_thumb(data)))
+    splits = np.searchsorted(x, data.breaks)
+    knots = x[np.union1d(np.linspace(0, x.size - 1, 500).astype(int), np.r_[splits - 1, splits])]
+    preliminary = y - np.interp(
+        x, knots, local_linear(x, y, knots, rule_of_thumb(data), data.breaks)
+    )
     errors = ClusteredErrors(
         data, data.tie_labels if groups is None else groups, preliminary, floor
     )
@@ -178,7 +183,7 @@ class _Ordering:
         """
         errors = self.model(choice, list(choice.break_sets())[-1])
         if self.persistence == 1:
-            return errors.model.long_run_variance > _LEAST_EFFECT
+            return errors.model.long_run_variance > 1 + constants.LEAST_DESIGN_EFFECT
         points = errors.points
         assert points.correlation is not None
         effects = []
@@ -188,7 +193,7 @@ class _Ordering:
             if weights.any():
                 variance = points.correlation.covariance(first, weights, np.array([weights.size]))
                 effects.append(variance[0, 0] / (weights @ weights))
-        return bool(effects and np.median(effects) > _LEAST_EFFECT)
+        return bool(effects and np.median(effects) > 1 + constants.LEAST_DESIGN_EFFECT)
 
 
 def _orderings(data: StandardisedSample, base: ErrorModel, forced: bool) -> list[_Ordering]:
@@ -203,9 +208,13 @@ def _orderings(data: StandardisedSample, base: ErrorModel, forced: bool) -> list
     slowness = persistence(steps, constants.WIDTH)
     if follows.all() and (steps.min() > 0 or steps.max() < 0):
         return [replace(by_state, source="time")]
-    # Tied rows keep the user's order, which says nothing about their neighbours in the state.
+    # Among many ties, neighbours in the state mostly share it, and the test of ties has spoken.
     along_state = [by_state] if data.splits.size > 0.8 * state.size else []
-    if slowness < _BRISK and not forced:
+    # Rows that are sorted by the state may be sorted by anything else within its ties.
+    if (
+        2 * slowness < constants.LEAST_DESIGN_EFFECT
+        or (follows.all() and steps.min() * steps.max() == 0)
+    ) and not forced:
         return along_state
     # A long gap, or the step to another entity, need only outlast the errors' memory.
     longest = max(20, 3 * state.size // (1 + int(np.count_nonzero(~follows))))
@@ -238,7 +247,11 @@ def _with_serial_correlation(
     forced: bool,
 ) -> SelectedErrorModel:
     """Return a serial model if the residuals call for one, or if it is `forced`."""
-    level = _LEVEL_FOR_DATES if evenly_spaced(choice.errors.points.state) else _LEVEL
+    level = (
+        constants.CORRELATION_LEVEL_FOR_DATES
+        if evenly_spaced(choice.errors.points.state)
+        else constants.CORRELATION_LEVEL
+    )
     orderings = _orderings(data, choice.errors, forced)
     for ordering in orderings:
         found = all(ordering.pvalue(choice, breaks) < level for breaks in choice.break_sets())

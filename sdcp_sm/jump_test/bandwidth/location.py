@@ -1,29 +1,34 @@
-"""Place one change point, by the likelihood of every split of the sample near it."""
+"""Least-squares location of a change point, with its likelihood-based confidence set."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.pilot import Pilot
 from sdcp_sm.jump_test.minimums import MIN_SIDE
+from sdcp_sm.jump_test.multiscale.kinks import kink_split
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
+from sdcp_sm.numerics.splits import two_phase_profile
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 
-# In bandwidths from the current guess: the data that are used, and the splits that are tried.
-_WINDOW, _REACH = 1.25, 0.75
 _PLAUSIBLE = hansen_quantile(0.05)
 ANYWHERE = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
 class Location:
-    """A change point, with the probability that it lies in each gap between two states."""
+    """A change point, with the probability that it lies in each gap between two states.
+
+    `kink` is the place of a sharp kink, if that explains the data as well as a jump.
+    """
 
     point: float
     lower: Floats
     upper: Floats
     cumulative: Floats
+    kink: float | None = None
 
     def conf_int(self, alpha: float) -> tuple[float, float]:
         """Return an equal-tailed interval. It holds the whole of the point's own gap."""
@@ -33,17 +38,6 @@ class Location:
         own = (self.lower <= self.point) & (self.point <= self.upper)
         held = [self.point, *self.lower[own], *self.upper[own]]
         return float(min(low, *held)), float(max(high, *held))
-
-
-def _line_ssr(x: Floats, y: Floats, weight: Floats) -> Floats:
-    """Return ``Syy - Sxy**2 / Sxx``, weighted and centred, over the first 1, 2, ... points."""
-    x, y = x - x[0], y - y[0]
-    wx, wy = weight * x, weight * y
-    s, sx, sy = np.cumsum(weight), np.cumsum(wx), np.cumsum(wy)
-    sxx = np.cumsum(wx * x) - sx * sx / s
-    sxy = np.cumsum(wx * y) - sx * sy / s
-    syy = np.cumsum(wy * y) - sy * sy / s
-    return np.asarray(syy - np.divide(sxy**2, sxx, out=np.zeros(x.size), where=sxx > 0))
 
 
 def design_effect(pilot: Pilot, first: int, last: int) -> float:
@@ -71,11 +65,8 @@ def _locate(
         at = int(np.clip(np.searchsorted(state, guess), 1, state.size - 1))
         return Location(guess, state[at - 1 : at], state[at : at + 1], np.ones(1))
 
-    left = _line_ssr(x[:last], y[:last], weight[:last])
-    right = _line_ssr(x[: first - 1 : -1], y[: first - 1 : -1], weight[: first - 1 : -1])
-    ssr = left[splits - 1] + right[x.size - 1 - splits]
-    best = ssr.min()
-    excess = (ssr - best) / max(best / max(x.size - 4, 1), 1e-6)
+    profile = two_phase_profile(x, y, weight, splits)
+    excess = profile.free
     effect = 1.0
     for _ in range(2 * (pilot.points.correlation is not None)):
         plausible = rows.start + splits[excess < _PLAUSIBLE * effect]
@@ -85,7 +76,9 @@ def _locate(
     cumulative = np.cumsum(np.exp(-excess[kept] / (2 * effect)) * (upper - lower))
     cumulative /= cumulative[-1]
     median = np.searchsorted(cumulative, 0.5 - 1e-7)
-    return Location(float(lower[median] + upper[median]) / 2, lower, upper, cumulative)
+    j = kink_split(profile, effect)
+    kink = None if j is None else float(x[splits[j] - 1] + x[splits[j]]) / 2
+    return Location(float(lower[median] + upper[median]) / 2, lower, upper, cumulative, kink)
 
 
 def locate(
@@ -101,11 +94,11 @@ def locate(
     ``D`` is the design effect of the points among the plausible splits; it is 1 for uncorrelated
     errors. The fit stays between the neighbouring breaks in `others`, and the result in `interval`.
     """
-    low = others[others < guess].max(initial=guess - _WINDOW * bandwidth)
-    high = others[others > guess].min(initial=guess + _WINDOW * bandwidth)
+    low = others[others < guess].max(initial=guess - constants.LOCATION_WINDOW * bandwidth)
+    high = others[others > guess].min(initial=guess + constants.LOCATION_WINDOW * bandwidth)
     reach = (
-        max(guess - _REACH * bandwidth, interval[0]),
-        min(guess + _REACH * bandwidth, interval[1]),
+        max(guess - constants.LOCATION_REACH * bandwidth, interval[0]),
+        min(guess + constants.LOCATION_REACH * bandwidth, interval[1]),
     )
     question = guess, (low, high), reach
     if question not in pilot.placed:

@@ -1,4 +1,4 @@
-"""A rough, global picture of the mean, from which the default bandwidth is chosen.
+"""Bandwidth selection by a Bayesian smoothing spline with breaks: the pilot fit.
 
 The binned means are modelled as
 
@@ -6,8 +6,8 @@ The binned means are modelled as
 
 where ``P`` is the precision of their overall mean, and a break at ``a`` adds a step ``1(x > a)``
 and a hinge ``max(x - a, 0)``. Breaks keep a jump from passing for roughness; the curve keeps a
-steep stretch from passing for a jump. Each roughness and set of breaks calls for a bandwidth, and
-the rule takes the posterior mean. The pilot rejects nothing: only the scan does.
+steep stretch from passing for a jump. Each roughness calls for a bandwidth, and the rule
+takes the posterior mean. The pilot rejects nothing: only the scan does.
 """
 
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdcp_sm.jump_test import constants
-from sdcp_sm.jump_test.bandwidth.bins import Bins, bin_count, make_bins
+from sdcp_sm.jump_test.bandwidth.bins import Bins, make_bins
 from sdcp_sm.jump_test.bandwidth.bounds import narrowest
 from sdcp_sm.jump_test.covariance.error_model import Points
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
@@ -45,10 +45,11 @@ class Pilot:
     placed: dict[Any, Any] = field(default_factory=dict)
 
 
-def _contrasts(bins: Bins) -> tuple[Floats, Floats, float]:
-    """Return contrasts ``C`` of the bins, their variances ``d`` under the curve, and ``P``.
+def _contrasts(bins: Bins, breaks: Floats) -> tuple[Floats, Floats]:
+    """Return contrasts ``C`` of the bins, and their variances ``d`` under the curve.
 
-    The contrasts are free of the line, ``C' Cov(errors) C = I``, and ``C' G C / P = diag(d)``,
+    The contrasts are free of a line between each two known `breaks`,
+    ``C' Cov(errors) C = I``, and ``C' G C / P = diag(d)``,
     where ``G = |x - x'|**3 / 12`` is the generalised covariance of an integrated Wiener process.
     """
     x, covariance = bins.state, bins.covariance
@@ -59,21 +60,24 @@ def _contrasts(bins: Bins) -> tuple[Floats, Floats, float]:
         variances, axes = np.linalg.eigh(covariance)
         least = max(1e-9 * variances[-1], -variances[0])
         whiten = (axes / np.sqrt(np.maximum(variances, least))).T
-    line = whiten @ np.column_stack([np.ones(x.size), x])
-    total = float(line[:, 0] @ line[:, 0])
-    contrasts = whiten.T @ np.linalg.qr(line, "complete")[0][:, 2:]
+    _, regime, counts = np.unique(
+        np.searchsorted(breaks, x), return_inverse=True, return_counts=True
+    )
+    levels = regime[:, None] == np.arange(counts.size)
+    lines = whiten @ np.hstack([levels, levels[:, counts > 1] * x[:, None]])
+    total = float(np.sum(whiten.sum(axis=1) ** 2))
+    contrasts = whiten.T @ np.linalg.qr(lines, "complete")[0][:, lines.shape[1] :]
     curve = np.abs(x[:, None] - x)
     values, vectors = np.linalg.eigh(
         contrasts.T @ (curve * curve * curve) @ contrasts / (12 * total)
     )
-    return contrasts @ vectors, values.clip(min=0), total
+    return contrasts @ vectors, values.clip(min=0)
 
 
 class _Trial(NamedTuple):
     """One more break, for each roughness (rows) and place (columns)."""
 
     log_likelihood: Floats
-    slope_change: Floats
     #: The log-likelihood with the hinge alone.
     continuous: Floats
 
@@ -85,8 +89,8 @@ class _Likelihood:
     weighted sum. Adding a break takes its two regressors out of all the products.
     """
 
-    def __init__(self, bins: Bins, places: Floats) -> None:
-        contrasts, curve_variances, total_precision = _contrasts(bins)
+    def __init__(self, bins: Bins, places: Floats, breaks: Floats) -> None:
+        contrasts, curve_variances = _contrasts(bins, breaks)
         y, beyond = bins.response @ contrasts, bins.state - places[:, None]
         self.weight = 1 / (1 + ROUGHNESS[:, None] * curve_variances)
         self.log_likelihood = (np.log(self.weight).sum(axis=1) - self.weight @ y**2) / 2
@@ -98,14 +102,6 @@ class _Likelihood:
         beside = np.searchsorted(bins.state, places)
         variance = (bins.variance[beside - 1] + bins.variance[beside]) / 2
         self.prior_precision = 1 / (constants.BREAK_SIZE**2 * variance)
-        near = np.abs(beyond) < constants.WIDTH / 2
-        share = (
-            near
-            @ (np.diff(bins.edges) / bins.variance)
-            / np.sum(np.diff(bins.edges) / bins.variance)
-        )
-        #: The precision that the data have at each place, for a unit of the state.
-        self.density = total_precision * share / constants.WIDTH
         self._removed: list[Floats] = []
 
     def trial(self) -> _Trial:
@@ -124,7 +120,7 @@ class _Likelihood:
         hinge_factor = (hinge**2 * hinge_norm - np.log(hinge_norm / prior)) / 2
         step_factor = (step**2 * step_norm - np.log1p(step_norm / prior)) / 2
         continuous = self.log_likelihood[:, None] + hinge_factor
-        return _Trial(continuous + step_factor, hinge - overlap * step, continuous)
+        return _Trial(continuous + step_factor, continuous)
 
     def add(self, place: int, trial: _Trial) -> None:
         """Add the break at `place`, by one step of Gram and Schmidt for each regressor."""
@@ -161,13 +157,17 @@ def _normalised(log_weights: Floats) -> tuple[Floats, float]:
     return weights / weights.sum(), float(top + np.log(weights.sum()))
 
 
+def _log_prior(nobs: int) -> Floats:
+    """Return the log prior of each roughness."""
+    log_prior = -constants.ROUGHNESS_DECAY * np.log(ROUGHNESS)
+    log_prior -= constants.FURTHER_DECAY * np.log1p(ROUGHNESS / nobs)
+    log_prior[0] -= np.log(2)  # The trapezoidal rule.
+    return log_prior
+
+
 def _models(likelihood: _Likelihood, edges: Ints, points: Points) -> list[_Model]:
     """Add breaks one at a time. Two may be worth it only together, so look two beyond the best."""
-    log_prior = -constants.ROUGHNESS_DECAY * np.log(ROUGHNESS)
-    log_prior -= constants.FURTHER_DECAY * np.log1p(ROUGHNESS / points.state.size)
-    log_prior[0] -= np.log(2)  # The trapezoidal rule.
-    # A longer series, with its finer bins, sees a kink surely, and can afford to allow it less.
-    kink_bias = constants.KINK_BIAS * bin_count(0) / bin_count(points.state.size)
+    log_prior = _log_prior(points.state.size)
     widths = constants.WIDTH * ROUGHNESS**-0.25
     posterior, evidence = _normalised(likelihood.log_likelihood + log_prior)
     models, free = (
@@ -183,8 +183,6 @@ def _models(likelihood: _Likelihood, edges: Ints, points: Points) -> list[_Model
         by_place = joint.sum(axis=0)
         # Equal fits, as with few distinct states, must not be told apart by rounding error.
         place = int(np.argmax(by_place >= by_place.max() * (1 - 1e-6)))
-        kink = abs((joint * trial.slope_change).sum(axis=0) @ likelihood.density**0.5)
-        widths = np.minimum(widths, (kink_bias / max(kink, 1e-9)) ** (2 / 3))
         models.append(
             _Model(evidence, float(joint.sum(axis=1) @ widths), [*last.places, place], steps)
         )
@@ -200,6 +198,23 @@ def _apart(places: list[int]) -> list[int]:
     return sorted(at for j, at in enumerate(places) if not {at - 1, at + 1} & set(places[:j]))
 
 
+def _free_edges(points: Points, bins: Bins) -> Ints:
+    """Return the edges that have room for a break, between the ends and the known breaks."""
+    bounds = np.union1d(bins.edges[[0, -1]], np.searchsorted(points.state, points.breaks))
+    edges = bins.edges[2:-2]
+    above = np.searchsorted(bounds, edges)
+    return edges[np.minimum(bounds[above] - edges, edges - bounds[above - 1]) >= points.side]
+
+
+def log_evidence(points: Points, precision: Floats) -> float:
+    """Return the log marginal likelihood of all the points, with or without further breaks."""
+    bins = make_bins(points, precision, (points.state[0], points.state[-1]), NO_BREAKS)
+    if not (edges := _free_edges(points, bins)).size:
+        return 0.0
+    models = _models(_Likelihood(bins, points.midpoints(edges), points.breaks), edges, points)
+    return _normalised(np.array([model.log_evidence for model in models]))[1]
+
+
 def pilot_on(
     points: Points, precision: Floats, interval: tuple[float, float], cuts: Floats
 ) -> Pilot:
@@ -208,13 +223,12 @@ def pilot_on(
     reach = max(_REACH, least)
     low, high = points.state[[0, -1]].clip(interval[0] - reach, interval[1] + reach).tolist()
     bins = make_bins(points, precision, (low, high), cuts)
-    edges = bins.edges[2:-2]
-    edges = edges[(edges >= bins.edges[0] + points.side) & (edges <= bins.edges[-1] - points.side)]
+    edges = _free_edges(points, bins)
     if not edges.size:
         bandwidth = max(constants.WIDTH, least)
         return Pilot(points, precision, (low, high), bandwidth, NO_BREAKS, NO_BREAKS)
     places = points.midpoints(edges)
-    models = _models(_Likelihood(bins, places), edges, points)
+    models = _models(_Likelihood(bins, places, points.breaks), edges, points)
     posterior, _ = _normalised(np.array([model.log_evidence for model in models]))
     bandwidth = max(float(posterior @ [model.bandwidth for model in models]), least)
     best = models[posterior.argmax()]

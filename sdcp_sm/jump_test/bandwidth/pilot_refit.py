@@ -1,4 +1,4 @@
-"""Fit the pilot, with its bins aligned to any large jumps.
+"""The pilot fit, refitted with its bins aligned to any large jumps.
 
 The pilot's breaks lie between bins. A jump inside a bin leaves a misfit which, where the noise is
 small, passes for a very rough mean. So large jumps are placed among the points themselves, and the
@@ -28,7 +28,7 @@ def _better_place(pilot: Pilot, step: float) -> float | None:
     if size * rows < 4 * _MISFIT:
         return None
     reach = 2 * max(x[after][-1] - step, step - x[before][0])
-    place = locate(pilot, step, reach, NO_BREAKS, ANYWHERE).point
+    place = locate(pilot, step, reach, pilot.points.breaks, ANYWHERE).point
     misplaced = abs(int(np.searchsorted(x, place)) - edge)
     return place if size * misplaced**2 / rows > _MISFIT else None
 

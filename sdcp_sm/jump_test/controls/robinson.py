@@ -1,4 +1,4 @@
-"""Linear controls, estimated with the state's own effect and its jumps partialled out."""
+"""Robinson's estimator of a partially linear model, with the smoother broken at jumps."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from sdcp_sm.jump_test.bandwidth.pilot_refit import fit_pilot
 from sdcp_sm.jump_test.controls.step_controls import find_step
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel, Points
 from sdcp_sm.jump_test.minimums import MIN_SIDE, variance_span
+from sdcp_sm.jump_test.multiscale.plain_jumps import find_plain_jumps
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Progress, column_blocks, tall_r_factor
 from sdcp_sm.numerics.smoothing import loo_residuals
@@ -119,9 +120,12 @@ def _steps(data: StandardisedSample, rows: Floats, bandwidth: float) -> Floats:
     params = np.linalg.lstsq(smoothed_out[:-1].T, smoothed_out[-1], rcond=1e-10)[0]
     effect, steps = params @ rows[:-1], [NO_BREAKS]
     for response in (data.response - effect, effect):
-        points = Points(state=data.state, response=response)
+        points = Points(state=data.state, response=response).sharing_splits(data)
+        splits = np.array([jump.split for jump in find_plain_jumps(points)], dtype=int)
+        points = replace(points, breaks=data.midpoints(splits)).sharing_splits(data)
         pilot = fit_pilot(points, (data.state[0], data.state[-1]))
-        steps.append(points_of(locate_all(pilot, pilot.steps, bandwidth)))
+        placed = locate_all(pilot, pilot.steps, bandwidth, fixed=points.breaks)
+        steps += [points.breaks, points_of(placed)]
     return np.unique(np.concatenate(steps))
 
 

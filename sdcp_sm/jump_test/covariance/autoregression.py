@@ -1,4 +1,4 @@
-"""An autoregression for the errors, estimated from the residuals of a smoother."""
+"""Yule-Walker estimation of the errors' autoregression, from the residuals of a smoother."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Errors that may be correlated in any way within a cluster, and not at all between clusters."""
+"""The cluster-robust covariance, with jackknife residuals that leave each cluster out."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -121,6 +121,7 @@ class ClusteredErrors(ErrorModel):
         return Points(
             state=self.data.state[first],
             response=np.bincount(labels, self.data.response) / sizes,
+            breaks=self.data.breaks,
             variances=variances,
             correlation=None if self.tied else Exchangeable(groups, np.sqrt(rho / variances)),
             side=self._side(groups),

@@ -1,4 +1,4 @@
-"""Tests of whether neighbours in the state share their errors, through ties or through time."""
+"""Residual tests for intraclass correlation at tied states, and for serial correlation."""
 
 from functools import cache
 
@@ -6,11 +6,10 @@ import numpy as np
 from scipy import special
 from scipy.ndimage import median_filter, uniform_filter1d
 
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR, variance_span
 from sdcp_sm.numerics.arrays import Floats, Ints
 
-# A value is wild at this many typical changes between neighbours from its running median.
-_WILD = 8.0
 _ALL = slice(None)
 
 
@@ -35,7 +34,8 @@ def without_outliers(response: Floats) -> Floats:
     changes = np.diff(response)
     np.abs(changes, out=changes)
     moved = changes[:: changes.size // 10_000 + 1]
-    limit = _WILD * _middle(moved[moved > 0]) if moved.any() else np.inf
+    moved = moved[moved > NOISE_FLOOR]
+    limit = constants.OUTLIER * _middle(moved) if moved.size else np.inf
     if not changes.max() > limit:
         return response
     middle = median_filter(response, 7, mode="mirror")

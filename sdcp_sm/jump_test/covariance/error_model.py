@@ -1,4 +1,4 @@
-"""How the errors hang together. One such model serves every step of a fit.
+"""The error covariance: independent, clustered or serially correlated. One serves a whole fit.
 
 A model answers four questions: which residuals to take, how a weighted sum of errors splits into
 uncorrelated scores, how many degrees of freedom its variance has, and what the pilot and the
@@ -64,7 +64,10 @@ class ErrorModel:
     @cached_property
     def points(self) -> Points:
         """The sample for the pilot, and for placing a change point."""
-        return Points(state=self.data.state, response=self.data.response).sharing_splits(self.data)
+        data = self.data
+        return Points(state=data.state, response=data.response, breaks=data.breaks).sharing_splits(
+            data
+        )
 
     def residuals(self, bandwidth: float, breaks: Floats) -> Floats:
         """Return the residuals of a fit that may jump at `breaks`. The latest are kept."""

@@ -1,4 +1,4 @@
-"""The error of each jump, as a sum of uncorrelated terms.
+"""The scores of the sandwich estimator: each jump's error, as a sum of uncorrelated terms.
 
 Every model of the errors writes ``jump(x) - E jump(x) = sum_u S_u(x)``, over units ``u`` that are
 uncorrelated: rows, clusters or innovations. The variance, the covariance along the grid and every

@@ -1,4 +1,4 @@
-"""Serially correlated errors: an autoregression whose innovations may have any variance."""
+"""The prewhitened HAC covariance: an autoregression whose innovations may have any variance."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

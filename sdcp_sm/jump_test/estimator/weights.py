@@ -1,4 +1,4 @@
-"""The banded weights that turn a response into a jump estimate at each grid point."""
+"""One-sided local polynomial weights, which turn a response into a jump at each grid point."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Pointwise inference on the piecewise curve, corrected for its smoothing bias.
+"""Robust bias-corrected pointwise confidence intervals for the piecewise curve.
 
 At the test's bandwidth a local-linear fit has a bias as large as its standard error. So the
 interval is that of the local-quadratic fit at the same bandwidth, which is the local-linear one

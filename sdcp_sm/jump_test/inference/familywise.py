@@ -1,4 +1,4 @@
-"""P-values that allow for a search over several tests on the same rows."""
+"""Westfall and Young's step-down control of the familywise error rate."""
 
 from collections.abc import Sequence
 

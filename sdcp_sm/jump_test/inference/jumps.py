@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
 from sdcp_sm.jump_test.bandwidth.location import Location, points_of
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR
+from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump
 from sdcp_sm.jump_test.scan.scanner import Scanner
-from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
+from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
 from sdcp_sm.shared.null_distribution import NullDistribution, pvalue
 
 
@@ -22,7 +24,7 @@ class JumpEstimates:
     """Change points in increasing order, with their jumps.
 
     `bias` bounds each jump's bias, and `dof` is the degrees of freedom of its variance. An interval
-    uses `bse` times `interval_factor`.
+    uses `bse` times `interval_factor`. `window`, `length` and `deflator` are as in a scan.
     """
 
     locations: Sequence[Location] = ()
@@ -31,6 +33,9 @@ class JumpEstimates:
     bias: Floats = field(default_factory=_nothing)
     dof: Floats = field(default_factory=_nothing)
     interval_factor: Floats = field(default_factory=_nothing)
+    window: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    length: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
+    deflator: Floats = field(default_factory=_nothing)
     correlation: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
@@ -43,10 +48,15 @@ class JumpEstimates:
         """``max(|jump| - bias, 0) / bse``."""
         return np.maximum(np.abs(self.jumps) - self.bias, 0.0) / self.bse
 
+    @property
+    def statistics(self) -> Floats:
+        """The ratios on the scale of the test's statistic; zero where there is no estimate."""
+        return np.nan_to_num(self.ratios / self.deflator)
+
     def strongest(self, count: int) -> "JumpEstimates":
         """Return the change points with the largest ratios."""
-        rows = np.sort(np.argsort(-self.ratios)[:count])
-        arrays = ("jumps", "bse", "bias", "dof", "interval_factor")
+        rows = np.sort(np.argsort(-self.statistics)[:count])
+        arrays = ("jumps", "bse", "bias", "dof", "interval_factor", "window", "length", "deflator")
         return JumpEstimates(
             locations=[self.locations[j] for j in rows],
             correlation=self.correlation[np.ix_(rows, rows)],
@@ -54,13 +64,8 @@ class JumpEstimates:
         )
 
     def pvalues(self, law: NullDistribution, overall: float) -> Floats:
-        """Refer each ratio to the null law of the largest. None is below the test's own p-value.
-
-        A lone jump is the test's own finding, and has the test's p-value.
-        """
-        if len(self.locations) == 1:
-            return np.array([overall])
-        return np.array([max(pvalue(law, ratio), overall) for ratio in self.ratios])
+        """Refer each statistic to the distribution of the largest. None is below the test's."""
+        return np.array([max(pvalue(law, value), overall) for value in self.statistics])
 
     def conf_int(
         self, pvalues: Floats, law: NullDistribution, alpha: float
@@ -74,7 +79,7 @@ class JumpEstimates:
         factor, dof = self.interval_factor, self.dof.clip(max=1e12)
         outward = factor * special.stdtrit(dof, 1 - alpha / 2)
         level = np.minimum((1 - alpha / 2) / (1 - pvalues / 2), 1 - 1e-16)
-        critical = law.isf(alpha) if np.isfinite(law.isf(alpha)) else outward
+        critical = law.isf(alpha) * self.deflator if np.isfinite(law.isf(alpha)) else outward
         inward = np.minimum(factor * special.stdtrit(dof, level), np.maximum(critical, outward))
         clear = np.minimum(inward, self.ratios * (1 - 1e-9))
         inward = np.where(pvalues <= alpha, clear, np.maximum(self.ratios * (1 + 1e-9), critical))
@@ -84,10 +89,30 @@ class JumpEstimates:
         return self.jumps - below * self.bse - self.bias, self.jumps + above * self.bse + self.bias
 
 
+def _overlaps(windows: Sequence[tuple[slice, Floats]]) -> Floats:
+    """Return the correlations that neighbouring jumps get from the rows that they share."""
+    out = np.zeros((len(windows), len(windows)))
+    for j, ((left, a), (right, b)) in enumerate(pairwise(windows)):
+        if (shared := min(left.stop, right.stop) - max(left.start, right.start)) > 0:
+            product = (
+                a[max(right.start - left.start, 0) :][:shared]
+                @ b[max(left.start - right.start, 0) :][:shared]
+            )
+            out[j, j + 1] = out[j + 1, j] = product / (np.sqrt((a @ a) * (b @ b)) or 1.0)
+    return out
+
+
 def estimate_jumps(
-    scanner: Scanner, locations: Sequence[Location], breaks: Floats, residuals: Floats
+    scanner: Scanner,
+    locations: Sequence[Location],
+    breaks: Floats,
+    residuals: Floats,
+    plain: Sequence[PlainJump] = (),
 ) -> JumpEstimates:
-    """Estimate the jumps at `locations`, with the chosen variance and no window across a break."""
+    """Estimate the jumps at `locations`, with the chosen variance and no window across a break.
+
+    One of the `plain` jumps keeps its short window's estimate if that has the larger statistic.
+    """
     inputs = scanner.inputs(points_of(locations), breaks, residuals, least=2)
     weights, errors, own = inputs.weights, scanner.errors, inputs.scores.variance
     variance = np.where(own > NOISE_FLOOR**2, scanner.variance(inputs), NOISE_FLOOR**2)
@@ -97,13 +122,26 @@ def estimate_jumps(
         covariance = covariance + shifts.T @ scanner.controls.covariance @ shifts
     sd = np.sqrt(np.diag(covariance)) + 1e-150
     correlation = (covariance + covariance.T) / (2 * np.outer(sd, sd))
+    dof = np.array([errors.dof(*weights.at(j)) for j in range(len(locations))])
+    if plain:
+        estimates = estimates.or_stronger(scanner.plain_estimates(plain))
+    if (short := np.flatnonzero(estimates.length)).size:
+        windows = [weights.at(j) for j in range(len(locations))]
+        for j in short.tolist():
+            jump = plain[np.searchsorted(scanner.data.breaks, estimates.grid[j])]
+            windows[j], dof[j] = (jump.rows, jump.weights), jump.dof
+        correlation[short] = _overlaps(windows)[short]
+        correlation[:, short] = correlation[short].T
     np.fill_diagonal(correlation, 1.0)
     return JumpEstimates(
         locations=locations,
         jumps=estimates.jump,
         bse=estimates.bse,
         bias=estimates.bias,
-        dof=np.array([errors.dof(*weights.at(j)) for j in range(len(locations))]),
+        dof=dof,
+        window=estimates.window,
+        length=estimates.length,
+        deflator=estimates.deflator,
         interval_factor=scanner.plan.target.interval_factor(weights, errors, residuals),
         correlation=correlation,
     )

@@ -7,13 +7,14 @@ reject.
 
 import numpy as np
 
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.location import Location, design_effect
 from sdcp_sm.jump_test.bandwidth.pilot import Pilot
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 
-# Widths tried in a window, places tried for each, and the window's first half-width in bandwidths.
-_WIDTHS, _PLACES, _WINDOW = 120, 31, 1.25
+# Widths tried in a window, and places tried for each.
+_WIDTHS, _PLACES = 120, 31
 
 
 class _Ramps:
@@ -98,7 +99,7 @@ def transition_width(
     at, state = place.point, pilot.points.state
     low = others[others < at].max(initial=state[0])
     high = others[others > at].min(initial=np.nextafter(state[-1], np.inf))
-    critical, half = hansen_quantile(alpha), _WINDOW * bandwidth
+    critical, half = hansen_quantile(alpha), constants.LOCATION_WINDOW * bandwidth
     while True:
         width = _bound(pilot, place, (max(at - half, low), min(at + half, high)), critical)
         if width <= half or (at - half <= low and at + half >= high):

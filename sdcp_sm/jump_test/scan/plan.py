@@ -27,3 +27,9 @@ class Plan:
     cov_type: str | None = None
     target: Mean = field(default_factory=Mean)
     curvature: float | None = None
+    season: int | None = None
+
+    @property
+    def multiscale(self) -> bool:
+        """Whether short windows join the kernel scan, as they do at the default bandwidth."""
+        return self.bandwidth == "pilot" and self.estimator.degree == 1

@@ -1,22 +1,25 @@
-"""One scan: jumps, standard errors and the null law of their largest ratio."""
+"""The scan statistic: jumps, standard errors, and the null distribution of their largest ratio."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from sdcp_sm.exceptions import PluginError
 from sdcp_sm.jump_test.bandwidth.cross_validation import cross_validated_variance
-from sdcp_sm.jump_test.bandwidth.curvature import worst_bias
+from sdcp_sm.jump_test.bandwidth.curvature import window_bias, worst_bias
 from sdcp_sm.jump_test.controls.robinson import Coefficients
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.estimator.contract import blame, checked_output
 from sdcp_sm.jump_test.estimator.weights import JumpWeights, well_filled, windows
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
+from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.context import ScanContext, ScanInputs
 from sdcp_sm.jump_test.scan.plan import Plan
-from sdcp_sm.numerics.arrays import Bools, Floats, Progress
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress
 from sdcp_sm.shared.null_distribution import NullDistribution, Simulated
 
 
@@ -25,7 +28,10 @@ class ScanEstimates:
     """Estimates along a grid. They are NaN where a point cannot be tested.
 
     `bias` is the most that a continuous mean could add to a jump, and `unit_bias` the same for a
-    curvature of one. Both are zero unless the curvature is bounded.
+    curvature of one. Both are zero unless the curvature is bounded. `window` has the two ends of
+    each estimate's window, unless a break cuts it short. Where that is a short window, `length` is
+    its number of states on a side and `deflator` its correction for multiplicity; elsewhere they
+    are 0 and the scanner's own.
     """
 
     grid: Floats
@@ -35,11 +41,26 @@ class ScanEstimates:
     unit_bias: Floats
     sparse: Bools
     poles: Bools
+    window: Floats
+    length: Ints
+    deflator: Floats
 
     @cached_property
     def statistic(self) -> Floats:
-        """``sign(jump) max(|jump| - bias, 0) / bse``."""
-        return np.sign(self.jump) * np.maximum(np.abs(self.jump) - self.bias, 0.0) / self.bse
+        """``sign(jump) max(|jump| - bias, 0) / (deflator bse)``."""
+        excess = np.maximum(np.abs(self.jump) - self.bias, 0.0)
+        return np.sign(self.jump) * excess / (self.deflator * self.bse)
+
+    def or_stronger(self, other: "ScanEstimates") -> "ScanEstimates":
+        """Take the `other` estimates where they lie on this grid and have a larger statistic."""
+        at = np.searchsorted(self.grid, other.grid).clip(max=self.grid.size - 1)
+        wins = (self.grid[at] == other.grid) & ~(
+            np.abs(self.statistic[at]) >= np.abs(other.statistic)
+        )
+        merged = {each.name: getattr(self, each.name).copy() for each in fields(self)}
+        for name, values in merged.items():
+            values[at[wins]] = getattr(other, name)[wins]
+        return ScanEstimates(**merged)
 
     @property
     def testable(self) -> Bools:
@@ -48,8 +69,8 @@ class ScanEstimates:
 
     @property
     def sup(self) -> float:
-        """The largest absolute statistic."""
-        return float(np.abs(self.statistic[self.testable]).max())
+        """The largest absolute statistic, or zero if there is none."""
+        return float(np.abs(self.statistic[self.testable]).max(initial=0.0))
 
     @property
     def peak(self) -> float:
@@ -57,11 +78,27 @@ class ScanEstimates:
         return float(self.grid[np.nanargmax(np.abs(self.statistic))])
 
 
+def _usual_critical_value(errors: ErrorModel) -> float:
+    """Return Student's two-sided 0.1 % point: about a scan's 5 % one, with nothing random in it."""
+    return float(-special.stdtrit(min(errors.model_dof, 1e12), 0.0005))
+
+
+def common_scale(errors: ErrorModel, jumps: Sequence[PlainJump]) -> float:
+    """Return what the kernel scan's ratios are divided by, to be set beside those of plain jumps.
+
+    It is 1 unless the errors' variance has so few degrees of freedom that the kernel scan needs a
+    larger ratio than a short window does.
+    """
+    least = min((jump.critical for jump in jumps), default=np.inf)
+    return max(_usual_critical_value(errors) / least, 1.0)
+
+
 @dataclass(kw_only=True)
 class Scanner:
     """A sample, a model of its errors and a bandwidth, ready to be scanned between any breaks.
 
-    `side` is the number of the errors' points that a grid point needs on each side.
+    `side` is the number of the errors' points that a grid point needs on each side. Every ratio is
+    divided by the `deflator`, as its null distribution must be; see :func:`common_scale`.
     """
 
     data: StandardisedSample
@@ -71,6 +108,7 @@ class Scanner:
     bandwidth: float
     side: int
     progress: Progress
+    deflator: float = 1.0
     _kept: dict[tuple[bytes, bytes, int], JumpWeights] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -99,7 +137,7 @@ class Scanner:
             enough &= well_filled(points, bounds, min(least, self.side))
         return enough
 
-    def _weights(self, grid: Floats, breaks: Floats, least: int) -> JumpWeights:
+    def weights(self, grid: Floats, breaks: Floats, least: int) -> JumpWeights:
         """Return the weights. Those at the breaks themselves are asked for twice, and are kept."""
         key = grid.tobytes(), breaks.tobytes(), least
         if (weights := self._kept.get(key)) is None:
@@ -117,7 +155,7 @@ class Scanner:
         self, grid: Floats, breaks: Floats, residuals: Floats, least: int = MIN_SIDE
     ) -> ScanInputs:
         """Weigh the sample at each grid point, with no window across a break."""
-        weights = self._weights(grid, breaks, least)
+        weights = self.weights(grid, breaks, least)
         return ScanInputs(
             data=self.data,
             residuals=residuals,
@@ -165,6 +203,36 @@ class Scanner:
             unit_bias=unit_bias,
             sparse=~weights.filled,
             poles=weights.filled & ~weights.usable,
+            window=weights.grid[:, None] + self.bandwidth * np.array([-1, 1]),
+            length=np.zeros(variance.size, dtype=int),
+            deflator=np.full(variance.size, self.deflator),
+        )
+
+    def plain_estimates(self, jumps: Sequence[PlainJump]) -> ScanEstimates:
+        """Return the short windows' estimates, on the scale of this scan's statistic.
+
+        A ratio that just passes as plain is given about the scan's own 5 % critical value.
+        """
+        x, grid = self.data.state, self.data.breaks[: len(jumps)]
+        variance, unit_bias = np.array([jump.bse**2 for jump in jumps]), np.zeros(grid.size)
+        for j, jump in enumerate(jumps):
+            if self.controls is not None:
+                shift = self.controls.values[:, jump.rows] @ jump.weights
+                variance[j] += shift @ self.controls.covariance @ shift
+            if self.plan.curvature is not None:
+                unit_bias[j] = window_bias(x[jump.rows] - grid[j], jump.weights)
+        usual = _usual_critical_value(self.errors) / self.deflator
+        return ScanEstimates(
+            grid=grid,
+            jump=np.array([jump.jump for jump in jumps]),
+            bse=np.sqrt(variance),
+            bias=(self.plan.curvature or 0.0) * unit_bias,
+            unit_bias=unit_bias,
+            sparse=np.zeros(grid.size, dtype=bool),
+            poles=np.zeros(grid.size, dtype=bool),
+            window=np.reshape([x[jump.rows][[0, -1]] for jump in jumps], (-1, 2)),
+            length=np.array([jump.length for jump in jumps], dtype=int),
+            deflator=np.array([max(jump.critical / usual, 1.0) for jump in jumps]),
         )
 
     def scan(

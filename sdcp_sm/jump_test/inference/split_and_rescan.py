@@ -1,0 +1,258 @@
+"""The default search: least-squares locations, and binary segmentation by rescanning."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sdcp_sm.jump_test import constants
+from sdcp_sm.jump_test.bandwidth.location import ANYWHERE, Location, locate, locate_all, points_of
+from sdcp_sm.jump_test.inference.jumps import JumpEstimates, estimate_jumps
+from sdcp_sm.jump_test.inference.search import Search
+from sdcp_sm.jump_test.minimums import NOISE_FLOOR
+from sdcp_sm.jump_test.scan.context import ScanContext
+from sdcp_sm.jump_test.scan.scanner import ScanEstimates, Scanner
+from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
+from sdcp_sm.shared.null_distribution import NullDistribution, pvalue
+
+# Bounds on the work: the corners that one scan may turn up, and the places tried for a weak jump.
+_MOST_CORNERS, _MOST_PLACES = 12, 48
+
+
+class SplitAndRescan(Search):
+    """Place each change point by least squares, then scan the segments between them again."""
+
+    _start: Sequence[Location] = ()
+    #: Least-squares splits whose side lobes were the scan's peak, and those of them that are kinks.
+    _corners: Floats = NO_BREAKS
+    _kinks: Floats = NO_BREAKS
+    #: The breaks that the first scan's windows stopped at.
+    _test_walls: Floats = NO_BREAKS
+
+    @property
+    def _walls(self) -> Floats:
+        """The breaks that no window crosses, whatever else is found."""
+        return np.unique(np.concatenate([self.scanner.data.breaks, self.outside, self._kinks]))
+
+    def _ratios(self, breaks: Floats) -> Floats:
+        """Return each break's ratio, given the others. The sandwich gives it a known scale."""
+        inputs = self.scanner.inputs(breaks, breaks, self.scanner.residuals(breaks), least=2)
+        variance = np.maximum(inputs.scores.variance, NOISE_FLOOR**2)
+        return (
+            np.nan_to_num(np.abs(self.scanner.estimates(inputs, variance).statistic))
+            * self.scanner.deflator
+        )
+
+    def _settle(
+        self, guesses: Floats, interval: tuple[float, float], fewest: int
+    ) -> tuple[list[Location], Floats]:
+        """Move each break given the others, and drop kinks and those that the others explain."""
+        walls = self._walls
+        while guesses.size:
+            placed = locate_all(self.pilot, guesses, self.scanner.bandwidth, interval, walls)
+            points, first = np.unique(points_of(placed), return_index=True)
+            placed, breaks = [placed[j] for j in first], np.union1d(points, walls)
+            ratios = self._ratios(breaks)[np.searchsorted(breaks, points)] * ~np.isin(points, walls)
+            if self._seeks_corners:
+                ratios *= [place.kink is None for place in placed]
+            if ratios.min() >= constants.CLEAR or points.size <= fewest:
+                return placed, ratios
+            guesses = np.delete(points, ratios.argmin())
+        return [], NO_BREAKS
+
+    @property
+    def _seeks_corners(self) -> bool:
+        """Whether to look for corners. A bound on the curvature rules them out."""
+        plan = self.scanner.plan
+        return plan.multiscale and plan.curvature is None and not isinstance(plan.grid, np.ndarray)
+
+    def _residuals(self, breaks: Floats) -> Floats:
+        residuals = self.scanner.residuals(breaks)
+        if breaks.size and _noiseless(self.scanner, breaks, residuals):
+            # A step without noise leaves no residuals; a trace of the smooth fit's gives a scale.
+            return residuals + 1e-3 * self.scanner.residuals(NO_BREAKS)
+        return residuals
+
+    def _is_side_lobe(self, scan: ScanEstimates, walls: Floats, steps: Floats) -> bool:
+        """Tell whether the peak belongs to a break nearby and, if so, note that break as a corner.
+
+        It does if it lies outside the confidence set of the least-squares split, or if that split
+        is a sharp kink.
+        """
+        if (
+            scan.sup * self.scanner.deflator < constants.CLEAR
+            or (peak := scan.peak) in self.scanner.data.breaks
+        ):
+            return False
+        # The nearest of the pilot's steps may be the peak's own; the others bound the fit.
+        others = np.union1d(walls[walls != peak], steps[np.argsort(np.abs(steps - peak))[1:]])
+        place = locate(self.pilot, peak, self.scanner.bandwidth, others, ANYWHERE)
+        if place.kink is not None and place.kink not in self._kinks:
+            self._kinks = np.union1d(self._kinks, place.kink)
+            self._corners = self._corners[self._corners != peak]
+            return True
+        low, high = place.conf_int(0.001)
+        if low <= peak <= high or place.point in walls:
+            return False
+        self._corners = np.union1d(self._corners, place.point)
+        return True
+
+    def _scan(
+        self, grid: Floats, found: Floats, steps: Floats
+    ) -> tuple[ScanEstimates, ScanContext, Floats]:
+        """Scan between the breaks `found`, with residuals that also allow for the `steps`.
+
+        Beside a corner the windows that cross it show a jump, though there is none. So while the
+        peak is such a side lobe, the scan is repeated with no window across its corner.
+        """
+        scanner, (low, high) = self.scanner, self.interval
+        for _ in range(_MOST_CORNERS):
+            walls = np.unique(np.concatenate([found, self._walls, self._corners]))
+            inside = self._corners[(self._corners >= low) & (self._corners <= high)]
+            candidates = np.union1d(grid, inside)
+            taken = np.searchsorted(scanner.data.state, np.append(found, self._kinks))
+            free = ~np.isin(np.searchsorted(scanner.data.state, candidates), taken)
+            candidates = candidates[free] if free.any() else candidates
+            residuals = self._residuals(np.union1d(walls, steps))
+            scan, context = scanner.scan(candidates, walls, residuals)
+            if not (self._seeks_corners and self._is_side_lobe(scan, walls, steps)):
+                break
+        return scan, context, residuals
+
+    def first_scan(self, grid: Floats) -> tuple[ScanEstimates, ScanContext]:
+        """Scan between the plain jumps, with residuals that allow for the pilot's steps.
+
+        Residuals of a smooth fit give the right size, but a large jump inflates them enough to hide
+        itself in a short series. A bound on the curvature leaves the pilot out of the test. The
+        user's own grid is estimated as it stands.
+        """
+        scanner, (low, high), plain = self.scanner, self.interval, self.scanner.data.breaks
+        guesses = self.pilot.steps if scanner.plan.curvature is None else NO_BREAKS
+        steps, ratios = self._settle(guesses, ANYWHERE, 0)
+        points, short = points_of(steps), scanner.plain_estimates(self.plain)
+        ranges = np.array([step.conf_int(0.01) for step in steps]).reshape(-1, 2)
+        inside = (ranges[:, 1] >= low) & (ranges[:, 0] <= high)
+        self._start = [step for step, within in zip(steps, inside, strict=True) if within]
+        if isinstance(scanner.plan.grid, np.ndarray):
+            self.residuals = self._residuals(np.union1d(points, plain))
+            scan, context = scanner.scan(grid, plain, self.residuals)
+        else:
+            beyond = (plain < low) | (plain > high)
+            outside = np.append(points[~inside], plain[beyond])
+            ratios = np.append(
+                ratios[~inside] / scanner.deflator,
+                np.abs(short.statistic[beyond[: short.grid.size]]),
+            )
+            self.outside, self.outside_ratios = np.sort(outside), ratios[np.argsort(outside)]
+            grid = np.unique(np.concatenate([grid, points[inside].clip(low, high), plain[~beyond]]))
+            scan, context, self.residuals = self._scan(grid, NO_BREAKS, points)
+        self._test_walls = context.breaks
+        if not scan.testable.any() and plain.size:
+            # The plain jumps leave no room between them, but the bootstrap needs some window.
+            context = scanner.scan(grid, NO_BREAKS, scanner.residuals(NO_BREAKS))[1]
+        return scan.or_stronger(short), context
+
+    def _rescanned(
+        self, grid: Floats, found: Sequence[Location], law: NullDistribution
+    ) -> Sequence[Location]:
+        """Add change points for as long as a rescan rejects at ``alpha / 2``, by the same law."""
+        plan, plain = self.scanner.plan, self.scanner.data.breaks
+        level = max(plan.alpha / 2, 1 / (plan.reps + 1))
+        while len(found) < plan.max_change_points:
+            breaks = np.union1d(points_of(found), plain)
+            again = self._scan(grid, breaks, NO_BREAKS)[0]
+            if not again.testable.any() or pvalue(law, again.sup) > level:
+                break
+            before = len(found)
+            found, _ = self._settle(np.union1d(points_of(found), again.peak), self.interval, 0)
+            if len(found) <= before:
+                break
+        return found
+
+    def _plain_locations(self) -> list[Location]:
+        """Return the plain jumps in the interval, each placed within its own window."""
+        x, plain, (low, high) = self.scanner.data.state, self.scanner.data.breaks, self.interval
+        located = []
+        for at, jump in zip(plain.tolist(), self.plain, strict=False):
+            if low <= at <= high:
+                reach = max(at - x[jump.rows][0], x[jump.rows][-1] - at)
+                place = locate(self.pilot, at, reach, plain[plain != at], self.interval)
+                located.append(replace(place, point=at))
+        return located
+
+    def _estimates(self, found: Sequence[Location]) -> tuple[JumpEstimates, Floats]:
+        """Estimate the jumps, and return the residuals that were used.
+
+        A lone change point is what the test itself found, so it keeps the test's residuals. Several
+        need residuals that allow for each other, and so does one whose test, under a bound on the
+        curvature, allowed for no step.
+        """
+        scanner, breaks = self.scanner, np.union1d(points_of(found), self._walls)
+        lone = len(found) == 1 and scanner.plan.curvature is None
+        residuals = self.residuals if lone else self._residuals(breaks)
+        return estimate_jumps(scanner, found, breaks, residuals, self.plain), residuals
+
+    def _moved(
+        self,
+        place: Location,
+        others: Floats,
+        residuals: Floats,
+        scan: ScanEstimates,
+        critical: float,
+    ) -> Location | None:
+        """Return the likeliest place for a change point among those where it is significant."""
+        gaps = np.argsort(-np.diff(place.cumulative, prepend=0.0), kind="stable")[:_MOST_PLACES]
+        low, high = place.conf_int(0.001)
+        scanned = scan.grid[(scan.grid >= low) & (scan.grid <= high)]
+        grid = np.union1d((place.lower + place.upper)[gaps] / 2, scanned).clip(*self.interval)
+        again = self.scanner.scan(np.unique(grid), np.union1d(others, self._walls), residuals)[0]
+        if not (passing := again.grid[np.nan_to_num(np.abs(again.statistic)) > critical]).size:
+            return None
+        shares = np.interp(passing, (place.lower + place.upper) / 2, place.cumulative)
+        return replace(place, point=float(passing[np.abs(shares - 0.5).argmin()]))
+
+    def _significant(
+        self, found: list[Location], scan: ScanEstimates, critical: float
+    ) -> JumpEstimates:
+        """Move or drop the weakest change point, until each passes by its own statistic."""
+        moved: list[float] = list(self.scanner.data.breaks)
+        while found:
+            estimates, residuals = self._estimates(found)
+            weakest = int(estimates.statistics.argmin())
+            if estimates.statistics[weakest] > critical:
+                return estimates
+            place = found.pop(weakest)
+            if place.point not in moved and (
+                better := self._moved(place, points_of(found), residuals, scan, critical)
+            ):
+                moved.append(better.point)
+                found = sorted([*found, better], key=lambda each: each.point)
+        # The scan's own peak is significant, with the scan's own windows.
+        others = self._test_walls[self._test_walls != scan.peak]
+        peak = replace(
+            locate(self.pilot, scan.peak, self.scanner.bandwidth, others, self.interval),
+            point=scan.peak,
+        )
+        return estimate_jumps(self.scanner, [peak], self._test_walls, self.residuals, self.plain)
+
+    def find(self, scan: ScanEstimates, law: NullDistribution) -> JumpEstimates:
+        """Start from the plain jumps, the pilot's steps and the scan's peak, and rescan."""
+        scanner, found, guesses = self.scanner, self._start, points_of(self._start)
+        near = (np.abs(guesses - scan.peak) < scanner.bandwidth).any()
+        if not near and scan.peak not in scanner.data.breaks:
+            guesses = np.append(guesses, scan.peak)
+        if not np.array_equal(guesses.clip(*self.interval), points_of(found)):
+            found, _ = self._settle(guesses.clip(*self.interval), self.interval, 1)
+        found = [*self._rescanned(scan.grid, found, law), *self._plain_locations()]
+        found = sorted(
+            {place.point: place for place in found}.values(), key=lambda each: each.point
+        )
+        estimates = self._significant(found, scan, law.isf(scanner.plan.alpha))
+        return estimates.strongest(scanner.plan.max_change_points)
+
+
+def _noiseless(scanner: Scanner, points: Floats, residuals: Floats) -> bool:
+    """Tell whether any of the `points` has no noise within a bandwidth."""
+    x, reach = scanner.data.state, scanner.bandwidth
+    windows = (slice(*np.searchsorted(x, [at - reach, at + reach])) for at in points)
+    return any(np.abs(residuals[rows]).max(initial=0) <= 100 * NOISE_FLOOR for rows in windows)

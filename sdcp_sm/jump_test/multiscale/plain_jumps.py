@@ -1,0 +1,212 @@
+"""A self-normalised multiscale scan, which finds plain jumps with no model of the errors.
+
+A jump from a short window is divided by the larger of two standard errors: that from the window's
+own residuals, and the spread of the same estimate at the nearest places that hold no jump. The
+second grows with any correlation or curvature that the window feels, so neither is modelled. The
+jump is *plain* if this ratio passes Student's test with Bonferroni's correction for all the gaps,
+and three other views of it agree: a narrower window, least squares, and medians.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.ndimage import maximum_filter1d
+
+from sdcp_sm.jump_test import constants
+from sdcp_sm.jump_test.multiscale.kinks import kink_split
+from sdcp_sm.jump_test.multiscale.short_windows import (
+    NARROWEST,
+    WIDEST,
+    ShortWindow,
+    StateMeans,
+    ladder,
+)
+from sdcp_sm.jump_test.sample import SortedSample
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints
+from sdcp_sm.numerics.splits import two_phase_profile
+from sdcp_sm.shared.likelihood_ratio import hansen_quantile
+
+# With more distinct states than this, only stretches about the largest changes are scanned.
+_SCREENED, _STRETCH, _MOST_STRETCHES = 1 << 13, 8 * WIDEST, 256
+_PAIRS = np.triu_indices(2 * NARROWEST + 1, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlainJump:
+    """A jump that a short window shows, as ``weights @ response[rows]``.
+
+    The window has `length` distinct states on each side, and `split` rows of the sample lie below
+    the jump. ``jump / bse`` had to pass the value `critical`, on `dof` degrees of freedom.
+    """
+
+    split: int
+    length: int
+    rows: slice
+    weights: Floats
+    jump: float
+    bse: float
+    dof: float
+    critical: float
+
+
+def state_means(data: SortedSample) -> StateMeans:
+    """Average tied rows. A mean of ``m`` has the working variance ``tau**2 + sigma**2 / m``."""
+    x, y = data.state, data.response
+    if data.splits.size + 1 == x.size:
+        return StateMeans(x, y, np.ones(x.size))
+    starts = np.append(0, data.splits)
+    counts = np.diff(starts, append=x.size)
+    means = np.add.reduceat(y, starts) / counts
+    within = np.sum((y - np.repeat(means, counts)) ** 2) / (x.size - starts.size)
+    # Half a squared difference of neighbours has mean tau**2 + sigma**2 / m; the median of a
+    # chi-square on one degree of freedom is 0.455.
+    total = np.median(np.diff(means) ** 2) / (2 * 0.455) if starts.size > 1 else 0.0
+    between = max(float(total - within * np.median(1 / counts)), 1e-9 * float(within), 1e-30)
+    return StateMeans(x[starts], means, (between + within) / (between + within / counts))
+
+
+def _stretches(means: StateMeans) -> Ints:
+    """Return the states to scan: all, or those around unusual changes between blocks of states."""
+    size, y = means.state.size, means.response
+    if size <= _SCREENED:
+        return np.arange(size)
+    blocks = y[: size // NARROWEST * NARROWEST].reshape(-1, NARROWEST) @ np.ones(NARROWEST)
+    changes = blocks[2:] - blocks[:-2]
+    cells = np.resize(changes, (-(-changes.size * NARROWEST // _STRETCH), _STRETCH // NARROWEST))
+    cells = np.abs(cells - cells.mean(axis=1, keepdims=True))
+    ratios = cells.max(axis=1) / (cells.mean(axis=1) + 1e-300)
+    best = np.argsort(-ratios, kind="stable")[:_MOST_STRETCHES]
+    # The mean of |N(0, 1)| is 0.8, and a plain jump is over four standard deviations.
+    best = best[ratios[best] > 4 / 0.8]
+    centres = best * _STRETCH + (cells[best].argmax(axis=1) + 1) * NARROWEST
+    return np.unique((centres[:, None] + np.arange(-_STRETCH, _STRETCH)).clip(0, size - 1))
+
+
+def _by_medians(means: StateMeans, splits: Ints) -> Floats:
+    """Return the difference of the two sides' medians, net of Theil and Sen's common slope."""
+    reach = 2 * NARROWEST + 1
+    near = (splits[:, None] + np.arange(-reach, reach)).clip(0, means.state.size - 1)
+    x, y = (values[near].reshape(-1, 2, reach) for values in (means.state, means.response))
+    run, rise = (values[..., _PAIRS[1]] - values[..., _PAIRS[0]] for values in (x, y))
+    slope = np.median((rise / np.where(run > 0, run, np.inf)).reshape(splits.size, -1), axis=1)
+    return np.diff(np.median(y - slope[:, None, None] * (x - x[:, :1, -1:]), axis=2))[:, 0]
+
+
+def _is_least_squares_split(means: StateMeans, place: int, length: int) -> bool:
+    """Tell whether a gap is in the confidence set for the split of its window into two lines.
+
+    Beside a corner it is not: the lines meet at the corner, and fit far better there.
+    """
+    rows, splits = slice(place, place + 2 * length), np.arange(2, 2 * length - 1)
+    y = means.response[rows]
+    profile = two_phase_profile(means.state[rows], 1e4 * y / np.ptp(y), means.weight[rows], splits)
+    return bool(profile.free[length - 2] <= hansen_quantile(0.01)) and kink_split(profile) is None
+
+
+class _Search:
+    """The ladder on some of a sample's distinct states. `starts` has the first row of each."""
+
+    def __init__(self, data: SortedSample, groups: Sequence[Ints]) -> None:
+        means, self.groups = state_means(data), groups
+        self.tail = constants.PLAIN_LEVEL / 2 / means.state.size
+        self.states = kept = _stretches(means)
+        self.means = StateMeans(means.state[kept], means.response[kept], means.weight[kept])
+        self.starts = np.concatenate([[0], data.splits, [data.state.size]])
+        #: The splits that no window may cross: the stretches' ends, and the jumps found so far.
+        self.known: Ints = np.flatnonzero(np.diff(kept) > 1) + 1
+
+    def _row_bounds(self, place: int, length: int) -> Ints:
+        return self.starts[self.states[place] :][: 2 * length + 1]
+
+    def _has_clusters(self, place: int, length: int) -> bool:
+        """Tell whether the two sides differ by as much as three clusters each, or not at all."""
+        first, middle, last = self._row_bounds(place, length)[::length]
+        shares = np.repeat(
+            [-1 / (middle - first), 1 / (last - middle)], np.diff([first, middle, last])
+        )
+        labels = (np.unique(each[first:last], return_inverse=True)[1] for each in self.groups)
+        return all(np.sum(np.bincount(each, shares) ** 2) < 2 / 3 for each in labels)
+
+    def _proposals(self, window: ShortWindow) -> Ints:
+        """Return the local peaks of the ratio to the window's own error, if they are high."""
+        k, ratios, least = window.length, window.size / window.own, -special.ndtri(self.tail)
+        if not ratios.max() > least:
+            return np.empty(0, int)
+        ratios *= window.clear_of(self.known)
+        places = np.flatnonzero((ratios > least) & (ratios == maximum_filter1d(ratios, 2 * k - 1)))
+        return places[np.diff(places, prepend=-k) >= k]
+
+    def _confirmed(
+        self, window: ShortWindow, line: ShortWindow | None, places: Ints, bse: Floats
+    ) -> Bools:
+        """Tell which jumps look the same from elsewhere. `line` is the last local-linear window.
+
+        A real jump is the same at every scale, while the bias from a bend shrinks with the window
+        (Lepski's principle). An outlier, or a patch of them, does not move the medians.
+        """
+        k, sign, size = window.length, np.sign(window.jump[places]), window.size[places]
+        agree = np.ones(places.size, dtype=bool)
+        if line is not None:
+            at = places + k - line.length
+            slack = np.maximum(line.own[at], bse * line.unit[at] / window.unit[places])
+            if not window.degree:
+                clear = line.clear_of(np.union1d(self.known, places + k))
+                slack = np.maximum(line.own[at], line.placebo_error(at, clear)[0])
+            agree &= sign * line.jump[at] + constants.CLEAR * slack >= size
+        if k <= 2 * NARROWEST:
+            agree &= sign * _by_medians(self.means, places + k) > size / 2
+        for j in np.flatnonzero(agree):
+            place = int(places[j])
+            agree[j] = _is_least_squares_split(self.means, place, k) and self._has_clusters(
+                place, k
+            )
+        return agree
+
+    def at(self, window: ShortWindow, line: ShortWindow | None) -> list[PlainJump]:
+        """Drop the weakest proposals until all the rest pass, each judged without the others."""
+        k, places = window.length, self._proposals(window)
+        while places.size:
+            splits = np.union1d(self.known, places + k)
+            placebo, dof = window.placebo_error(places, window.clear_of(splits))
+            bse, critical = (
+                np.maximum(placebo, window.own[places]),
+                -special.stdtrit(dof, self.tail),
+            )
+            ratios = window.size[places] / bse
+            if (weak := np.flatnonzero(ratios < critical)).size:
+                places = np.delete(places, weak[np.argsort(ratios[weak])[: (weak.size + 1) // 2]])
+            elif not (sound := self._confirmed(window, line, places, bse)).all():
+                places = places[sound]
+            else:
+                self.known = splits
+                return [
+                    self._jump(window, place, error, dof)
+                    for place, error in zip(places.tolist(), bse.tolist(), strict=True)
+                ]
+        return []
+
+    def _jump(self, window: ShortWindow, place: int, bse: float, dof: float) -> PlainJump:
+        bounds = self._row_bounds(place, window.length)
+        counts = np.diff(bounds)
+        return PlainJump(
+            split=int(bounds[window.length]),
+            length=window.length,
+            rows=slice(int(bounds[0]), int(bounds[-1])),
+            weights=np.repeat(window.loadings(self.means, place) / counts, counts),
+            jump=float(window.jump[place]),
+            bse=bse,
+            dof=dof,
+            critical=float(-special.stdtrit(dof, self.tail)),
+        )
+
+
+def find_plain_jumps(data: SortedSample, groups: Sequence[Ints] = ()) -> list[PlainJump]:
+    """Return the plain jumps, in order of the state. `groups` has the sorted rows' clusters."""
+    search, line = _Search(data, groups), None
+    found: list[PlainJump] = []
+    for window in ladder(search.means):
+        found += search.at(window, line)
+        line = window if window.degree else line
+    return sorted(found, key=lambda jump: jump.split)

@@ -1,0 +1,183 @@
+"""The default fit finds what anyone sees in a plot, invents nothing, and agrees with itself."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from sdcp_sm import ChangePointModel, fit_many, search_states
+from sdcp_sm.exceptions import held_warnings
+from sdcp_sm.simulation import paper_process
+
+rng = np.random.default_rng
+
+
+def fit(y, x=None, exog=None, groups=None, **options):
+    x = np.arange(len(y)) if x is None else x
+    with held_warnings():
+        return ChangePointModel(y, exog, state=x, groups=groups).fit(rng=0, reps=399, **options)
+
+
+def walk(seed=0, size=15):
+    return np.cumsum(rng(seed).standard_normal(500)) + size * (np.arange(500) >= 300)
+
+
+@pytest.mark.parametrize("height", [8, 100])
+@pytest.mark.parametrize("levels", [[0, 1, 0, 1, 0], [0, 1, 2, 3, 4], [0, 1] * 8])
+def test_shifts_in_a_row(levels, height):
+    y = height * np.repeat(levels, 30) + rng(0).standard_normal(30 * len(levels))
+    res = fit(y, trim=0.02)
+    assert res.change_points == approx(np.arange(1, len(levels)) * 30 - 0.5)
+    assert res.params.to_numpy() == approx(height * np.diff(levels), abs=2.5)
+    assert "Season" not in str(res.summary())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"curvature": 1e-3}, {"grid": [100, 299.2]}, {"bootstrap": "gumbel"}, {"cov_type": "HAC"}],
+)
+def test_a_cliff_in_a_random_walk(options):
+    res = fit(walk(), **options)
+    assert res.change_points == approx([299.5], abs=0.5)
+    assert res.params.iloc[0] == approx(15, abs=4)
+    assert 0.7 < res.bse.iloc[0] < 2.5
+    assert "near a unit root" in " ".join(str(res.summary()).split())
+
+
+def test_a_cliff_in_a_precise_curve_is_found_by_a_short_window():
+    t = np.arange(300)
+    res = fit(1000 * np.sin(t / 40) + 20 * (t >= 140) + rng(0).standard_normal(300))
+    assert res.change_points == approx([139.5])
+    assert "4 states" in str(res.summary())
+    row = res.scan.set_index("state").iloc[res.scan["statistic"].abs().argmax()]
+    assert [row["jump"], row["bse"]] == approx([res.params.iloc[0], res.bse.iloc[0]])
+    assert res.critical_value < res.statistic < 1.001 * res.tvalues.iloc[0]
+
+
+def test_controls_and_the_other_entry_points_find_it_too():
+    z, t = rng(1).standard_normal(500), np.arange(500.0)
+    assert fit(walk() + 4 * z, exog=z).change_points == approx([299.5])
+    frame = pd.DataFrame({"y": walk(), "t": t, "z": z})
+    with held_warnings():
+        assert search_states(frame["y"], frame[["z", "t"]], rng=0)["change_points"][0] == (299.5,)
+        assert fit_many(frame, endog="y", state="t", rng=0)["change_points"].iloc[0] == (299.5,)
+
+
+def test_steps_in_the_mean_are_not_jumps_in_the_volatility():
+    y = 30 * np.repeat([0, 1] * 4, 40) + rng(0).standard_normal(320)
+    assert fit(y, target="volatility").pvalue > 0.05
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.1, 1.0])
+def test_a_corner_is_no_jump(noise):
+    t = np.arange(300)
+    fits = [fit(np.abs(t - 140.3) + noise * rng(s).standard_normal(300)) for s in range(10)]
+    assert sum(res.pvalue <= 0.05 for res in fits) <= 2
+
+
+def test_a_logarithm_on_a_skewed_state_is_no_jump():
+    states = rng(0).lognormal(0, 2, (10, 300))
+    fits = [fit(np.log(x) + 0.3 * rng(s).standard_normal(300), x) for s, x in enumerate(states)]
+    assert sum(res.pvalue <= 0.05 for res in fits) <= 2
+    assert "log(x" in str(fits[0].summary())
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("mean", [np.log, np.sqrt, lambda x: 0.3 * x])
+def test_a_skewed_state(mean, side):
+    x = rng(2).lognormal(0, 1.8, 800)
+    truth = mean(x) + 2 * (x > 2)
+    res = fit(truth + 0.5 * rng(3).standard_normal(800), side * x)
+    assert side * res.change_points == approx([(x[x < 2].max() + x[x > 2].min()) / 2])
+    assert side * res.params.iloc[0] == approx(2, abs=0.6)
+    assert 0 < res.transition_width()[0] < 0.5
+    assert res.predict(side * x) == approx(res.fittedvalues.to_numpy())
+    # The curve and its band stay with the data in the tail.
+    lower, upper = res.get_prediction().conf_int().T
+    assert np.abs(res.fittedvalues - truth).max() < 2.5
+    assert np.quantile(upper - lower, 0.99) < 4
+    assert np.ptp(res.plot_fit().axes[0].get_xlim()) < 1.5 * np.quantile(x, 0.95)
+
+
+@pytest.mark.parametrize("order", ["drawn", "sorted"])
+def test_tied_rows_in_any_order(order):
+    x = rng(0).integers(0, 100, 5000)
+    y = 0.01 * x + 0.7 * (x >= 50) + rng(1).standard_normal(5000)
+    rows = np.lexsort([y, x]) if order == "sorted" else np.arange(5000)
+    res = fit(y[rows], x[rows])
+    assert (res.change_points.tolist(), res.cov_type) == ([49.5], "HC")
+
+
+def monthly():
+    t = np.arange(240)
+    season = 6 * rng(5).standard_normal(12)[t % 12]
+    y = 0.02 * t + season + 3 * (t >= 150) + rng(6).standard_normal(240)
+    return y, pd.date_range("2000-01-01", periods=240, freq="MS")
+
+
+def test_a_season_is_removed_named_and_predicted():
+    y, _ = monthly()
+    res = fit(y)
+    assert res.change_points == approx([149.5], abs=2)
+    assert "period 12" in str(res.summary())
+    assert res.resid.std() == approx(1, abs=0.15)
+    assert res.predict(np.arange(240)) == approx(res.fittedvalues.to_numpy())
+    lower, upper = res.get_prediction().conf_int().T
+    assert np.median(upper - lower) < 1.5
+    assert fit(y, season=False).pvalue > 0.05
+    assert fit(y, bandwidth=50.0).pvalue > 0.05
+    assert fit(y, bandwidth=50.0, season=12).change_points == approx([149.5], abs=2)
+
+
+def test_a_week_within_a_year():
+    t = np.arange(365 * 6)
+    y = 3 * (t % 7 > 4) + 4 * rng(0).standard_normal(365)[t % 365] + rng(1).standard_normal(t.size)
+    assert sorted(s.period for s in fit(y)._record.mean_fit.adjustment.seasons) == [7, 365]
+
+
+@pytest.mark.parametrize("season", [1, -3, 2.5, "12", True, 200])
+def test_a_bad_season_is_refused(season):
+    with pytest.raises((TypeError, ValueError), match="season"):
+        fit(monthly()[0], season=season)
+
+
+@pytest.mark.parametrize("form", ["stamps", "zoned", "periods"])
+def test_dates_as_the_state(form):
+    y, dates = monthly()
+    dates = {
+        "stamps": dates,
+        "zoned": dates.tz_localize("Europe/Oslo"),
+        "periods": dates.to_period(),
+    }[form]
+    res = fit(y + 9 * (np.arange(240) >= 150), dates)
+    (point,), ((lower, upper),) = res.change_points, res.change_point_conf_int()
+    assert dates[149] == lower < point <= upper == dates[150]
+    assert dates[0] < res.interval[0] < res.scan["state"].iloc[0] < res.interval[1]
+    assert pd.Timedelta(days=300) < res.bandwidth < pd.Timedelta(days=3000)
+    assert res.transition_width()[0] < pd.Timedelta(days=100)
+    assert "2012-0" in repr(res)
+    assert res.bandwidth_sensitivity([res.bandwidth * 1.1])["error"].tolist() == [""]
+    assert res.compare_shapes().loc["jump", "threshold"] == dates[149]
+    for ax in (*res.plot().axes[:2], *res.plot_shapes().axes):
+        assert 10_000 < ax.get_xlim()[0] < 12_500  # Days since 1970.
+
+
+@pytest.mark.parametrize("options", [{}, {"bandwidth": 0.6}])
+def test_each_change_point_is_significant_by_its_own_ratio(options):
+    listed = 0
+    for seed in range(40):
+        y = paper_process("table4", 0.0).simulate(300, seed)
+        res = ChangePointModel(y).fit(rng=seed, reps=199, **options)
+        assert (res.pvalue <= 0.05) == bool(res.change_points.size)
+        assert (res.tvalues.abs() > res.critical_value).all()
+        assert (res.pvalues <= 0.05).all()
+        assert (res.conf_int().prod(axis=1) > 0).all()
+        listed += res.change_points.size
+    assert listed >= 10
+
+
+def test_shapes_are_fitted_to_the_volatility_if_that_was_tested():
+    x, e = rng(0).standard_normal((2, 1500))
+    shapes = fit(5 * x + e * (1 + 2 * (x > 0.3)), x, target="volatility").compare_shapes()
+    assert shapes.loc["jump", "threshold"] == approx(0.3, abs=0.05)
+    assert shapes.loc["jump", "bic"] < shapes.loc["linear", "bic"] - 30
