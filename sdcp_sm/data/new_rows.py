@@ -9,6 +9,7 @@ import pandas as pd
 from sdcp_sm.data.columns.frames import as_pandas
 from sdcp_sm.data.columns.numeric import Column, read_columns
 from sdcp_sm.data.time.dates import next_labels
+from sdcp_sm.data.time.horizon import across_gaps
 from sdcp_sm.data.time.timeline import read_timeline
 from sdcp_sm.numerics.arrays import Floats, Ints
 
@@ -65,7 +66,9 @@ def _by_date(old: pd.Index, new: pd.Index, argument: str, count: int | None) -> 
     """Return the rows for the periods that follow the model's, as far as none is absent."""
     old, new = _alike(old, new)
     rows = _after(old, new, argument)
-    wanted, regular = next_labels(old, rows.size + 1)
+    wanted, regular = across_gaps(old, rows.size + 1), True
+    if wanted is None:
+        wanted, regular = next_labels(old, rows.size + 1)
     lacking = "later dates"
     if wanted is not None and regular:
         same = np.asarray(new[rows] == wanted[:-1])
@@ -87,10 +90,34 @@ def _cycles(past: Floats) -> bool:
     return any(np.array_equal(past[length:], past[:-length]) for length in lengths)
 
 
+def _block_end(values: Floats, past: Floats) -> int | None:
+    """Return where the first run of rows that equals `past` ends."""
+    text, block = (np.where(np.isnan(x), np.nan, x + 0.0).tobytes() for x in (values, past))
+    width, at = len(block) // len(past), text.find(block)
+    while at > 0 and at % width:
+        at = text.find(block, at + 1)
+    return None if at < 0 else at // width + len(past)
+
+
+def _labelled_end(values: Floats, index: pd.Index, past: Floats, known: Column) -> int | None:
+    """Return where the model's rows end, if `values` has them all under their own labels."""
+    if known.index is None or not index.is_unique or index.nlevels != known.index.nlevels:
+        return None
+    places = index.get_indexer(known.index)
+    if places.min() < 0 or not np.array_equal(values[places], past, equal_nan=True):
+        return None
+    if (np.diff(places) < 0).any() and places.max() >= places.size:
+        raise ValueError(
+            f"`{known.argument}` repeats the model's rows, and not in time order, so its future "
+            "rows cannot be told. Index it by time, or pass the future rows alone, oldest first."
+        )
+    return int(places.max()) + 1
+
+
 def _past_rows(
     values: Floats, index: pd.Index | None, known: list[Column], count: int | None
 ) -> int:
-    """Count the leading rows that repeat the end of the model's data, as a whole series does."""
+    """Count the leading rows that go up to the end of the model's data, as a whole series does."""
     past, old = np.column_stack([column.values for column in known]), known[0].index
     ends = [len(past)]
     if index is not None and old is not None and index.is_unique and old[-1] in index:
@@ -98,8 +125,11 @@ def _past_rows(
     for end in ends:
         size = min(end, len(past))
         if np.array_equal(values[end - size : end], past[-size:], equal_nan=True):
-            return 0 if len(values) - end < (count or 1) and _cycles(values[:end]) else end
-    return 0
+            break
+    else:
+        labels = pd.RangeIndex(len(values)) if index is None else index
+        end = _labelled_end(values, labels, past, known[0]) or _block_end(values, past) or 0
+    return 0 if len(values) - end < (count or 1) and _cycles(values[:end]) else end
 
 
 def _future(columns: list[Column], known: list[Column], count: int | None) -> Ints:

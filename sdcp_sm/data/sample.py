@@ -23,6 +23,7 @@ from sdcp_sm.data.lagging import Sample, Variables, sorted_columns
 from sdcp_sm.data.new_rows import read_new_rows
 from sdcp_sm.data.options import MAX_LAGS, MAX_ORDER, choice, integer
 from sdcp_sm.data.time.given import read_time
+from sdcp_sm.data.time.horizon import in_periods_of
 from sdcp_sm.data.time.time_index import Timeline
 from sdcp_sm.data.time.timeline import read_timeline
 from sdcp_sm.numerics.arrays import Bools
@@ -146,11 +147,13 @@ def read_variables(
     absorb: Any = None,
     date_state: bool = False,
     excluded: Bools | None = None,
+    like: Timeline | None = None,
 ) -> Variables:
     """Read and check the inputs of any entry point, and put them in order.
 
     No regressor may have a `reserved` name. `endog` may be variables that were read before.
-    With `date_state` the state may hold dates. `excluded` rows only supply lags.
+    With `date_state` the state may hold dates. `excluded` rows only supply lags. New rows for a
+    fitted model count their periods `like` its timeline.
     """
     choice("missing", missing, ("raise", "drop"))
     if isinstance(endog, Variables):
@@ -179,6 +182,7 @@ def read_variables(
         for part in (columns, regressors)
     )
     line = source.formula.rows.timeline if source else _timeline(time, index, entity, columns)
+    line = line if like is None else in_periods_of(like, line)
     if missing == "raise":
         labels = clusters + absorbed + ([line.entity] if line.entity else [])
         _check_labels(labels, line, index, excluded)

@@ -16,6 +16,7 @@ from sdcp_sm.data.formula.coding import Factor, Term, code_terms, read_factor
 from sdcp_sm.data.formula.expressions import Expression, Rows, lags_anything, plain
 from sdcp_sm.data.formula.scope import packed, unpacked
 from sdcp_sm.data.time.given import read_time
+from sdcp_sm.data.time.horizon import in_periods_of
 from sdcp_sm.data.time.time_index import Timeline
 from sdcp_sm.data.time.timeline import read_timeline
 from sdcp_sm.numerics.arrays import Floats
@@ -149,6 +150,7 @@ class Formula:
             line = read_timeline(
                 frame.index, entity, frame, read_time(time, len(frame), frame.index)
             )
+            line = in_periods_of(self.rows.timeline, line)
             line.before_lagging(quiet=line.dated and not line.doubt)
             if (
                 self.rows.timeline.entity is not None

@@ -22,7 +22,8 @@ from sdcp_sm.numerics.arrays import Bools
 _WINDOWS = ("rolling", "ewm", "expanding")
 _SHIFTS = ("shift", "diff", "pct_change", "ffill", "bfill", "cumsum", "cumprod", "cummax", "cummin")
 _LAGGING = re.compile(rf"\.\s*({'|'.join(_WINDOWS + _SHIFTS)}|roll|interpolate)\s*\(")
-_BY_ENTITY, _WIDE, _LOGICAL = "_by_entity_", "_wide_", "_logical_"
+_GROUPED = r"\.groupby\([^()]*(\([^()]*\)[^()]*)*\)(\[[^][]*\])?"
+_BY_ENTITY, _BY_GROUP, _WIDE, _LOGICAL = "_by_entity_", "_by_group_", "_wide_", "_logical_"
 _EXACT_INTEGERS = 2**53
 
 
@@ -93,6 +94,16 @@ class _ByEntity:
         return call
 
 
+def _by_group(grouped: Any, line: Timeline) -> Any:
+    """Let a ``groupby`` of the entities follow a time that the user named, and leave any other."""
+    if not line.given or line.entity is None or not isinstance(grouped.obj, pd.Series):
+        return grouped
+    codes = line.entity.codes if line.order is None else line.entity.codes[line.order]
+    groups = pd.factorize(grouped.ngroup().fillna(-1))[0]
+    same = np.array_equal(groups, pd.factorize(codes)[0])
+    return _ByEntity(grouped.obj, line) if same else grouped
+
+
 def _on_every_period(values: pd.Series, line: Timeline, step: Callable[[Any], Any]) -> pd.Series:
     """Apply `step` to each entity's values, with NaN for the periods that it lacks."""
     assert line.clock is not None
@@ -148,7 +159,8 @@ class _KeepWithinEntities(ast.NodeTransformer):
         if not isinstance(method, ast.Attribute) or not lags_anything(f".{method.attr}("):
             return node
         owner = ast.unparse(method.value)
-        if re.search(r"\.groupby\([^()]*(\([^()]*\)[^()]*)*\)(\[[^][]*\])?$", owner):
+        if re.search(f"{_GROUPED}$", owner):
+            method.value = _call(_BY_GROUP, method.value)
             return node
         if owner in ("np", "numpy") or method.attr not in _WINDOWS + _SHIFTS:
             raise ValueError(
@@ -233,6 +245,7 @@ class Expression:
     def _run(self, rows: Rows, integers: type) -> Any:
         data = {name: _as_wide(values, integers) for name, values in rows.variables.items()}
         data[_BY_ENTITY] = lambda values: _ByEntity(values, rows.timeline)
+        data[_BY_GROUP] = lambda grouped: _by_group(grouped, rows.timeline)
         data[_LOGICAL] = _logical
         data[_WIDE] = lambda values: _as_wide(values, integers)
         factor, state = self._factor(rows.timeline), dict[str, Any]()

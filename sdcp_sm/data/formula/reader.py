@@ -30,6 +30,8 @@ from sdcp_sm.numerics.arrays import Bools, Ints
 
 #: Text that spells more distinct numbers than this is unlikely to be meant as categories.
 _FEW_LEVELS = 10
+#: What a spreadsheet writes into a number: separators, currencies and per cent.
+_NUMBER_MARKS = r"[\s,'$€£¥%]"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -211,19 +213,18 @@ def _warn_of_numbers_as_text(formula: Formula, values: Mapping[str, Factor]) -> 
         if not factor.levels or expression.code not in expression.uses:
             continue
         dtype = getattr(formula.rows.variables[expression.code], "dtype", None)
-        if isinstance(dtype, pd.CategoricalDtype) or not any(
-            isinstance(x, str) for x in factor.levels
-        ):
+        if isinstance(dtype, pd.CategoricalDtype):
             continue
         levels = pd.Series(factor.levels, dtype=object)
-        numeric = pd.to_numeric(levels, errors="coerce").notna().to_numpy()
-        if 2 * numeric[factor.values[factor.values >= 0]].sum() <= (factor.values >= 0).sum():
-            continue
-        if (stray := levels[~numeric].tolist()) or levels.size > _FEW_LEVELS:
+        digits = levels.astype(str).str.replace(_NUMBER_MARKS, "", regex=True)
+        numeric = pd.to_numeric(digits, errors="coerce").notna().to_numpy()
+        many = numeric.sum() > max(_FEW_LEVELS, levels.size / 2)
+        mostly = numeric[factor.values[factor.values >= 0]].sum() > (factor.values >= 0).sum() / 2
+        if ((stray := levels[~numeric].tolist()) and mostly) or many:
             text = (
                 f"numbers and the text {', '.join(map(repr, stray[:3]))}"
                 if stray
-                else "numbers as text"
+                else f"numbers as text or objects, such as {levels[0]!r}"
             )
             warn(
                 f"`{name}` holds {text}, so it was read as {levels.size:,} categories. Convert it "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.time.periods import within_cycles
+from sdcp_sm.data.time.periods import parts_in_year, within_cycles
 from sdcp_sm.numerics.arrays import Ints
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -97,7 +97,12 @@ def readings(text: pd.Index) -> list[Any]:
             if parts["year"].notna().all():
                 years, part = (np.nan_to_num(parts[c].to_numpy(float)) for c in ("year", "part"))
                 short = bool(years.max() < 100)
-                found += [within_cycles(y, part[codes]) for y in _years(years[codes], short)]
+                named = {"q": 4, "qtr": 4, "quarter": 4, "m": 12}
+                units = [named[word] for word in probes[0].split() if word in named]
+                length = max([*units, parts_in_year(part) or 0]) or None
+                found += [
+                    within_cycles(y, part[codes], length) for y in _years(years[codes], short)
+                ]
     for form in () if found else _FORMATS:
         if form.count(" ") != probes[0].count(" ") or _parsed(probes, form) is None:
             continue

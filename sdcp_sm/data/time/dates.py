@@ -62,7 +62,9 @@ class TimeField:
     @property
     def cycle(self) -> int | None:
         """How many of these parts make the next unit, where that is fixed."""
-        return {_MONTH: 12, _HOUR: 24}.get(self.rank) if self.kind == "part" else None
+        if self.kind != "part" or str(self.name).strip().lower() == "season":
+            return None
+        return {_QUARTER: 4, _MONTH: 12, _HOUR: 24}.get(self.rank)
 
     def divides(self, other: "TimeField") -> bool:
         """Return whether these can be the parts of `other`: months of years, or hours of dates."""

@@ -9,7 +9,7 @@ import pandas as pd
 from sdcp_sm.data.columns.frames import columns_of, own_index
 from sdcp_sm.data.columns.labels import Labels, combined
 from sdcp_sm.data.time.dates import TimeField, time_field
-from sdcp_sm.data.time.source import Times, joined, level_labels, repeats
+from sdcp_sm.data.time.source import Times, joined, level_labels, look_like_years, repeats
 
 
 def _field(column: pd.Series, alone: bool) -> TimeField | None:
@@ -36,12 +36,28 @@ def _field(column: pd.Series, alone: bool) -> TimeField | None:
     return None
 
 
+def _year_first(fields: list[TimeField]) -> list[TimeField]:
+    """Put the year before its part, where the names do not tell which is which."""
+    years = [
+        field.kind == "year" or (field.kind == "count" and look_like_years(field.keys[0]))
+        for field in fields
+    ]
+    if years[0] or not any(years) or all(field.kind != "count" for field in fields):
+        return fields
+    if len(fields) > 2:
+        raise ValueError(
+            f"`time` must list its columns from the longest unit to the shortest, but "
+            f"{fields[years.index(True)].name!r} holds years and is not the first."
+        )
+    return fields[::-1]
+
+
 def readable(columns: list[pd.Series]) -> Times | None:
     """Return the times that some columns give together, or None if they give none."""
     fields = [_field(column, len(columns) == 1) for column in columns]
     if not fields or any(field is None for field in fields):
         return None
-    times = joined([field for field in fields if field], None, column=True, every=True)
+    times = joined(_year_first([field for field in fields if field]), None, column=True, every=True)
     return replace(times, given=True)
 
 

@@ -50,6 +50,19 @@ def within_cycles(cycles: Any, parts: Any, length: int | None = None) -> Ints:
     return cycles * (length - 1) + np.searchsorted(longer, cycles) + parts
 
 
+def parts_in_year(parts: Any) -> int | None:
+    """Return the length of a year in the quarters, months or weeks that some parts must be.
+
+    The data need not hold the last of them, as when every fourth quarter is left out.
+    """
+    highest = parts.max()
+    return (
+        None
+        if not 2 < highest <= 52 or parts.min() < 1
+        else next(length for length in (4, 12, 52) if highest <= length)
+    )
+
+
 def as_days(years: Any, months: Any, days: Any) -> Any | None:
     """Return the dates that years, months and days make, or None if one does not exist."""
     years, months, days = (np.asarray(part, np.int64) for part in (years, months, days))
@@ -59,7 +72,27 @@ def as_days(years: Any, months: Any, days: Any) -> Any | None:
     return dates if valid.all() else None
 
 
-def _unpacked(key: Any) -> tuple[Any, str | None]:
+@dataclass(frozen=True)
+class Spelling:
+    """Numbers that spell a date: ``number * scale = year * base + part``."""
+
+    scale: int
+    base: int
+    years: Ints
+    parts: Ints
+
+    @property
+    def length(self) -> int:
+        """The number of parts in a year."""
+        return parts_in_year(self.parts) or int(self.parts.max())
+
+    @property
+    def days(self) -> Any | None:
+        """The dates, if the parts are months and days."""
+        return as_days(self.years, *np.divmod(self.parts, 100)) if self.base == 10_000 else None
+
+
+def spelling(key: Any) -> Spelling | None:
     """Read numbers that spell a date: 19991231, 199912, 19994, 1999.12 or 1999.4."""
     for scale, base, most in (
         (1, 10_000, 1231),
@@ -74,11 +107,19 @@ def _unpacked(key: Any) -> tuple[Any, str | None]:
         years, parts = np.divmod(digits, base)
         if np.abs(digits - key * scale).max() > 0.02 or parts.min() < 1 or parts.max() > most:
             continue
-        if base < 10_000:
-            return within_cycles(years, parts), f"1/{parts.max()} of a year"
-        if (dates := as_days(years, *np.divmod(parts, 100))) is not None:
-            return dates, None
-    return key, None
+        found = Spelling(scale, base, years, parts)
+        if base < 10_000 or found.days is not None:
+            return found
+    return None
+
+
+def _unpacked(key: Any) -> tuple[Any, str | None]:
+    """Return the dates or the periods that some numbers spell, and the length of such a period."""
+    if (found := spelling(key)) is None:
+        return key, None
+    if (days := found.days) is not None:
+        return days, None
+    return within_cycles(found.years, found.parts, found.length), f"1/{found.length} of a year"
 
 
 def _step(gaps: Floats, shortest: float) -> float | None:

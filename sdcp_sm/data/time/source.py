@@ -15,6 +15,8 @@ from sdcp_sm.numerics.arrays import Bools, Ints
 _KINDS = ("year", "date", "count", "part")
 #: A column is tried on this many rows first.
 _HEAD = 2000
+#: A column without a name for time is no time unless it fills this share of the rows.
+_KNOWN = 0.9
 
 
 @dataclass(frozen=True)
@@ -233,26 +235,41 @@ def from_columns(frame: pd.DataFrame, entity: Labels | None) -> Iterator[Times]:
             yield Times([field], field.keys, column=True)
 
 
+def look_like_years(key: Any) -> bool:
+    """Return whether all the numbers that are not missing lie where calendar years do."""
+    return not ((key < 1_500) | (key > 2_100)).any()
+
+
 def period_columns(
     index: pd.Index, frame: pd.DataFrame | None, entity: Labels | None
 ) -> Iterator[Times]:
-    """Yield whole numbers that behave as periods do, though their name does not say so.
+    """Yield numbers that behave as periods do, though their name does not say so.
 
-    They differ within each entity, and are years, or few enough to be shared between entities.
+    They differ within each entity, and are years or even parts of years, or else whole and few
+    enough to be shared between entities.
     """
     levels = [(index.get_level_values(j), False) for j in range(index.nlevels)]
     columns = [] if frame is None else [(column, True) for _, column in frame.items()]
-    head = entity and entity.take(slice(_HEAD))
     for values, is_column in [*(levels if entity else ()), *columns]:
-        if values.dtype.kind not in "iuf" or values.hasnans:
+        dtype = values.dtype
+        if (dtype.categories.dtype if dtype == "category" else dtype).kind not in "iuf":
             continue
-        key = values.to_numpy(float)
-        if (key[:_HEAD] != key[:_HEAD].round()).any() or repeats(key[:_HEAD], head):
-            continue
-        years = key.min() >= 1_500 and key.max() <= 2_100
-        shared = entity is not None and np.unique(key).size <= key.size / 2
-        if (years or shared) and np.isfinite(key).all() and not repeats(key, entity):
+        key = values.to_numpy(float, na_value=np.nan)
+        known = np.flatnonzero(~np.isnan(key))
+        if known.size > _KNOWN * key.size and _behave_as_periods(key, known, entity):
             yield Times([TimeField(values.name, pd.Index(key), "count", [key])], [key], is_column)
+
+
+def _behave_as_periods(key: Any, known: Ints, entity: Labels | None) -> bool:
+    head = key[known[:_HEAD]]
+    whole = (head == head.round()).all()
+    if not (whole or look_like_years(head)) or repeats(head, entity and entity.take(known[:_HEAD])):
+        return False
+    key, entity = key[known], entity and entity.take(known)
+    shared = whole and entity is not None and np.unique(key).size <= key.size / 2
+    if not (look_like_years(key) or shared) or not np.isfinite(key).all() or repeats(key, entity):
+        return False
+    return bool(whole or ((periods := periods_of(key)).step and periods.coverage > 0.5))
 
 
 def _tells_apart(column: pd.Series, key: Any) -> bool:

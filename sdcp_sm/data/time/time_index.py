@@ -46,6 +46,10 @@ class Timeline:
         Why the rows cannot be lagged, and what a user who lags them must be told.
     doubt : str or None
         Why their order is unclear, which matters to HAC errors too.
+    times : Times or None
+        What the periods were counted from.
+    since : int or None
+        For new rows of a single series, the periods from the model's last row to their first.
     """
 
     order: Ints | None = None
@@ -61,6 +65,8 @@ class Timeline:
     refusal: str | None = None
     caution: str | None = None
     doubt: str | None = None
+    times: Times | None = None
+    since: int | None = None
 
     def before_lagging(self, quiet: bool = False) -> None:
         """Refuse rows whose order is unclear, and warn of any doubt or change."""
@@ -147,6 +153,7 @@ def by_time(key: Any, times: Times, entity: Labels | None) -> Timeline:
         name=times.name,
         step=periods.step if follow else None,
         given=times.given,
+        times=times,
     )
     if not line.dated:
         return _with_duplicates(line, times, order[:-1][same & (moves == 0)])

@@ -182,6 +182,20 @@ def unnamed_periods(index: pd.Index, frame: pd.DataFrame | None, entity: Labels 
     return line
 
 
+def _staggered(index: pd.MultiIndex, key: Any, times: Times, single: Timeline) -> Timeline | None:
+    """Return the panel in an index, where each entity reports on days that no other does.
+
+    The index's other levels may as well be parts of its time. They are entities if its time needs
+    no parts, or if more rows follow one another as a panel than as a `single` series.
+    """
+    own, entity = from_index(index, None)
+    if own is None or entity is None or (single.step and single.clock is None):
+        return None
+    panel = by_time(key, times, entity)
+    runs = [line.follows(key.size).sum() * bool(line.step) for line in (panel, single)]
+    return panel if runs[0] > runs[1] or (own.keys and not repeats(own.keys[0], None)) else None
+
+
 def _given(times: Times, index: pd.Index | None, entity: Labels | None) -> Timeline:
     if (key := _reading(times, entity)) is None:
         raise ValueError(
@@ -190,8 +204,10 @@ def _given(times: Times, index: pd.Index | None, entity: Labels | None) -> Timel
         )
     if entity is None and index is not None:
         entity = implied_entity(index, key)
-    known = times.known
-    return replace(by_time(key, times, entity), unplaced=None if known.all() else ~known)
+    known, line = times.known, by_time(key, times, entity)
+    if entity is None and isinstance(index, pd.MultiIndex):
+        line = _staggered(index, key, times, line) or line
+    return replace(line, unplaced=None if known.all() else ~known)
 
 
 def read_timeline(
