@@ -51,7 +51,7 @@ def in_periods_of(old: Timeline, new: Timeline) -> Timeline:
         return new
     if (times := _together(old.times, new.times)) is None:
         return new
-    start, size = old.times.known.size, new.times.known.size
+    start, size, where = old.times.known.size, new.times.known.size, new.times.where
     before, after = _entities(old, start), _entities(new, size)
     codes = np.append(before, np.where(after < 0, -1, after + before.max() + 1))
     both = by_time(times.keys[0], times, Labels(codes, encode(codes)[1], "entity", "entity"))
@@ -72,7 +72,7 @@ def in_periods_of(old: Timeline, new: Timeline) -> Timeline:
     if old.step is None:
         if new.doubt or periods_of(times.keys[0][times.known]).closures:
             return new
-        fact = f"The dates in {new.times.where} have gaps, in the step of the model's data"
+        fact = f"The dates in {where} have gaps, in the step of the model's data"
         return new.doubted(fact, "Give the model `time=`, and no lag will bridge a gap.")
     # A gap that is longer than the rows are many ends the run, as another entity would.
     steps = np.where(longer, np.where(moves > size, 2 * size + 1, moves), steps)
