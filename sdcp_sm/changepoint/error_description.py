@@ -6,6 +6,7 @@ from sdcp_sm.data.sample import Sample
 from sdcp_sm.jump_test.bandwidth.error_selection import SelectedErrorModel
 from sdcp_sm.jump_test.covariance.clustered import ClusteredErrors
 from sdcp_sm.jump_test.covariance.serial import AutoregressiveErrors
+from sdcp_sm.jump_test.covariance.two_way import TwoWayErrors
 
 # With fewer degrees of freedom than this, a long-run variance is little more than a guess.
 _FEWEST_DOF = 5
@@ -41,7 +42,22 @@ def _clustered(
     errors: ClusteredErrors, by_ties: bool, sample: Sample, asked: bool, short: bool
 ) -> ErrorDescription:
     """Describe clusters that the user gave, or that tied states made."""
-    within = f"correlation {errors.intraclass:.2f}"
+    within = (
+        f"correlation {errors.intraclass:.2f}"
+        if errors.intraclass >= 0.01
+        else "a correlation under 0.01"
+    )
+    if isinstance(errors, TwoWayErrors):
+        counts, fewer = (
+            "{} and {}".format(*errors.counts),
+            min(errors, errors.second, key=lambda e: e.count),
+        )
+        return ErrorDescription(
+            "cluster",
+            {"Covariance": "two-way cluster", "Clusters": f"{counts}, by {sample.clustered_by}"},
+            f"Errors are clustered in two ways, by {sample.clustered_by}: {counts} clusters.",
+            _few(fewer, "clusters", "", short).strip(),
+        )
     if not by_ties:
         remedy = 'For a few long series, use cov_type="HAC".' if sample.entity is not None else ""
         return ErrorDescription(
@@ -51,9 +67,9 @@ def _clustered(
             "within them.",
             _few(errors, "clusters", remedy, short).strip(),
         )
-    also = "" if sample.groups is None else f" No error is below that by {sample.groups_name}."
-    given = {} if sample.groups is None else {"Also by": f"{sample.groups_name}"}
-    why = "" if asked else "Rows that share a state also share their errors, as repeated rows do. "
+    also = "" if sample.groups is None else f" No error is below that by {sample.clustered_by}."
+    given = {} if sample.groups is None else {"Also by": f"{sample.clustered_by}"}
+    why = "" if asked else "Rows that share a state have correlated errors, as repeated rows do. "
     return ErrorDescription(
         "cluster",
         {
@@ -114,5 +130,7 @@ def describe(
         return ErrorDescription(
             "HC", {"Covariance": "HC" + _FOUND, "Errors": "not shared by neighbours"}
         )
-    unused = f'cov_type="HC" takes the errors as uncorrelated, so {sample.groups_name} is not used.'
+    unused = (
+        f'cov_type="HC" takes the errors as uncorrelated, so {sample.clustered_by} is not used.'
+    )
     return ErrorDescription("HC", {"Covariance": "HC"}, "" if sample.groups is None else unused)

@@ -27,6 +27,11 @@ def fit_record(
     problem: ChangePointProblem, settings: Settings, rng: np.random.Generator, report: Progress
 ) -> ChangePointRecord:
     """Run the test on a problem."""
+    if settings.literal and problem.sample.weights is not None:
+        raise ValueError(
+            'The limit formula of variance="nadaraya-watson" has no place for `weights`. Leave '
+            "`variance` out."
+        )
     data, controls = problem.prepared(report)
     interval, ends = _interval(settings, data)
     plan = _plan(settings, data, ends)

@@ -56,8 +56,6 @@ def _fit_one(
             if (dates := problem.sample.state_dates) is not None:
                 settings = check_settings(**settings.arguments | in_state_units(dated, dates))
             record = fit_record(problem, settings, np.random.default_rng(seed), silent)
-    except NotImplementedError:
-        raise
     except Exception as error:
         return {"change_points": (), "jumps": (), "error": f"{type(error).__name__}: {error}"}
     return span | {

@@ -46,8 +46,10 @@ class PiecewiseFit:
 
     def line(self, values: Floats, at: Floats, breaks: Floats) -> Floats:
         """Return the local-linear fit to any `values` at sorted points."""
-        x = self.data.state
-        return self.smoothed(lambda a, h: local_linear(x, values, a, h, breaks), at, breaks)
+        x, weights = self.data.state, self.data.weights
+        return self.smoothed(
+            lambda a, h: local_linear(x, values, a, h, breaks, weights), at, breaks
+        )
 
     def seasonal(self, state: Floats) -> Floats:
         """Return the seasonal component at any states, in the data's units."""

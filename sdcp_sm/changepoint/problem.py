@@ -52,11 +52,13 @@ class ChangePointProblem:
         """Return the sorted sample, with the controls' effect removed. It is made once."""
         if not self._prepared:
             sample, names = self.sample, self.sample.control_names
-            if sample.weights is not None or sample.second_groups is not None:
-                raise NotImplementedError("The jump test has no weights or two-way clusters yet.")
             progress("sorting", 0.0)
-            layout = Layout(sample.time, sample.rows, sample.clock, sample.groups)
-            data = StandardisedSample.of(sample.state, sample.response, layout, sample.controls)
+            layout = Layout(
+                sample.time, sample.rows, sample.clock, sample.groups, sample.second_groups
+            )
+            data = StandardisedSample.of(
+                sample.state, sample.response, layout, sample.controls, sample.weights
+            )
             self._prepared.append(
                 partial_out(data, sample.controls, names, progress) if names else (data, None)
             )

@@ -110,9 +110,12 @@ class ChangePointRecord:
     def with_clusters(self) -> "ChangePointRecord":
         """Return this record, with the clusters that the fit used as its sample's groups."""
         groups, data = self.mean_fit.choice.errors.groups, self.mean_fit.data
+        if self.sample.second_groups is not None and groups is not None:
+            return self
         sample = replace(
             self.sample,
             groups=None if groups is None else data.in_time_order(groups),
+            second_groups=None,
             groups_name=self.sample.groups_name or "the state",
         )
         return replace(self, problem=replace(self.problem, sample=sample))

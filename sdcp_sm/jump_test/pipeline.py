@@ -64,15 +64,17 @@ def _small_sample_factor(scanner: Scanner, grid: Floats, adjusted: Adjustment) -
     """Return what the null draws are multiplied by, for all that was fitted to the residuals.
 
     The seasons take their share of the degrees of freedom. The pilot's bandwidth and steps take
-    about three rows from a side of the median window, ``m`` rows, hence ``1 + 3 / (2 m)``.
+    about three rows from a side of the median window, ``m`` rows, hence ``1 + 3 / (2 m)``. Unequal
+    weights lower ``m`` by Kish's design effect.
     """
-    plan, x = scanner.plan, scanner.errors.points.state
+    plan, x, weights = scanner.plan, scanner.errors.points.state, scanner.data.weights
     fitted = sum(season.dof for season in adjusted.seasons) / scanner.data.state.size
     factor = float((1 - min(fitted, 0.5)) ** -0.5)
     if plan.bandwidth != "pilot" or plan.curvature is not None:
         return factor
     sides = np.diff(windows(x, grid, scanner.bandwidth), axis=0).min(axis=0)
-    return factor * (1 + 1.5 / max(float(np.median(sides)), MIN_SIDE))
+    kish = 1.0 if weights is None else float(np.mean(weights**2))
+    return factor * (1 + 1.5 / max(float(np.median(sides)) / kish, MIN_SIDE))
 
 
 def _rescaled(data: StandardisedSample, plan: Plan) -> tuple[StandardisedSample, Plan]:

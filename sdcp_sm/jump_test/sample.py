@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -60,11 +61,25 @@ def _canonical_order(x: Floats, y: Floats, keys: Sequence[Floats]) -> Ints:
 
 @dataclass(frozen=True, kw_only=True)
 class SortedSample:
-    """A response in increasing order of the state, and any `breaks` at which it plainly jumps."""
+    """A response in increasing order of the state, and any `breaks` at which it plainly jumps.
+
+    `weights`, if there are any, have mean one.
+    """
 
     state: Floats
     response: Floats
     breaks: Floats = field(default_factory=lambda: NO_BREAKS)
+    weights: Floats | None = None
+
+    def on_rows(self, rows: Ints, totals: Floats) -> Floats:
+        """Return values that are zero but at `rows`, where they are `totals` once weighted."""
+        values = np.zeros(self.state.size)
+        values[rows] = totals if self.weights is None else totals / self.weights[rows]
+        return values
+
+    def weighted(self, values: Floats) -> Floats:
+        """Multiply each row's value by its weight."""
+        return values if self.weights is None else values * self.weights
 
     @cached_property
     def splits(self) -> Ints:
@@ -124,7 +139,12 @@ class StandardisedSample(SortedSample):
 
     @classmethod
     def of(
-        cls, state: Floats, response: Floats, layout: Layout, controls: Floats | None = None
+        cls,
+        state: Floats,
+        response: Floats,
+        layout: Layout,
+        controls: Floats | None = None,
+        weights: Floats | None = None,
     ) -> "StandardisedSample":
         """Sort and standardise a sample in time order. The `controls` only order tied rows."""
         x_units = robust_units(state, "The state")
@@ -132,15 +152,17 @@ class StandardisedSample(SortedSample):
         order, x = sort_states(x_units.remove(state), TIE)
         y = y_units.remove(response[order])
         if (rows := _tied_rows(x)).size:
-            keys = [
-                *_cluster_keys(layout.groups, state, response),
-                *_control_key(controls, response),
-            ]
+            by_cluster = (
+                _cluster_keys(g, state, response) for g in (layout.groups, layout.second_groups)
+            )
+            keys = [*chain(*by_cluster), *_control_key(controls, response)]
+            keys += [] if weights is None else [weights]
             shuffled = rows[_canonical_order(x[rows], y[rows], [k[order[rows]] for k in keys])]
             order[rows], y[rows] = order[shuffled], y[shuffled]
         return cls(
             state=x,
             response=y,
+            weights=None if weights is None else weights[order],
             order=order,
             layout=layout,
             state_units=x_units,

@@ -16,20 +16,21 @@ def _shift_matrix(offset: float, orders: tuple[int, int]) -> Floats:
     return np.asarray(block_diag(*(comb(k, j) * offset ** np.maximum(k - j, 0) for k, j in grids)))
 
 
-def _window_sums(z: Floats, values: Floats, labels: Ints, orders: tuple[int, int]) -> Floats:
+def _window_sums(z: Floats, values: Floats, labels: Ints, weights: Floats | None) -> Floats:
     """Sum over ``|z_j - z_i| <= 1`` within each run of equal labels, where `z` is sorted.
 
     The line is cut into cells of width one, and powers are taken within a cell, so they stay below
     one. A window is its own cell, the end of the cell before, and the start of the cell after.
     """
-    cells = np.floor(z)
+    cells, orders = np.floor(z), ORDERS
     t, steps = z - cells, np.diff(cells, prepend=cells[0])
     steps[(steps > 1) | (np.diff(labels, prepend=labels[0]) != 0)] = 3.0
     line = np.cumsum(steps) + t
     starts = np.concatenate([[0], np.flatnonzero(steps), [z.size]])
     own = np.cumsum(steps > 0)
     totals = np.zeros((sum(orders), z.size + 1))
-    np.cumsum(power_terms(t, values, orders), axis=1, out=totals[:, 1:])
+    terms = power_terms(t, values, orders)
+    np.cumsum(terms if weights is None else terms * weights, axis=1, out=totals[:, 1:])
     first, last = starts[own], starts[own + 1]
     low = np.minimum(np.searchsorted(line, line - 1), first)
     high = np.maximum(np.searchsorted(line, line + 1, "right"), last)
@@ -46,7 +47,9 @@ ORDERS = (7, 4)
 _SHIFTS = {offset: _shift_matrix(float(offset), ORDERS) for offset in (-1, 1)}
 
 
-def within_cluster_sums(z: Floats, values: Floats, labels: Ints, by_label: Ints) -> Floats:
+def within_cluster_sums(
+    z: Floats, values: Floats, labels: Ints, by_label: Ints, weights: Floats | None = None
+) -> Floats:
     """Return the sums of ``u**k`` and ``values * u**k`` over each row's own cluster.
 
     Here ``u = z_j - z_i``, and only ``|u| <= 1`` counts. `by_label` puts equal `labels` together,
@@ -58,6 +61,8 @@ def within_cluster_sums(z: Floats, values: Floats, labels: Ints, by_label: Ints)
     while done < z.size:
         stop = int(walls.take(np.searchsorted(walls, done + _CHUNK), mode="clip"))
         rows = by_label[done:stop]
-        out[rows] = _window_sums(z[rows], values[rows], grouped[done:stop], ORDERS).T
+        out[rows] = _window_sums(
+            z[rows], values[rows], grouped[done:stop], None if weights is None else weights[rows]
+        ).T
         done = stop
     return out

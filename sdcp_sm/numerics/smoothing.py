@@ -29,6 +29,28 @@ def _times_kernel(power_sums: Floats) -> Floats:
     return power_sums[:-2] - power_sums[2:]
 
 
+def _weighted_sums(
+    x: Floats,
+    y: Floats,
+    weights: Floats | None,
+    at: Floats,
+    bandwidth: float,
+    orders: tuple[int, int],
+) -> Iterator[tuple[slice, Floats, Floats]]:
+    """Yield the power sums over each window, with every term multiplied by its row's weight."""
+    if weights is None:
+        yield from window_sums(x, y, at, bandwidth, orders)
+        return
+    values = np.vstack([weights, weights * y])
+    for rows, _, sums in window_sums(x, values, at, bandwidth, (max(orders),) * 2):
+        products = sums[: orders[1], 1:]
+        yield rows, sums[: orders[0], 0], products if y.ndim > 1 else products[:, 0]
+
+
+def _part(weights: Floats | None, rows: slice) -> Floats | None:
+    return None if weights is None else weights[rows]
+
+
 def nadaraya_watson(
     x: Floats, y: Floats, at: Floats | None, bandwidth: float
 ) -> tuple[Floats, Floats]:
@@ -66,12 +88,14 @@ def _segments(points: Floats, breaks: Floats) -> Iterator[slice]:
 
 
 def _fit_and_leverage(
-    x: Floats, y: Floats, at: Floats, bandwidth: float, breaks: Floats
+    x: Floats, y: Floats, at: Floats, bandwidth: float, breaks: Floats, weights: Floats | None
 ) -> tuple[Floats, Floats]:
     """Return the fit ``a T_0 + b T_1``, and the weight ``a`` of an observation at the point."""
     fit, leverage = np.full(at.size, np.nan), np.ones(at.size)
     for data, part in zip(_segments(x, breaks), _segments(at, breaks), strict=True):
-        for rows, powers, products in window_sums(x[data], y[data], at[part], bandwidth, (5, 4)):
+        for rows, powers, products in _weighted_sums(
+            x[data], y[data], _part(weights, data), at[part], bandwidth, (5, 4)
+        ):
             s, t = _times_kernel(powers), _times_kernel(products)
             a, b = _line_coefficients(s[0], s[1], s[2])
             fit[part][rows] = np.where(s[0] > _EMPTY, a * t[0] + b * t[1], np.nan)
@@ -80,10 +104,15 @@ def _fit_and_leverage(
 
 
 def local_linear(
-    x: Floats, y: Floats, at: Floats, bandwidth: float, breaks: Floats = NO_BREAKS
+    x: Floats,
+    y: Floats,
+    at: Floats,
+    bandwidth: float,
+    breaks: Floats = NO_BREAKS,
+    weights: Floats | None = None,
 ) -> Floats:
     """Return the local-linear fit ``a T_0 + b T_1`` between the breaks; NaN in an empty window."""
-    return _fit_and_leverage(x, y, at, bandwidth, breaks)[0]
+    return _fit_and_leverage(x, y, at, bandwidth, breaks, weights)[0]
 
 
 class QuadraticFit(NamedTuple):
@@ -96,21 +125,31 @@ class QuadraticFit(NamedTuple):
 
 
 def local_quadratic(
-    x: Floats, values: Floats, at: Floats, bandwidth: float, breaks: Floats
+    x: Floats,
+    values: Floats,
+    at: Floats,
+    bandwidth: float,
+    breaks: Floats,
+    weights: Floats | None = None,
 ) -> QuadraticFit:
     """Return ``sum_i l_i y_i``, ``sum_i l_i**2 v_i`` and ``sum_i l_i**2``, for `values` ``(y, v)``.
 
     The coefficients solve ``[S_(j+k)] c = (1, 0, 0)``. A slight ridge lowers the degree where a
     window has too few states. An empty window gives NaN.
     """
+    if weights is not None:
+        values = np.array([values[0], weights * values[1], weights])
     out, hankel = np.full((6, at.size), np.nan), np.add.outer(np.arange(3), np.arange(3))
     for data, part in zip(_segments(x, breaks), _segments(at, breaks), strict=True):
-        sums = window_sums(x[data], values[:, data], at[part], bandwidth, (9, 9))
+        sums = _weighted_sums(
+            x[data], values[:, data], _part(weights, data), at[part], bandwidth, (9, 9)
+        )
         for rows, powers, products in sums:
             s, t = _times_kernel(powers), _times_kernel(products)
             ridge = np.diag([1e-12, 1e-9, 1e-7])[..., None] * (s[0] + 1)
             c = np.linalg.inv(np.moveaxis(s[hankel] + ridge, 2, 0))[:, 0].T
-            squares = np.stack([_times_kernel(t)[:, 1], _times_kernel(s)], axis=1)[hankel]
+            own = s if weights is None else t[:, 2]
+            squares = np.stack([_times_kernel(t)[:, 1], _times_kernel(own)], axis=1)[hankel]
             forms = np.einsum("jp,jkvp,kp->vp", c, squares, c).clip(min=0)
             found = np.vstack([c, (c * t[:3, 0]).sum(axis=0), forms])
             out[:, part][:, rows] = np.where(s[0] > _EMPTY, found, np.nan)
@@ -118,11 +157,11 @@ def local_quadratic(
 
 
 def residuals_and_leverage(
-    x: Floats, y: Floats, bandwidth: float, breaks: Floats
+    x: Floats, y: Floats, bandwidth: float, breaks: Floats, weights: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """Return ``y - H y`` and the diagonal of ``H``, the local-linear smoother's matrix."""
-    fit, leverage = _fit_and_leverage(x, y, x, bandwidth, breaks)
-    return y - fit, np.minimum(leverage, 1.0)
+    fit, leverage = _fit_and_leverage(x, y, x, bandwidth, breaks, weights)
+    return y - fit, np.minimum(leverage if weights is None else leverage * weights, 1.0)
 
 
 def loo_residuals(
@@ -132,6 +171,7 @@ def loo_residuals(
     breaks: Floats = NO_BREAKS,
     own: Floats | None = None,
     *,
+    weights: Floats | None = None,
     out: Floats | None = None,
 ) -> Floats:
     """Return the studentised leave-out residuals of the local-linear fit.
@@ -144,15 +184,20 @@ def loo_residuals(
     By default each row is its own cluster. Otherwise `own` has, for each row, its cluster's seven
     sums of ``u**k`` and four of ``y u**k``, or only the first of each where a cluster has one
     state.
+
+    With `weights` all sums are weighted, and there is no divisor: it would depend on whether the
+    weights are precisions. The residuals are then the jackknife's, a little too large.
     """
     out = np.empty(y.shape) if out is None else out
     for part in _segments(x, breaks):
         xs, ys = x[part], y[..., part]
-        for rows, powers, products in window_sums(xs, ys, xs, bandwidth, (7, 4)):
-            values, mass = ys[..., rows], 1.0
+        for rows, powers, products in _weighted_sums(
+            xs, ys, _part(weights, part), xs, bandwidth, (7, 4)
+        ):
+            values, mass = ys[..., rows], 1.0 if weights is None else weights[part][rows]
             if own is None:
-                powers[0] -= 1
-                products[0] -= values
+                powers[0] -= mass
+                products[0] -= mass * values
             else:
                 sums = own[part][rows].T
                 count = 7 if len(sums) > 2 else 1
@@ -163,6 +208,8 @@ def loo_residuals(
             q = _times_kernel(s)  # Sums of K(u)**2 u**k.
             a, b = _line_coefficients(s[0], s[1], s[2])
             squares = np.maximum(a * a * q[0] + 2 * a * b * q[1] + b * b * q[2], 0.0)
-            scaled = (values - a * t[0] - b * t[1]) / np.sqrt(1 + mass * squares)
+            scaled = values - a * t[0] - b * t[1]
+            if weights is None:
+                scaled /= np.sqrt(1 + mass * squares)
             out[..., part][..., rows] = np.where(s[0] > _EMPTY * mass, scaled, 0.0)
     return out

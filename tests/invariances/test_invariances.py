@@ -5,7 +5,6 @@ A new entry point or argument gets a row in `CASES`.
 
 import inspect
 from dataclasses import replace
-from fnmatch import fnmatchcase
 from functools import cache
 
 import numpy as np
@@ -43,6 +42,7 @@ CASES = {
         S | {"weights": "w"},
         {"bandwidth": 9.5, "grid": [45.5]},
     ),
+    "jump weights, controls": (change_point, voters, SX | {"weights": "w"}, {}),
     "jump volatility": (change_point, voters, S, {"target": "volatility"}),
     "jump curvature": (change_point, voters, S, {"curvature": 0.01}),
     "jump paper": (change_point, voters, S, {"method": "density-weighted"}),
@@ -125,23 +125,9 @@ CHANGES = {
     "polars": (form("polars"), always, ()),
 }
 
-#: Why some cases fail, with patterns of their "case / change". Each must fail while it is here.
-KNOWN_FAILURES = {
-    "The jump test has no weights or two-way clusters": [
-        "jump two-way / *", "jump weights / *", "search weights / *", "many weights / *",
-    ],
-}  # fmt: skip
-
 
 def case(name, change):
-    label = f"{name} / {change}"
-    reasons = [
-        why
-        for why, patterns in KNOWN_FAILURES.items()
-        if any(fnmatchcase(label, p) for p in patterns)
-    ]
-    marks = [pytest.mark.xfail(reason=why, strict=True) for why in reasons[:1]]
-    return pytest.param(name, change, id=label, marks=marks)
+    return pytest.param(name, change, id=f"{name} / {change}")
 
 
 def cases(change, applies):

@@ -104,15 +104,17 @@ def _shown_states(record: ChangePointRecord, x: Floats) -> tuple[float, float]:
     return float(x[first]), float(x[last - 1])
 
 
-def _bin_means(x: Floats, y: Floats, cuts: Floats) -> tuple[Floats, Floats]:
+def _bin_means(x: Floats, y: Floats, weights: Floats, cuts: Floats) -> tuple[Floats, Floats]:
     """Average sorted rows over bins of like count, which keep ties together and end at `cuts`."""
     walls, marks = np.unique([0, *np.searchsorted(x, cuts), x.size]), []
     for first, last in pairwise(walls):
         count = max(1, round(_BINS * (last - first) / x.size))
         marks.append(np.linspace(first, last, count, endpoint=False).astype(int))
     starts = np.unique(np.searchsorted(x, x[np.concatenate(marks)]))
-    sizes = np.diff(starts, append=x.size)
-    return np.add.reduceat(x, starts) / sizes, np.add.reduceat(y, starts) / sizes
+    sizes = np.add.reduceat(weights, starts)
+    return np.add.reduceat(weights * x, starts) / sizes, np.add.reduceat(
+        weights * y, starts
+    ) / sizes
 
 
 def _draw_data(record: ChangePointRecord, ax: "Axes", cuts: Floats) -> Floats:
@@ -130,7 +132,7 @@ def _draw_data(record: ChangePointRecord, ax: "Axes", cuts: Floats) -> Floats:
     if nobs > _BINNED_FROM:
         share, (x, y) = (
             f", {x.size / nobs:.0%} of rows" * bool(x.size < 0.99 * nobs),
-            _bin_means(x, y, cuts),
+            _bin_means(x, y, fit.data.weighted(np.ones(nobs))[inside], cuts),
         )
         name = f"means of {x.size} bins{share}" + ", seasonally adjusted" * seasonal
         ax.plot(_on_axis(record, x), y, "o", color="0.25", ms=3.5, mew=0, zorder=3, label=name)

@@ -49,6 +49,8 @@ def _header(record: ChangePointRecord) -> Table:
     }
     if sample.entity_labels is not None:
         left["Entities"] = str(len(sample.entity_labels))
+    if sample.weights is not None:
+        left["Weights"] = str(sample.weights_name)
     if seasons := record.mean_fit.adjustment.seasons:
         left["Season"] = "period " + ", ".join(str(season.period) for season in seasons)
     if scale := notes.state_scale(record):
@@ -110,8 +112,9 @@ def _regimes(record: ChangePointRecord) -> Table:
     names = regime_names(sample.state_name, state_figures(record, record.change_points))
     for j, name in enumerate(names):
         inside = fit.regimes == j
-        count = max(inside.sum(), 1)
-        moments = sample.response @ inside / count, (fit.residuals**2 @ inside / count) ** 0.5
+        shares = inside * (1.0 if sample.weights is None else sample.weights)
+        shares /= shares.sum() or 1.0
+        moments = sample.response @ shares, (fit.residuals**2 @ shares) ** 0.5
         figures = (figure(value, 2 * record.response_scale) for value in moments)
         rows.append([str(j), name, str(inside.sum()), f"{inside.mean():.1%}", *figures])
     return Table(

@@ -84,6 +84,7 @@ def local_precision(points: Points) -> Floats:
 class Bins:
     """Precision-weighted means over the points between `edges`, and the means' covariance.
 
+    With the user's weights, the means are weighted by those and by the local precision alone.
     `variance` is that of a single point in each bin. An uncorrelated `covariance` is a vector.
     """
 
@@ -116,6 +117,8 @@ def make_bins(points: Points, precision: Floats, span: tuple[float, float], cuts
     before = before[after - before > 2 * (last - first) / count]
     edges = np.unique(np.concatenate([[first, last], after, before, forced]).clip(first, last))
     weight, sizes = precision[first:last], np.diff(edges)
+    if points.weights is not None and points.variances is not None:
+        weight = weight * points.weights[first:last] * points.variances[first:last]
     total, states, responses = (
         np.add.reduceat(values, edges[:-1] - first)
         for values in (
@@ -124,8 +127,11 @@ def make_bins(points: Points, precision: Floats, span: tuple[float, float], cuts
             weight * points.response[first:last],
         )
     )
-    covariance: Floats = 1 / total
-    if points.correlation is not None and sizes.size:
-        loadings = np.sqrt(weight) / np.repeat(total, sizes)
-        covariance = points.correlation.covariance(first, loadings, sizes)
-    return Bins(edges, states / total, responses / total, covariance, sizes / total)
+    variance: Floats = 1 / total
+    covariance = variance
+    if sizes.size and not (points.correlation is None and points.weights is None):
+        loadings = weight / np.sqrt(precision[first:last]) / np.repeat(total, sizes)
+        covariance = variance = np.add.reduceat(loadings**2, edges[:-1] - first)
+        if points.correlation is not None:
+            covariance = points.correlation.covariance(first, loadings, sizes)
+    return Bins(edges, states / total, responses / total, covariance, sizes * variance)

@@ -73,7 +73,7 @@ def honest_bandwidth(
     low = max(narrowest(points, interval) or low, 1e-9)
     bandwidth = max(min(1.0, high), low)
     for _ in range(6):
-        weights = JumpWeights(x, grid, bandwidth, estimator)
+        weights = JumpWeights(x, grid, bandwidth, estimator, row_weights=points.weights)
         usable = np.flatnonzero(weights.usable).tolist()
         variance = sum(_working_variance(points, sd, *weights.at(point)) for point in usable)
         squared_bias = float(np.sum((curvature * worst_bias(x, weights)) ** 2))

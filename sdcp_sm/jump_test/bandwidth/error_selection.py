@@ -29,10 +29,11 @@ from sdcp_sm.jump_test.covariance.correlation_tests import (
 )
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.covariance.serial import AutoregressiveErrors, SeriesLayout
+from sdcp_sm.jump_test.covariance.two_way import TwoWayErrors
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.smoothing import local_linear
-from sdcp_sm.shared.groups import first_appearance
+from sdcp_sm.shared.groups import GroupIndex, first_appearance
 
 COV_TYPES = ("HC", "cluster", "HAC")
 
@@ -131,20 +132,20 @@ def _ties_matter(data: StandardisedSample, choice: SelectedErrorModel) -> bool:
 def _clustered(
     data: StandardisedSample,
     interval: tuple[float, float],
-    groups: Ints | None,
+    groups: list[Ints],
     floor: ErrorModel | None = None,
 ) -> SelectedErrorModel:
-    """Cluster by `groups`, or by the state."""
+    """Cluster by one or two sets of `groups`, or without any by the state."""
     x, y = data.state, without_outliers(data.response)
     splits = np.searchsorted(x, data.breaks)
     knots = x[np.union1d(np.linspace(0, x.size - 1, 500).astype(int), np.r_[splits - 1, splits])]
     preliminary = y - np.interp(
-        x, knots, local_linear(x, y, knots, rule_of_thumb(data), data.breaks)
+        x, knots, local_linear(x, y, knots, rule_of_thumb(data), data.breaks, data.weights)
     )
-    errors = ClusteredErrors(
-        data, data.tie_labels if groups is None else groups, preliminary, floor
-    )
-    return SelectedErrorModel.under(errors, interval, "ties" if groups is None else "groups")
+    if len(groups) == 2:
+        return SelectedErrorModel.under(TwoWayErrors(data, groups, preliminary), interval, "groups")
+    errors = ClusteredErrors(data, groups[0] if groups else data.tie_labels, preliminary, floor)
+    return SelectedErrorModel.under(errors, interval, "groups" if groups else "ties")
 
 
 @dataclass(frozen=True)
@@ -267,23 +268,26 @@ def choose_errors(
     data: StandardisedSample, interval: tuple[float, float], cov_type: str | None
 ) -> SelectedErrorModel:
     """Return the model that `cov_type` names or, for None, the one that the data call for."""
-    groups = None if data.layout.groups is None else data.layout.groups[data.order]
+    groups = data.clusterings
     if cov_type == "cluster":
-        if groups is None and not data.tied_rows.size:
+        if not groups and not data.tied_rows.size:
             raise ValueError(
                 'cov_type="cluster" needs clusters: give the model `groups` or `entity`. Without '
                 "them, rows that share a state are clustered, and here no two do."
             )
         return _clustered(data, interval, groups)
-    if cov_type is None and groups is not None:
+    if cov_type is None and groups:
         choice = _clustered(data, interval, groups)
-        if not _ties_matter(data, choice):
+        # Tied rows that one of two clusterings holds together are allowed for already.
+        ties = GroupIndex(data.tie_labels)
+        nested = len(groups) == 2 and any(ties.within(GroupIndex(each)) for each in groups)
+        if nested or not _ties_matter(data, choice):
             return choice
-        choice = _clustered(data, interval, None, choice.errors)
+        choice = _clustered(data, interval, [], choice.errors)
     else:
         choice = SelectedErrorModel.under(ErrorModel(data), interval)
         if cov_type == "HC":
             return choice
         if _ties_matter(data, choice):
-            choice = _clustered(data, interval, None)
+            choice = _clustered(data, interval, [])
     return _with_serial_correlation(data, interval, choice, forced=cov_type == "HAC")

@@ -12,7 +12,7 @@ from scipy import special
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.bins import local_precision
 from sdcp_sm.jump_test.bandwidth.pilot import log_evidence
-from sdcp_sm.jump_test.covariance.error_model import Points
+from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.sample import SortedSample, StandardisedSample
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.shared.units import Units, robust_units
@@ -111,9 +111,16 @@ def on_smoothest_scale(data: StandardisedSample) -> StandardisedSample:
     x, (origin, nearest) = data.state, shape
     candidates = [data, *(_on_scale(data, _box_cox(data, origin, nearest, p)) for p in _POWERS)]
     rows = slice(int(_TAIL * x.size), int((1 - _TAIL) * x.size), x.size // _MOST_ROWS + 1)
-    points = [
-        Points(state=c.state[rows], response=c.response[rows], breaks=c.breaks) for c in candidates
-    ]
+    thinned = (
+        SortedSample(
+            state=each.state[rows],
+            response=each.response[rows],
+            breaks=each.breaks,
+            weights=None if each.weights is None else each.weights[rows],
+        )
+        for each in candidates
+    )
+    points = [ErrorModel(each).points for each in thinned]
     if not points[0].splits.size:
         return data
     precision = local_precision(points[-1])

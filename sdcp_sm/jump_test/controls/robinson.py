@@ -11,7 +11,7 @@ from sdcp_sm.jump_test.bandwidth.bounds import rule_of_thumb
 from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
 from sdcp_sm.jump_test.bandwidth.pilot_refit import fit_pilot
 from sdcp_sm.jump_test.controls.step_controls import find_step
-from sdcp_sm.jump_test.covariance.error_model import ErrorModel, Points
+from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.minimums import MIN_SIDE, variance_span
 from sdcp_sm.jump_test.multiscale.plain_jumps import find_plain_jumps
 from sdcp_sm.jump_test.sample import StandardisedSample
@@ -116,12 +116,17 @@ def _standardised(
 def _steps(data: StandardisedSample, rows: Floats, bandwidth: float) -> Floats:
     """Return the steps that a first pass shows, in the response or in the controls' effect."""
     stride = data.state.size // _FIRST_PASS_ROWS + 1
-    smoothed_out = loo_residuals(data.state[::stride], rows[:, ::stride], bandwidth)
+    weights = None if data.weights is None else data.weights[::stride]
+    smoothed_out = loo_residuals(
+        data.state[::stride], rows[:, ::stride], bandwidth, weights=weights
+    )
+    smoothed_out *= 1.0 if weights is None else np.sqrt(weights)
     params = np.linalg.lstsq(smoothed_out[:-1].T, smoothed_out[-1], rcond=1e-10)[0]
     effect, steps = params @ rows[:-1], [NO_BREAKS]
     for response in (data.response - effect, effect):
-        points = Points(state=data.state, response=response).sharing_splits(data)
-        splits = np.array([jump.split for jump in find_plain_jumps(points)], dtype=int)
+        sample = replace(data, response=response).sharing_splits(data)
+        splits = np.array([jump.split for jump in find_plain_jumps(sample)], dtype=int)
+        points = ErrorModel(sample).points
         points = replace(points, breaks=data.midpoints(splits)).sharing_splits(data)
         pilot = fit_pilot(points, (data.state[0], data.state[-1]))
         placed = locate_all(pilot, pilot.steps, bandwidth, fixed=points.breaks)
@@ -132,12 +137,16 @@ def _steps(data: StandardisedSample, rows: Floats, bandwidth: float) -> Floats:
 def _smoothed_out(
     data: StandardisedSample, rows: Floats, bandwidth: float, breaks: Floats, progress: Progress
 ) -> tuple[Floats, Floats]:
-    """Return what smoothing on the state leaves of each row, and the R factor of that."""
+    """Return what smoothing on the state leaves of each row, times root weights, and its R."""
     left = np.empty(rows.shape)
     for first in range(0, len(rows), _AT_ONCE):
         progress("controls", 0.4 + 0.4 * first / len(rows))
         some = slice(first, first + _AT_ONCE)
-        loo_residuals(data.state, rows[some], bandwidth, breaks, out=left[some])
+        loo_residuals(
+            data.state, rows[some], bandwidth, breaks, weights=data.weights, out=left[some]
+        )
+    if data.weights is not None:
+        left *= np.sqrt(data.weights)
     progress("controls", 0.8)
     return left, tall_r_factor(list(left))
 
@@ -176,6 +185,9 @@ def partial_out(
         orthonormal = inverse.T @ z[:, block]
         leverage[block] = np.einsum("kn,kn->n", orthonormal, orthonormal)
         z[:, block] = inverse @ orthonormal
+    if data.weights is not None:
+        z *= np.sqrt(data.weights)
+        residuals /= np.sqrt(data.weights)
     return replace(data, response=data.response - params @ values), Controls(
         values=values,
         scales=scales,

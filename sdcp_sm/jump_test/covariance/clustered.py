@@ -8,6 +8,7 @@ from scipy import sparse
 
 from sdcp_sm.jump_test.covariance.error_model import Correlation, ErrorModel, Points
 from sdcp_sm.jump_test.covariance.scores import DenseScores, RowScores, Scores
+from sdcp_sm.jump_test.covariance.skedastic import group_means
 from sdcp_sm.jump_test.estimator.weights import JumpWeights
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.sample import SortedSample
@@ -115,12 +116,14 @@ class ClusteredErrors(ErrorModel):
     def points(self) -> Points:
         """The means of the rows that share a state and a cluster."""
         labels, first = self._point_of_row
-        sizes, rho = np.bincount(labels), self.intraclass
-        variances = rho + (1 - rho) / sizes
+        data, rho = self.data, self.intraclass
+        sizes, response, own = group_means(data, labels)
+        variances = rho + (1 - rho) * own
         groups = self.groups[first]
         return Points(
             state=self.data.state[first],
-            response=np.bincount(labels, self.data.response) / sizes,
+            response=response,
+            weights=None if data.weights is None else sizes,
             breaks=self.data.breaks,
             variances=variances,
             correlation=None if self.tied else Exchangeable(groups, np.sqrt(rho / variances)),
@@ -142,14 +145,18 @@ class ClusteredErrors(ErrorModel):
         """Return the studentised residuals of fits that leave each row's cluster out."""
         x, y = self.data.state, response.clip(-_LARGEST, _LARGEST)
         own: Floats
+        weights = self.data.weights
         if self.tied:
             own = (
-                np.column_stack([np.bincount(self.groups, v) for v in (None, y)])[self.groups] * 1.0
+                np.column_stack(
+                    [np.bincount(self.groups, v) for v in (weights, self.data.weighted(y))]
+                )[self.groups]
+                * 1.0
             )
         else:
             labels = self.groups * (breaks.size + 1) + np.searchsorted(breaks, x, "right")
-            own = within_cluster_sums(x / bandwidth, y, labels, self._by_cluster)
-        return loo_residuals(x, y, bandwidth, breaks, own) + (response - y)
+            own = within_cluster_sums(x / bandwidth, y, labels, self._by_cluster, weights)
+        return loo_residuals(x, y, bandwidth, breaks, own, weights=weights) + (response - y)
 
     def scores(self, weights: JumpWeights, residuals: Floats) -> Scores:
         """Return ``S_g(x) = sum_(i in g) w_i(x) r_i``."""
@@ -158,8 +165,9 @@ class ClusteredErrors(ErrorModel):
             sums = weights.cluster_sums(residuals, self.groups, self.count)
             scores = DenseScores(sums, self.first_rows)
         elif self.tied:
-            totals = np.zeros(residuals.size)
-            totals[self.first_rows] = self.index.sums(residuals)
+            totals = self.data.on_rows(
+                self.first_rows, self.index.sums(self.data.weighted(residuals))
+            )
             scores = RowScores(weights, totals, np.ones(weights.grid.size))
         else:
             sums = weights.cluster_sums(residuals, self.groups % _POOLS, _POOLS)

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from sdcp_sm.jump_test.covariance.scores import RowScores, Scores
+from sdcp_sm.jump_test.covariance.skedastic import working_variances
 from sdcp_sm.jump_test.estimator.weights import JumpWeights
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.sample import SortedSample
@@ -65,9 +66,13 @@ class ErrorModel:
     def points(self) -> Points:
         """The sample for the pilot, and for placing a change point."""
         data = self.data
-        return Points(state=data.state, response=data.response, breaks=data.breaks).sharing_splits(
-            data
-        )
+        return Points(
+            state=data.state,
+            response=data.response,
+            breaks=data.breaks,
+            weights=data.weights,
+            variances=working_variances(data),
+        ).sharing_splits(data)
 
     def residuals(self, bandwidth: float, breaks: Floats) -> Floats:
         """Return the residuals of a fit that may jump at `breaks`. The latest are kept."""
@@ -79,7 +84,9 @@ class ErrorModel:
 
     def residuals_of(self, response: Floats, bandwidth: float, breaks: Floats) -> Floats:
         """Return the studentised leave-one-out residuals of any response."""
-        return loo_residuals(self.data.state, response, bandwidth, breaks)
+        return loo_residuals(
+            self.data.state, response, bandwidth, breaks, weights=self.data.weights
+        )
 
     def scores(self, weights: JumpWeights, residuals: Floats) -> Scores:
         """Return ``S_i(x) = w_i(x) r_i``."""

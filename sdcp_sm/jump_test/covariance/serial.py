@@ -74,7 +74,7 @@ class SeriesLayout:
     def scales(self) -> Floats | float:
         """Each point's standard deviation, relative to a single row's."""
         variances = self.base.points.variances
-        return 1.0 if variances is None else np.sqrt(variances)
+        return 1.0 if variances is None or self.base.groups is None else np.sqrt(variances)
 
     def point_sums(self, values: Floats) -> Floats:
         """Add up `values`, along their last axis, over the rows of each point."""
@@ -86,7 +86,9 @@ class SeriesLayout:
         """Return each point's mean residual, on the scale of a single row."""
         if self.base.groups is None:
             return residuals
-        return self.point_sums(residuals) / (np.bincount(self.base.groups) * self.scales)
+        data = self.base.data
+        totals = np.bincount(self.base.groups, data.weights)
+        return self.point_sums(data.weighted(residuals)) / (totals * self.scales)
 
     def spread(self, values: Floats) -> Floats:
         """Lay the points' `values`, along their last axis, out in time, with zeros in the gaps."""
@@ -168,9 +170,8 @@ class AutoregressiveErrors(ErrorModel):
             scores = scores.with_variance(v**2 @ squares)
         else:
             if first_rows is not None:
-                sizes, on_points = np.diff(first_rows, append=residuals.size), innovations
-                innovations = np.zeros(residuals.size)
-                innovations[first_rows] = on_points * sizes * line.scales
+                totals = line.point_sums(self.data.weighted(np.ones(residuals.size)))
+                innovations = self.data.on_rows(first_rows, innovations * totals * line.scales)
             scores = RowScores(weights, innovations, np.ones(weights.grid.size))
             scores = scores.scaled(np.sqrt(self._variance_ratios(weights, scores, squares)))
         return scores.at_least(ErrorModel(self.data).scores(weights, residuals))

@@ -84,6 +84,7 @@ class JumpWeights:
     They are held in blocks along the band, on the observations themselves or, when those are
     many, on interpolation nodes. A grid point that is not `usable` has zero weights. `filled`
     says which points have data enough; by default, those that are `well_filled`.
+    `row_weights` multiply the kernel, as in weighted least squares.
     """
 
     def __init__(
@@ -95,9 +96,10 @@ class JumpWeights:
         breaks: Floats = NO_BREAKS,
         *,
         filled: Bools | None = None,
+        row_weights: Floats | None = None,
     ) -> None:
         self.grid, self.bandwidth, self.estimator = grid, bandwidth, estimator
-        self._state = state
+        self._state, self._row_weights = state, row_weights
         self.windows = bounds = windows(state, grid, bandwidth, breaks)
         self.filled = well_filled(state, bounds) if filled is None else filled
         self._cells = self._compress(state, bounds)
@@ -136,7 +138,11 @@ class JumpWeights:
         cuts = np.union1d(bounds, np.searchsorted(state, edges).clip(bounds[0, 0], bounds[2, -1]))
         return Cells(state, cuts) if 2 * NODES.size * cuts.size < cuts[-1] - cuts[0] else None
 
-    def _masses(self, values: Floats) -> Floats:
+    def _weighted(self, values: Floats, power: int = 1) -> Floats:
+        return values if self._row_weights is None else values * self._row_weights**power
+
+    def _masses(self, values: Floats, power: int = 1) -> Floats:
+        values = self._weighted(values, power)
         return values if self._cells is None else self._cells.masses(values)
 
     def _kernel_blocks(self) -> Iterator[tuple[slice, list[_Side]]]:
@@ -189,7 +195,7 @@ class JumpWeights:
 
     def variance(self, variances: Floats) -> Floats:
         """Return ``sum_i w_i(x)**2 variances_i``."""
-        masses = self._masses(variances)
+        masses = self._masses(variances, 2)
         out = np.zeros(self.grid.size)
         for rows, columns, weights in self._blocks():
             out[rows] += weights**2 @ masses[columns]
@@ -197,7 +203,7 @@ class JumpWeights:
 
     def covariance(self, variances: Floats) -> Floats:
         """Return ``sum_i w_i(x) w_i(x') variances_i`` for every two grid points."""
-        masses = self._masses(variances)
+        masses = self._masses(variances, 2)
         out = np.zeros((self.grid.size, self.grid.size))
         for rows, columns, weights in self._blocks():
             out[rows, rows] += (weights * masses[columns]) @ weights.T
@@ -210,6 +216,7 @@ class JumpWeights:
         """
         if self._cells is not None or self.grid.size * self._nodes.size > _STORED_ENTRIES:
             return None
+        values = self._weighted(values)
         out = np.zeros((self.grid.size, self._nodes.size), float if factors is None else np.float32)
         for rows, columns, weights in self._blocks():
             block = weights * values[columns]
@@ -231,7 +238,7 @@ class JumpWeights:
                 rows, weights = self.at(point)
                 out[point] = np.bincount(clusters[rows], weights * values[rows], count)
             return out
-        masses = self._cells.masses_by_label(values, clusters, count)
+        masses = self._cells.masses_by_label(self._weighted(values), clusters, count)
         for rows, columns, weights in self._blocks():
             out[rows] += weights @ masses[:, columns].T
         return out
@@ -244,4 +251,6 @@ class JumpWeights:
         for side, part in enumerate((slice(middle - start), slice(middle - start, None))):
             c = self._coefficients[:, side, point]
             weights[part] *= c[0] + c[1] * u[part] if self.estimator.degree else c[0]
+        if self._row_weights is not None:
+            weights *= self._row_weights[start:stop]
         return slice(start, stop), weights

@@ -32,7 +32,9 @@ def pointwise_band(errors: ErrorModel, at: Floats, bandwidth: float, breaks: Flo
     The points `at` are sorted. Where a window is empty, all is NaN.
     """
     x, y, residuals = errors.data.state, errors.data.response, errors.residuals(bandwidth, breaks)
-    fit = local_quadratic(x, np.stack([y, residuals**2]), at, bandwidth, breaks)
+    fit = local_quadratic(
+        x, np.stack([y, residuals**2]), at, bandwidth, breaks, errors.data.weights
+    )
     # A mean of m equally weighted squares has m degrees of freedom.
     dof = np.maximum(1 / np.maximum(fit.squared_weights, 1e-12), 1.0)
     usable = np.flatnonzero(fit.variance > 0)
@@ -43,6 +45,7 @@ def pointwise_band(errors: ErrorModel, at: Floats, bandwidth: float, breaks: Flo
     u = (x - at[anchors, None]) / bandwidth
     c, regime = fit.coefficients[:, anchors, None], np.searchsorted(breaks, x, "right")
     loadings = np.maximum(1 - u * u, 0.0) * (c[0] + u * (c[1] + u * c[2]))
+    loadings = errors.data.weighted(loadings)
     loadings *= regime == np.searchsorted(breaks, at[anchors, None], "right")
     effect = np.diag(errors.covariance(loadings, residuals)) / fit.variance[anchors]
     model_dof = [min(errors.dof(slice(None), row), 1e12) for row in loadings]

@@ -8,13 +8,14 @@ and three other views of it agree: a narrower window, least squares, and medians
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 from scipy.ndimage import maximum_filter1d
 
 from sdcp_sm.jump_test import constants
+from sdcp_sm.jump_test.covariance.skedastic import group_means, working_variances
 from sdcp_sm.jump_test.multiscale.kinks import kink_split
 from sdcp_sm.jump_test.multiscale.short_windows import (
     NARROWEST,
@@ -55,16 +56,19 @@ def state_means(data: SortedSample) -> StateMeans:
     """Average tied rows. A mean of ``m`` has the working variance ``tau**2 + sigma**2 / m``."""
     x, y = data.state, data.response
     if data.splits.size + 1 == x.size:
-        return StateMeans(x, y, np.ones(x.size))
-    starts = np.append(0, data.splits)
-    counts = np.diff(starts, append=x.size)
-    means = np.add.reduceat(y, starts) / counts
-    within = np.sum((y - np.repeat(means, counts)) ** 2) / (x.size - starts.size)
+        variances = working_variances(data)
+        return StateMeans(
+            x, y, np.ones(x.size) if variances is None else 1 / variances, data.weights
+        )
+    starts, labels = np.append(0, data.splits), data.tie_labels
+    totals, means, own = group_means(data, labels)
+    within = float(np.sum((y - means[labels]) ** 2)) / (x.size - starts.size)
     # Half a squared difference of neighbours has mean tau**2 + sigma**2 / m; the median of a
     # chi-square on one degree of freedom is 0.455.
     total = np.median(np.diff(means) ** 2) / (2 * 0.455) if starts.size > 1 else 0.0
-    between = max(float(total - within * np.median(1 / counts)), 1e-9 * float(within), 1e-30)
-    return StateMeans(x[starts], means, (between + within) / (between + within / counts))
+    between = max(float(total - within * np.median(own)), 1e-9 * within, 1e-30)
+    precision = (between + within) / (between + within * own)
+    return StateMeans(x[starts], means, precision, None if data.weights is None else totals)
 
 
 def _stretches(means: StateMeans) -> Ints:
@@ -109,10 +113,15 @@ class _Search:
     """The ladder on some of a sample's distinct states. `starts` has the first row of each."""
 
     def __init__(self, data: SortedSample, groups: Sequence[Ints]) -> None:
-        means, self.groups = state_means(data), groups
+        means, self.data, self.groups = state_means(data), data, groups
         self.tail = constants.PLAIN_LEVEL / 2 / means.state.size
         self.states = kept = _stretches(means)
-        self.means = StateMeans(means.state[kept], means.response[kept], means.weight[kept])
+        self.means = StateMeans(
+            means.state[kept],
+            means.response[kept],
+            means.weight[kept],
+            None if means.given is None else means.given[kept],
+        )
         self.starts = np.concatenate([[0], data.splits, [data.state.size]])
         #: The splits that no window may cross: the stretches' ends, and the jumps found so far.
         self.known: Ints = np.flatnonzero(np.diff(kept) > 1) + 1
@@ -189,14 +198,23 @@ class _Search:
 
     def _jump(self, window: ShortWindow, place: int, bse: float, dof: float) -> PlainJump:
         bounds = self._row_bounds(place, window.length)
-        counts = np.diff(bounds)
+        rows, counts = slice(int(bounds[0]), int(bounds[-1])), np.diff(bounds)
+        loadings = efficient = window.loadings(self.means, place)
+        states, weights = slice(place, place + counts.size), np.repeat(loadings / counts, counts)
+        if self.means.given is not None and self.data.weights is not None:
+            # The jump was sought with the means' precisions, and is estimated as the user asked.
+            loadings = window.loadings(replace(self.means, weight=self.means.given), place)
+            weights = (
+                np.repeat(loadings / self.means.given[states], counts) * self.data.weights[rows]
+            )
+        variances = 1 / self.means.weight[states]
         return PlainJump(
             split=int(bounds[window.length]),
             length=window.length,
-            rows=slice(int(bounds[0]), int(bounds[-1])),
-            weights=np.repeat(window.loadings(self.means, place) / counts, counts),
-            jump=float(window.jump[place]),
-            bse=bse,
+            rows=rows,
+            weights=weights,
+            jump=float(loadings @ self.means.response[states]),
+            bse=bse * float(np.sqrt((loadings**2 @ variances) / (efficient**2 @ variances))),
             dof=dof,
             critical=float(-special.stdtrit(dof, self.tail)),
         )

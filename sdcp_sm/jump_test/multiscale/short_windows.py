@@ -18,11 +18,12 @@ _NORMAL_MAD = 0.6745
 
 @dataclass(frozen=True)
 class StateMeans:
-    """The mean response at each distinct state, with its weight in a fit."""
+    """The mean response at each distinct state, its precision, and any weight `given` to it."""
 
     state: Floats
     response: Floats
     weight: Floats
+    given: Floats | None = None
 
 
 class ShortWindow:

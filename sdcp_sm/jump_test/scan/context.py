@@ -128,7 +128,10 @@ class ScanContext:
 
     @cached_property
     def _raw(self) -> tuple[Floats, Floats]:
-        return residuals_and_leverage(self.state, self.response, self.bandwidth, self.breaks)
+        weights = self._inputs.data.weights
+        return residuals_and_leverage(
+            self.state, self.response, self.bandwidth, self.breaks, weights
+        )
 
     @property
     def raw_residuals(self) -> Floats:
@@ -331,6 +334,14 @@ class ScanContext:
         if array.shape[-1:] != self.state.shape:
             raise ValueError(f"got shape {array.shape} for {self.nobs} observations")
         return array
+
+
+def uncorrelated(scan: ScanContext) -> ScanContext:
+    """Return a scan whose standard errors are without its design effect."""
+    inputs, testable = vars(scan)["_inputs"], vars(scan)["_testable"]
+    bse = np.full(testable.size, np.nan)
+    bse[testable] = scan.bse / np.sqrt(scan.design_effect)
+    return ScanContext(inputs, testable, bse)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from sdcp_sm.jump_test.estimator.weights import JumpWeights, well_filled, window
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
 from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump
 from sdcp_sm.jump_test.sample import StandardisedSample
-from sdcp_sm.jump_test.scan.context import ScanContext, ScanInputs
+from sdcp_sm.jump_test.scan.context import ScanContext, ScanInputs, uncorrelated
 from sdcp_sm.jump_test.scan.plan import Plan
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress
 from sdcp_sm.shared.null_distribution import NullDistribution, Simulated
@@ -146,7 +146,15 @@ class Scanner:
                 self.plan.estimator,
                 self.filled(grid, breaks, least),
             )
-            weights = JumpWeights(x, grid, self.bandwidth, estimator, breaks, filled=filled)
+            weights = JumpWeights(
+                x,
+                grid,
+                self.bandwidth,
+                estimator,
+                breaks,
+                filled=filled,
+                row_weights=self.data.weights,
+            )
             if least < MIN_SIDE:
                 self._kept = {key: weights}
         return weights
@@ -246,7 +254,23 @@ class Scanner:
         return scan, ScanContext(inputs, scan.testable, np.sqrt(variance))
 
     def law(self, context: ScanContext, rng: np.random.Generator) -> NullDistribution:
-        """Run the bootstrap scheme."""
+        """Run the bootstrap scheme.
+
+        A scheme that puts signs of its own on the rows ignores clusters and serial correlation,
+        while the standard errors do not, so its draws are too small. It shows by a median well
+        under the wild bootstrap's, and is then run again with the errors for uncorrelated rows.
+        """
+        law = self._run_scheme(context, rng)
+        if context.cov_type == "HC" or self.plan.bootstrap.name == "wild":
+            return law
+        draws = context.normal_sup(context.jump_covariance(), 400, np.random.default_rng(0))
+        usual = float(np.median(draws))
+        if not isinstance(law, Simulated) or law.isf(0.5) > 0.9 * usual:
+            return law
+        again = self._run_scheme(uncorrelated(context), rng)
+        return min(law, again, key=lambda each: abs(each.isf(0.5) - usual))
+
+    def _run_scheme(self, context: ScanContext, rng: np.random.Generator) -> NullDistribution:
         part, reps = self.plan.bootstrap, self.plan.reps
         label = f"The bootstrap scheme {part.name!r}"
         with blame(label):
