@@ -230,34 +230,49 @@ class Absorption:
 
     @cached_property
     def leverage(self) -> Floats:
-        """The diagonal of the projection on the effects.
-
-        With conjugate gradients it is approximate: ``C`` is replaced by its diagonal.
-        """
-        loadings, codes = self.swept.data, self.groups.codes
+        """The diagonal of the projection on the effects."""
         if self.solver is None:
-            return loadings**2
-        # A row of (I - D D') B is b - l o, for the column o of B' D that its group has.
-        levels = self.others.indices.reshape(codes.size, -1).T
-        values, columns = self.others.data.reshape(codes.size, -1).T, self.overlap.T.tocsr()
+            return self.swept.data**2
+        weights = self.root_weights**2
+        swept, rest = (weights * each for each in self._variances([s.codes for s in self.sets]))
+        if isinstance(self.solver, CholeskySolver):
+            return swept + rest
+        # The approximation must not reach one, where a residual is divided by what is left.
+        return 1 - (1 - swept) * np.exp(-rest / np.maximum(1 - swept, _REDUNDANT))
+
+    def variances(self, codes: Sequence[Ints]) -> Floats:
+        """Return the variance of the effects' sum at combinations of levels, for unit errors.
+
+        Like `leverage` it is approximate with conjugate gradients: ``C`` is taken as diagonal.
+        """
+        return np.add(*self._variances(codes))
+
+    def _variances(self, codes: Sequence[Ints]) -> tuple[Floats, Floats]:
+        """Return ``l^2`` and ``(b - l o)' C^- (b - l o)``, for a group's column `o` of ``B' D``."""
+        (first, *rest), weights = _by_size(self.sets), self.root_weights**2
+        loadings, groups = self.groups.sums(weights)[codes[first]] ** -0.5, codes[first]
+        if self.solver is None:
+            return loadings**2, np.zeros(groups.size)
+        starts = np.cumsum([0, *(self.sets[j].size for j in rest)])
+        levels = np.array([codes[j] for j in rest]) + starts[:-1, None]
+        values = np.array([self.sets[j].sums(weights)[codes[j]] ** -0.5 for j in rest])
+        columns = self.overlap.T.tocsr()
         if isinstance(self.solver, ConjugateGradientSolver):
             scale = self.solver.inverse_diagonal
-            cross = np.array([np.asarray(columns[codes, each]).ravel() for each in levels])
-            own = (scale[levels] * values * (values - 2 * loadings * cross)).sum(axis=0)
-            return np.minimum(own + loadings**2 * (1 + columns.power(2) @ scale)[codes], 1.0)
+            cross = np.array([np.asarray(columns[groups, each]).ravel() for each in levels])
+            out = (scale[levels] * values * (values - 2 * loadings * cross)).sum(axis=0)
+            return loadings**2, out + loadings**2 * (columns.power(2) @ scale)[groups]
         inverse = self.solver.whitener.T @ self.solver.whitener
         out = np.einsum("in,jn,ijn->n", values, values, inverse[levels[:, None], levels])
         step = max(1, _BATCH_ENTRIES // len(inverse))
-        for first in range(0, self.groups.size, step):
-            block, rows = (
-                columns[first : first + step],
-                np.flatnonzero(codes // step * step == first),
-            )
-            solved, at = block @ inverse, codes[rows] - first
-            squares = np.einsum("gl,gl->g", block.toarray(), solved)
+        batches = groups // step
+        for batch in np.unique(batches):
+            block, rows = columns[batch * step : (batch + 1) * step], batches == batch
+            solved, at = block @ inverse, groups[rows] % step
+            squares = np.einsum("gl,gl->g", block.toarray(), solved)[at]
             cross = (values[:, rows] * solved[at, levels[:, rows]]).sum(axis=0)
-            out[rows] += loadings[rows] * (loadings[rows] * (1 + squares[at]) - 2 * cross)
-        return out
+            out[rows] += loadings[rows] * (loadings[rows] * squares - 2 * cross)
+        return loadings**2, out
 
 
 def _by_size(sets: Sequence[GroupIndex]) -> list[int]:

@@ -18,18 +18,21 @@ from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.design.constants import DEFAULT_JACKKNIFE_ENTRIES, MANY_CLUSTERS, MAX_ENTRIES
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.problem import ThresholdProblem
+from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate
 from sdcp_sm.threshold.inference import intervals
 from sdcp_sm.threshold.inference.covariance import (
     COV_TYPES,
     CRV3,
+    DRISCOLL_KRAAY,
     JACKKNIFE,
     Covariance,
     covariance,
     loadings,
 )
 from sdcp_sm.threshold.inference.error_model import (
+    DriscollKraay,
     ErrorCovariance,
     Independent,
     NeweyWest,
@@ -44,7 +47,8 @@ from sdcp_sm.threshold.inference.identification import (
     undetermined_states,
 )
 from sdcp_sm.threshold.inference.intervals import Interval, Profile
-from sdcp_sm.threshold.inference.satterthwaite import effective_df, working_sd
+from sdcp_sm.threshold.inference.misspecification import lagged_response
+from sdcp_sm.threshold.inference.satterthwaite import effective_df, pointwise_df, working_sd
 
 
 @dataclass(frozen=True)
@@ -98,16 +102,17 @@ class ThresholdRecord:
         state: Floats,
         at: tuple[Floats, Transition] | None = None,
     ) -> Floats:
-        """Return the mean, less any entity effect, `at` given parameters or at the estimates."""
+        """Return the mean, less any fixed effects, `at` given parameters or at the estimates."""
         coefficients, transition = at or (self.estimate.coefficients, self.estimate.transition)
         rows = [1.0, *(controls[j] for j in self.problem.used)]
         return self.design.terms.mean(coefficients, rows, transition.weights(state))
 
     @cached_property
-    def effects(self) -> Floats:
-        """The constant of each entity, in a model that has them."""
+    def effects(self) -> list[Floats]:
+        """The fixed effects of each set."""
         sample, effects = self.sample, self.design.effects
-        assert effects is not None
+        if effects is None:
+            return []
         remainder = sample.response - self.mean(sample.controls.T, sample.state)
         return effects.estimates(remainder[self.design.data.order])
 
@@ -146,7 +151,20 @@ class ThresholdRecord:
     @property
     def df_inference(self) -> float:
         """The textbook degrees of freedom of a t ratio: the clusters less one, or else infinity."""
+        if isinstance(self.errors, DriscollKraay):
+            return self.errors.df
         return min((each.size - 1 for each in clusterings(self.errors)), default=np.inf)
+
+    @property
+    def df_resid(self) -> int:
+        """The rows less the coefficients, fixed effects, estimated thresholds and speeds."""
+        return self.sample.nobs - self.estimate.n_parameters
+
+    def rsquared(self, within: bool = False) -> float:
+        """Return one less the residuals' share in the variance, or in what the effects leave."""
+        data = self.design.data
+        base = self.design.project(data.rows[:0]) if within else Projection.of(data.rows[:1])
+        return 1 - self.estimate.scaled_ssr / float((base.residuals(data.response) ** 2).sum())
 
     @cached_property
     def _loadings(self) -> Floats:
@@ -214,6 +232,33 @@ class ThresholdRecord:
         """
         negative, matrix = self.negative_variances, self._in_units(self._covariance.matrix)
         return np.where(negative | negative[:, None], self.positive_covariance, matrix)
+
+    def jacobian(self, controls: Sequence[Any], state: Floats) -> Floats:
+        """Return the mean's derivative in the standardised parameters, at the design's controls."""
+        fit, data, terms = self.estimate, self.design.data, self.design.terms
+        rows = np.array(np.broadcast_arrays(1.0, *controls, state)[:-1])
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows = (rows - data.centers[: data.width, None]) / data.scales[: data.width, None]
+            gradient = terms.gradient(fit.scaled_params, rows, fit.transition, state)
+            return np.vstack([terms.matrix(rows, fit.transition.weights(state)), gradient])
+
+    def mean_variance(self, jacobian: Floats) -> Floats:
+        """Return the variance of the mean at each column of a `jacobian`, in the data's units."""
+        matrices = self._covariance.matrix, self._covariance.positive
+        with np.errstate(over="ignore", invalid="ignore"):
+            plain, positive = (
+                (((each + self._threshold_excess) @ jacobian) * jacobian).sum(axis=0)
+                for each in matrices
+            )
+            variance = np.where(plain < 0, positive, plain).clip(min=0)
+            return variance * self.design.data.response_units.scale**2
+
+    def df_means(self, jacobian: Floats) -> Floats:
+        """Return the degrees of freedom of each `mean_variance`."""
+        if not self.small_sample:
+            return np.full(jacobian.shape[1], self.df_inference)
+        combinations = np.nan_to_num(jacobian[: self.design.terms.size], posinf=0, neginf=0)
+        return pointwise_df(combinations, self._loadings, clusterings(self.errors))
 
     @property
     def joint_bse(self) -> Floats:
@@ -316,10 +361,11 @@ def _read_cov_kwds(
     if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
         raise TypeError(f"`cov_kwds` must be a dict, such as {{'maxlags': 4}}, not {cov_kwds!r}.")
     given = dict(cov_kwds or {})
-    if set(given) - {{"HAC": "maxlags", "nonrobust": None}.get(cov_type, "small_sample")}:
+    keys = {"HAC": "maxlags", DRISCOLL_KRAAY: "maxlags", "nonrobust": None}
+    if set(given) - {keys.get(cov_type, "small_sample")}:
         raise ValueError(
-            '`cov_kwds` takes only "maxlags", with cov_type="HAC", or "small_sample", with a '
-            "clustered or an HC covariance. Give `groups` to the model."
+            '`cov_kwds` takes only "maxlags", with cov_type="HAC" or "driscoll-kraay", or '
+            '"small_sample", with a clustered or an HC covariance. Give `groups` to the model.'
         )
     return (
         integer("maxlags", given["maxlags"], 0, nobs - 1) if "maxlags" in given else None,
@@ -337,11 +383,13 @@ def _default_covariance(design: Design) -> tuple[str, bool]:
     if sample.second_groups is not None:
         return "cluster", min(count, int(sample.second_groups.max()) + 1) < MANY_CLUSTERS
     jackknife = count < MANY_CLUSTERS and count * size**2 <= DEFAULT_JACKKNIFE_ENTRIES
-    return CRV3 if jackknife else "cluster", count < MANY_CLUSTERS
+    return CRV3 if jackknife and not design.spec.absorb else "cluster", count < MANY_CLUSTERS
 
 
 def _errors(fit: Estimate, cov_type: str, maxlags: int | None) -> ErrorCovariance:
     sample, data = fit.design.sample, fit.design.data
+    if cov_type == DRISCOLL_KRAAY:
+        return DriscollKraay.of(sample, data.order, maxlags)
     if cov_type == "HAC":
         if maxlags is None:
             maxlags = automatic_lags(sample, data.order, data.regressors * fit.residuals)
@@ -359,9 +407,27 @@ NOT_POSITIVE = (
 )
 
 
+def _panel_cautions(record: ThresholdRecord) -> Iterator[str]:
+    design = record.design
+    relative = [design.data.names[j] for j in design.spec.relative if j]
+    if dropped := [*design.absorbed, *(f"{name}[0]" for name in relative)]:
+        rest = f" In the other regimes, {', '.join(relative)} is measured from the first."
+        yield (
+            f"Absorbed by the fixed effects, and so dropped: {', '.join(dropped)}."
+            f"{rest * bool(relative)}"
+        )
+    if lag := lagged_response(record.problem):
+        yield (
+            f"{lag[0]} is a lag of the response, so the fixed effects bias the coefficients and "
+            f"their intervals (Nickell's bias, of order 1 / T; here T is about {lag[1]:.0f}). "
+            "DynamicPanelThreshold is consistent for a short panel."
+        )
+
+
 def cautions(record: ThresholdRecord) -> Iterator[str]:
     """Say what the data do not determine. The fit warns of each, and the summary repeats it."""
     fit, free, labels = record.estimate, record.unidentified, np.array(record.design.labels)
+    yield from _panel_cautions(record)
     if fit.omitted.any():
         yield (
             f"Not determined: {', '.join(labels[fit.omitted])}. At these thresholds the regressor "

@@ -77,14 +77,26 @@ def _wald(difference: Floats, variance: Floats) -> float:
     return float(z @ np.linalg.solve(correlation, z))
 
 
-def wald_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
-    """Test the restrictions jointly."""
+def _joint(record: ThresholdRecord, r_matrix: Any) -> tuple[float, int, float]:
+    """Return the Wald statistic, the number of restrictions, and their variance's freedom."""
     fit, (r, q) = record.estimate, _restrictions(record, r_matrix)
     wald = np.nan if fit.exact else _wald(r @ fit.coefficients - q, _variance(record, r))
-    if (df := record.df_test(r)) < np.inf:
+    return wald, q.size, record.df_test(r)
+
+
+def wald_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
+    """Test the restrictions jointly."""
+    wald, count, df = _joint(record, r_matrix)
+    if df < np.inf:
         # Hotelling's form, since the variance rests on few independent sums.
-        df_denom = max(df - q.size + 1, 1)
-        return ContrastResults(F=wald * df_denom / (df * q.size), df_denom=df_denom, df_num=q.size)
-    return ContrastResults(
-        statistic=wald, df_denom=q.size, distribution="chi2", dist_args=(q.size,)
-    )
+        df_denom = max(df - count + 1, 1)
+        return ContrastResults(F=wald * df_denom / (df * count), df_denom=df_denom, df_num=count)
+    return ContrastResults(statistic=wald, df_denom=count, distribution="chi2", dist_args=(count,))
+
+
+def f_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
+    """Test them jointly by statsmodels' F, unless the fit corrects for small samples."""
+    if record.small_sample:
+        return wald_test(record, r_matrix)
+    wald, count, df = _joint(record, r_matrix)
+    return ContrastResults(F=wald / count, df_denom=min(df, record.df_resid), df_num=count)

@@ -101,7 +101,7 @@ def test_results_share_no_memory_with_the_fit():
         ({"shape": "smooth"}, "Unknown `shape`"),
         ({"entity_effects": True}, "needs a panel"),
         ({"entity_effects": True, "entity": S > 0, "exog": None}, "`exog` is needed"),
-        ({"entity_effects": True, "entity": S > 0, "common": S > 0}, "'z1' is constant within"),
+        ({"entity_effects": True, "entity": S > 0, "exog": S > 0}, "constant within entities"),
         ({"entity_effects": True, "entity": np.arange(400)}, "too short"),
         ({"common": 2 * X}, "'z1' is constant or a linear"),
         ({"state": Y}, "other than `endog`"),

@@ -22,6 +22,15 @@ JOINT_MATRIX_ENTRIES = 6e7
 JOINT_STARTS = 4
 #: Coordinate descent stops by itself in a few rounds; this ends a crawl of coupled kinks.
 DESCENT_ROUNDS = 60
+#: With several sets of effects, a pass of the search is exact at as many candidates as these
+#: operations allow, and bounds the rest. More would cost more than the passes that they save.
+KNOT_WORK = 4e7
+#: It is exact at no fewer than this.
+MIN_KNOTS = 32
+#: Passes go on until the likelihood ratios under this, which are all that an interval can reach,
+NEAR_RATIO = 40.0
+#: are bounded this tightly. Their errors are far smaller than their bounds.
+RATIO_TOLERANCE = 0.5
 
 # The logistic transition
 
@@ -62,6 +71,8 @@ JACKKNIFE_ENTRIES = 2_000_000
 MANY_CLUSTERS = 500
 #: Nor is the jackknife the default where its blocks have more entries, and would take seconds.
 DEFAULT_JACKKNIFE_ENTRIES = 10_000_000
+#: Predictions times rows for which each prediction has its own degrees of freedom: half a second.
+POINTWISE_DF_WORK = 5e7
 #: Andrews' rule for the HAC lags diverges at a unit root, so its AR(1) coefficient stops here.
 MAX_AUTOCORRELATION = 0.97
 #: Up to this ratio of the variances on a threshold's two sides, their average keeps the coverage.
@@ -90,6 +101,13 @@ LINEARITY_DEGREE = 4
 TSAY_START = 40
 #: A row with more leverage than this ends its chunk, lest it cost the later rows their digits.
 TSAY_LEVERAGE = 1e3
+#: A summary reports a missing shift of level at this level of significance: seldom in vain.
+LEVEL_SHIFT_ALPHA = 0.01
+#: It looks at the thresholds and, as a missing shift can displace them, at so many candidates.
+LEVEL_SHIFT_CANDIDATES = 7
+#: A regressor is a lag of the response if it equals that lag in this share of the rows where the
+#: response changed. The rest allows for gaps in time that the data do not show.
+LAG_SHARE = 0.8
 
 # Impulse responses
 

@@ -1,12 +1,14 @@
 """The specification and the design matrix of a threshold regression."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sdcp_sm.data.columns.labels import Labels
 from sdcp_sm.data.columns.numeric import read_numbers
 from sdcp_sm.data.options import choice, integer, number
 from sdcp_sm.data.sample import Sample
@@ -14,6 +16,7 @@ from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.sorting import thin
 from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.shared.units import tie_tolerance
+from sdcp_sm.threshold.design.absorbed_terms import AbsorbedTerms, require_kink
 from sdcp_sm.threshold.design.constants import KINK_GRID, MAX_REGIMES
 from sdcp_sm.threshold.design.effects import FixedEffects
 from sdcp_sm.threshold.design.limits import require_size, search_work
@@ -27,7 +30,12 @@ class Specification:
     """The options of a threshold model.
 
     The sample's controls are ``max(orders)`` lags, then the other switching regressors, then
-    `n_common` that do not switch. `thresholds` are known ones, or None.
+    `n_common` that do not switch. `thresholds` are known ones, or None. The `flat` regimes of a
+    kink have no slope.
+
+    Fixed effects take the place of the constant. It switches only with `regime_intercept`, or with
+    `categories` among the switching regressors, whose base level would otherwise be unable to.
+    `Design.of` lists as `relative` the columns that have no coefficient in the first regime.
     """
 
     shape: str = "jump"
@@ -38,6 +46,11 @@ class Specification:
     orders: tuple[int, ...] = (0,)
     n_common: int = 0
     entity_effects: bool = False
+    absorb: bool = False
+    regime_intercept: bool = False
+    categories: bool = False
+    relative: tuple[int, ...] = ()
+    flat: tuple[int, ...] = ()
 
     @classmethod
     def read(
@@ -60,6 +73,35 @@ class Specification:
             grid = np.unique(read_numbers(grid, "grid"))
         return cls(shape, n_regimes, number("trim", trim, 0, 0.5), thresholds, grid)
 
+    def with_flat(self, flat: Any) -> "Specification":
+        """Check and add the regimes in which a kink has no slope."""
+        if flat is None:
+            return self
+        if self.shape != "kink":
+            raise ValueError('`flat` sets slopes of the state to zero, so it needs shape="kink".')
+        given = list(flat) if isinstance(flat, Iterable) and np.ndim(flat) else [flat]
+        regimes = sorted({integer("flat", each, 0, self.n_regimes - 1) for each in given})
+        if len(regimes) == self.n_regimes or (np.diff(regimes) == 1).any():
+            raise ValueError(
+                "Each regime in `flat` needs sloping neighbours: no threshold is identified "
+                "between two flat regimes."
+            )
+        return replace(self, flat=tuple(regimes))
+
+    @property
+    def fixed_effects(self) -> bool:
+        """Whether any effects take the place of the constant."""
+        return self.entity_effects or self.absorb
+
+    def effect_labels(self, sample: Sample) -> list[Labels]:
+        """Return the sets of effects: the entities, unless `absorb` has them too, then the rest."""
+        sets = sample.absorbed if self.absorb else []
+        if not self.entity_effects or sample.entity is None:
+            return sets
+        own = Labels(sample.entity, sample.entity_labels, str(sample.entity_name), "entity")
+        rest = [s for s in sets if s.name != own.name or not np.array_equal(s.codes, own.codes)]
+        return [own, *(replace(s, name=f"{s.name}[1]") if s.name == own.name else s for s in rest)]
+
     @property
     def estimated(self) -> int:
         """The number of thresholds to estimate."""
@@ -73,19 +115,21 @@ class Specification:
     @property
     def by_regime(self) -> bool:
         """Whether each regime is a regression of its own, on its own rows."""
-        return self.shape == "jump" and not self.n_common and not self.entity_effects
+        return self.shape == "jump" and not self.n_common and not self.fixed_effects
 
     def terms(self, n_controls: int) -> Terms:
         """List the coefficients: those of each regime in turn, then the common ones."""
-        first, lags = int(self.entity_effects), max(self.orders)
+        first, lags = int(self.fixed_effects), max(self.orders)
         end = 1 + n_controls - self.n_common
         if self.shape == "kink":
-            pairs = [(0, j) for j in range(self.n_regimes)]
+            pairs = [(0, j) for j in range(self.n_regimes) if j not in self.flat]
             pairs += [(column, COMMON) for column in range(first, 1 + n_controls)]
         else:
             orders = (lags,) * self.n_regimes if self.equal_orders else self.orders
-            own = ([*range(first, 1 + order), *range(1 + lags, end)] for order in orders)
+            start = 0 if 0 in self.relative else first
+            own = ([*range(start, 1 + order), *range(1 + lags, end)] for order in orders)
             pairs = [(column, j) for j, columns in enumerate(own) for column in columns]
+            pairs = [(column, j) for column, j in pairs if j or column not in self.relative]
             pairs += [(column, COMMON) for column in range(end, 1 + n_controls)]
         return Terms(*np.array(pairs, dtype=int).reshape(-1, 2).T)
 
@@ -118,12 +162,16 @@ class Candidates:
 
 @dataclass(frozen=True)
 class Design:
-    """A sample sorted by its state, with the terms and the candidate thresholds of a model."""
+    """A sample sorted by its state, with the terms and the candidate thresholds of a model.
+
+    `absorbed` names the regressors that were dropped, as collinear with the fixed effects.
+    """
 
     sample: Sample
     spec: Specification
     data: SortedRegression
     effects: FixedEffects | None
+    absorbed: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, sample: Sample, spec: Specification) -> "Design":
@@ -131,12 +179,43 @@ class Design:
         if spec.shape == "kink":
             sample = without_state(sample)
             spec = replace(spec, n_common=len(sample.control_names), orders=(0,))
-        if not spec.entity_effects or sample.entity is None:
+        if not (sets := spec.effect_labels(sample)):
             return cls(sample, spec, SortedRegression.of(sample), None)
         # With no constant that switches, the origin of a switching regressor matters.
         data = SortedRegression.of(sample, range(1, 1 + len(sample.control_names) - spec.n_common))
-        entities = GroupIndex.of(sample.entity[data.order])
-        return cls(sample, spec, data, FixedEffects(entities, data.root_weights))
+        groups = [GroupIndex.of(labels.codes[data.order]) for labels in sets]
+        effects = FixedEffects.of(groups, data.root_weights)
+        if data.nobs <= effects.rank + data.width:
+            raise ValueError(
+                f"`endog` is too short: {data.nobs} rows are left for {effects.rank} fixed effects "
+                "and the coefficients."
+            )
+        if spec.shape == "kink":
+            require_kink(data, effects, bool(spec.flat))
+        return cls(sample, spec, data, effects).without_absorbed()
+
+    def without_absorbed(self) -> "Design":
+        """Drop the terms that the fixed effects absorb."""
+        assert self.effects is not None
+        spec, data, count = self.spec, self.data, self.data.width - 1 - self.spec.n_common
+        found = AbsorbedTerms.of(data, self.effects, count)
+        shift = spec.shape != "kink" and (spec.regime_intercept or spec.categories)
+        dropped = [j for j in found.dropped if j]
+        relative = [j for j in found.relative if j or shift]
+        absorbed = [data.names[j] for j in sorted(dropped + relative) if 0 < j <= count]
+        rescued = spec.regime_intercept and relative and spec.n_regimes > 1
+        if spec.shape != "kink" and len(absorbed) == count and not rescued:
+            raise _all_absorbed(absorbed or ["const"], bool(found.relative))
+        names = [data.names[j] for j in found.dropped if j or spec.regime_intercept]
+        spec = replace(
+            spec,
+            n_common=spec.n_common - sum(j > count for j in dropped),
+            relative=tuple(j - sum(i < j for i in dropped) for j in relative),
+        )
+        if not dropped:
+            return replace(self, spec=spec, absorbed=tuple(names))
+        sample = _without(self.sample, [j - 1 for j in dropped])
+        return Design(sample, spec, data.without(dropped), self.effects, tuple(names))
 
     def changed(self, **options: Any) -> "Design":
         """Return the design of another model for the same rows and regressors."""
@@ -165,11 +244,12 @@ class Design:
     @cached_property
     def switching(self) -> Ints:
         """The regressors that switch."""
-        return np.unique(self.terms.columns[self.terms.regimes != COMMON])
+        own = self.terms.columns[self.terms.regimes != COMMON]
+        return np.union1d(own, np.array(self.spec.relative, dtype=int))
 
     @property
     def n_effects(self) -> int:
-        """The number of entity effects."""
+        """The number of fixed effects."""
         return 0 if self.effects is None else self.effects.rank
 
     @property
@@ -231,14 +311,10 @@ class Design:
 
     def gradient(self, transition: Transition, coefficients: Floats) -> Floats:
         """Return the derivative of the mean in each smooth parameter of the transition."""
-        rows = [
-            sum(w * self.terms.part(j, coefficients, self.data.rows) for j, w in changes.items())
-            for changes in transition.derivatives(self.data.state)
-        ]
-        return np.reshape(rows, (-1, self.data.nobs))
+        return self.terms.gradient(coefficients, self.data.rows, transition, self.data.state)
 
     def project(self, rows: Floats) -> Projection:
-        """Return the projection on `rows` and the entity effects."""
+        """Return the projection on `rows` and the fixed effects."""
         return Projection.of(rows, self.effects)
 
     def infeasible_error(self) -> ValueError:
@@ -251,6 +327,16 @@ class Design:
         )
 
 
+def _all_absorbed(names: list[str], differences: bool) -> ValueError:
+    mend = "Absorb fewer sets, or choose regressors that vary within them."
+    if differences:
+        mend += " For only the differences between the regimes, pass regime_intercept=True."
+    return ValueError(
+        f"The fixed effects absorb every switching regressor ({', '.join(names)}): each is "
+        f"constant within entities or the levels of `absorb`, or a sum of such terms. {mend}"
+    )
+
+
 def state_columns(sample: Sample) -> list[int]:
     """Return the controls that are the state itself."""
     tie, columns = tie_tolerance(sample.state), enumerate(sample.controls.T)
@@ -259,9 +345,12 @@ def state_columns(sample: Sample) -> list[int]:
 
 def without_state(sample: Sample) -> Sample:
     """Drop the state from the controls."""
-    same = state_columns(sample)
-    names = [name for j, name in enumerate(sample.control_names) if j not in same]
-    return replace(sample, controls=np.delete(sample.controls, same, axis=1), control_names=names)
+    return _without(sample, state_columns(sample))
+
+
+def _without(sample: Sample, columns: list[int]) -> Sample:
+    names = [name for j, name in enumerate(sample.control_names) if j not in columns]
+    return replace(sample, controls=np.delete(sample.controls, columns, 1), control_names=names)
 
 
 def with_state(sample: Sample) -> Sample:

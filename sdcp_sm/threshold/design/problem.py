@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-import pandas as pd
-
+from sdcp_sm.data.columns.labels import Labels
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.sample import Sample, Variables
+from sdcp_sm.shared.absorption import singletons
 from sdcp_sm.threshold.design.design import Design, Specification
 
 
@@ -55,27 +54,33 @@ class ThresholdProblem:
         return self.variables.sample(self.delay or 0, lags, least=least, hold_back=hold_back)
 
     @cached_property
-    def _complete(self) -> Sample:
+    def complete(self) -> Sample:
+        """The complete rows, singletons among them."""
         return self.lagged()
 
     @cached_property
     def sample(self) -> Sample:
-        """The rows that are fitted. An entity's effect uses up its only row, which is left out."""
-        sample = self._complete
-        if not self.spec.entity_effects or sample.entity is None:
+        """The rows that are fitted. A fixed effect uses up its only row, which is left out."""
+        sample = self.complete
+        if not (sets := self.spec.effect_labels(sample)):
             return sample
-        kept = np.bincount(sample.entity)[sample.entity] > 1
+        kept = ~singletons([labels.codes for labels in sets])
         if not kept.any():
-            raise ValueError("`endog` is too short for `entity_effects`: each entity has one row.")
+            raise ValueError(
+                "`endog` is too short for `entity_effects` or `absorb`: each row is the only one "
+                "of its entity or level, once other such rows are dropped."
+            )
         return sample if kept.all() else sample.at(sample.time[kept])
 
     @property
-    def singletons(self) -> pd.Index:
-        """The entities that were left out for having one row."""
-        every = self._complete.entity_labels
-        if every is None or self.sample is self._complete:
-            return pd.Index([])
-        return every[~every.isin(self.sample.entity_labels)]
+    def n_singletons(self) -> int:
+        """The rows that were left out as the only one of a fixed effect."""
+        return self.complete.nobs - self.sample.nobs
+
+    @cached_property
+    def effect_labels(self) -> list[Labels]:
+        """The sets of fixed effects, on the rows that are fitted."""
+        return self.spec.effect_labels(self.sample)
 
     @cached_property
     def design(self) -> Design:
@@ -84,5 +89,5 @@ class ThresholdProblem:
 
     @cached_property
     def used(self) -> list[int]:
-        """The controls of the sample that the design has. A kink replaces the state among them."""
+        """The controls that the design has: all but the absorbed ones, and a kink's state."""
         return [self.sample.control_names.index(name) for name in self.design.data.names[1:]]

@@ -5,7 +5,7 @@ root of its row's weight, so that all that follows is ordinary least squares.
 """
 
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -82,6 +82,14 @@ class SortedRegression:
         if sample.weights is not None:
             rows *= np.sqrt(sample.weights / sample.weights.mean())[order]
         return cls(state, rows, names, centers, scales, order, tie=tie, ties_in_time_order=in_time)
+
+    def without(self, columns: list[int]) -> "SortedRegression":
+        """Leave out some regressors."""
+        rows, centers, scales = (
+            np.delete(each, columns, axis=0) for each in (self.rows, self.centers, self.scales)
+        )
+        names = [name for j, name in enumerate(self.names) if j not in columns]
+        return replace(self, rows=rows, names=names, centers=centers, scales=scales)
 
     @property
     def nobs(self) -> int:

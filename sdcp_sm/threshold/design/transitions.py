@@ -156,6 +156,16 @@ class Terms:
         terms = np.flatnonzero(self.regimes == regime)
         return sum((coefficients[p] * rows[self.columns[p]] for p in terms), 0.0)
 
+    def gradient(
+        self, coefficients: Floats, rows: Floats, transition: Transition, state: Floats
+    ) -> Floats:
+        """Return the derivative of the mean in each smooth parameter of the transition."""
+        derivatives = [
+            sum(w * self.part(j, coefficients, rows) for j, w in changes.items())
+            for changes in transition.derivatives(state)
+        ]
+        return np.reshape(derivatives, (len(derivatives), state.size))
+
     def mean(
         self, coefficients: Floats, rows: Sequence[Any] | Floats, weights: Sequence[Floats]
     ) -> Floats:

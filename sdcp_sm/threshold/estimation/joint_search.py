@@ -61,7 +61,8 @@ def _effect_sums(scan: ThresholdScan) -> Floats:
     effects, k, m = scan.base.effects, len(scan.x), scan.cuts.size
     if effects is None:
         return np.empty((k, 0, m))
-    return effects.cell_sums(scan.x, scan.cuts).toarray().reshape(k, -1, m).cumsum(axis=2)
+    swept = effects.cell_sums(scan.x, scan.cuts).toarray().reshape(k, -1, m)
+    return np.concatenate([swept, effects.cell_factor(scan.x, scan.cuts)], axis=1).cumsum(axis=2)
 
 
 def _table(scan: ThresholdScan) -> tuple[Floats, Floats]:
@@ -102,7 +103,8 @@ def _ssr(design: Design, selected: Candidates, tuples: Ints, report: Progress) -
     )
     scan = ThresholdScan.of(design, base, data.rows[design.switching], ends)
     (table, sizes), scores = _table(scan), scan.scores(scan.residuals[None])[:, 0]
-    mix = None if design.spec.equal_orders else _combinations(design, shared)
+    alike = design.spec.equal_orders and not design.spec.flat
+    mix = None if alike else _combinations(design, shared)
     if mix is not None:
         tuples = np.vstack([tuples, np.full(tuples.shape[1], selected.size)])
     width, out = len(tuples) * len(table), np.empty(tuples.shape[1])

@@ -75,7 +75,8 @@ class Estimate:
     @property
     def _constants(self) -> Bools:
         terms, kink = self.design.terms, self.design.spec.shape == "kink"
-        return (terms.columns == 0) & ((terms.regimes == COMMON) == kink)
+        own = self.design.effects is None  # Otherwise the effects take up the variables' centres.
+        return (terms.columns == 0) & ((terms.regimes == COMMON) == kink) & own
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -112,7 +113,7 @@ class Estimate:
 
     @property
     def n_parameters(self) -> int:
-        """The coefficients, entity effects, estimated thresholds and speeds."""
+        """The coefficients, fixed effects, estimated thresholds and speeds."""
         others = self.design.n_effects + self.design.spec.estimated + self.transition.speeds.size
         return int((~self.omitted).sum()) + others
 
@@ -172,21 +173,18 @@ def _solve(design: Design, found: SearchResult, jump: Estimate | None = None) ->
 
 def _require_rank(design: Design) -> None:
     """Refuse a model that is not identified even with one regime."""
-    data, spec, first = design.data, design.spec, int(design.spec.entity_effects)
+    data, spec = design.data, design.spec
     count = design.terms.size + design.n_effects + spec.estimated
     if data.nobs <= count + 2 * (spec.shape == "logistic") * (spec.n_regimes - 1):
         raise ValueError(
             f"`endog` is too short: {data.nobs} rows are left for {count} coefficients, "
-            "thresholds and entity effects."
+            "thresholds and fixed effects."
         )
     if spec.by_regime and spec.equal_orders and spec.estimated:
         return  # The search makes the same check.
+    first = int(spec.fixed_effects)
     redundant = np.append([False] * first, ~design.project(data.rows[first:]).kept).astype(bool)
-    if spec.entity_effects and redundant[: data.width].any():
-        raise ValueError(
-            f"The regressor {data.names[redundant.argmax()]!r} is constant within entities, or a "
-            "linear function of the others and the entity effects; leave it out."
-        )
+    redundant[: data.width] &= design.effects is None  # The design has dealt with those.
     redundant[data.width :] &= spec.estimated > 0 or spec.shape == "logistic"
     data.require_rank(redundant)
 
@@ -196,7 +194,7 @@ def _require_variation(design: Design) -> None:
     data, cuts = design.data, design.candidates.cuts
     for column in design.switching[design.switching > max(design.spec.orders)]:
         values = np.round(data.rows[column] / data.root_weights, 12)
-        first, last = (0, 0) if design.spec.entity_effects else values[[0, -1]]
+        first, last = (0, 0) if design.spec.fixed_effects else values[[0, -1]]
         since, until = (values != first).argmax(), data.nobs - (values != last)[::-1].argmax()
         if cuts.size and np.ptp(values) > 0 and not ((cuts > since) & (cuts < until)).any():
             raise ValueError(

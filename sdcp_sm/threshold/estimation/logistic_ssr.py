@@ -42,6 +42,7 @@ class LogisticSSR:
     squares: Floats
     crosses: Floats
     effects: Any
+    further_effects: Floats | None
     base_ssr: float
     upper: bool
 
@@ -60,6 +61,7 @@ class LogisticSSR:
             squares=products_between(x, x, ends),
             crosses=products_between(x, np.vstack([base.basis, residuals]), ends),
             effects=design.effects and design.effects.cell_sums(x, ends),
+            further_effects=design.effects and design.effects.cell_factor(x, ends),
             base_ssr=float(residuals @ residuals),
             upper=upper,
         )
@@ -70,9 +72,10 @@ class LogisticSSR:
         g = 0.5 + 0.5 * np.tanh(g, out=g)
         gram = np.tensordot(self.squares, g * g, 1)
         sizes = diagonals(gram).copy()
-        if self.effects is not None:
-            sums = (self.effects @ g).reshape(len(gram), -1, g.shape[1])
-            gram -= np.einsum("inm,jnm->ijm", sums, sums)
+        if self.further_effects is not None:
+            swept = (self.effects @ g).reshape(len(gram), -1, g.shape[1])
+            for sums in (swept, self.further_effects @ g):
+                gram -= np.einsum("inm,jnm->ijm", sums, sums)
         return net_moments(gram, np.tensordot(self.crosses, g, 1), sizes).gain
 
     def ssr(self, thresholds: Floats, log_speeds: Floats) -> Floats:

@@ -9,7 +9,8 @@ for a kink. With ``e`` the residuals and ``Q`` an orthonormal basis of the model
     M = A' A - A' Q Q' A - A' D D' A,
 
 where ``D`` is an orthonormal basis of any fixed effects. Each is a running sum over the rows in
-order of the state.
+order of the state. With several sets of effects the last is exact only at some candidates, and
+bounded between them, so the search returns to those that could still win until none is left.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,14 @@ from itertools import pairwise
 import numpy as np
 
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress, silent
-from sdcp_sm.numerics.batched_linalg import cholesky, diagonals, quadratic_forms, running_products
+from sdcp_sm.numerics.batched_linalg import (
+    cholesky,
+    diagonals,
+    products_between,
+    quadratic_forms,
+    running_products,
+)
+from sdcp_sm.threshold.design.constants import NEAR_RATIO, RATIO_TOLERANCE
 from sdcp_sm.threshold.design.design import Candidates, Design
 from sdcp_sm.threshold.design.projection import Projection
 
@@ -42,6 +50,12 @@ class Moments:
     def gain(self) -> Floats:
         """``u' M^- u``."""
         return quadratic_forms(self.factor, self.score.copy())
+
+    def gain_bounds(self, slack: Floats) -> tuple[Floats, Floats]:
+        """Return the least and the greatest gain, if ``M`` is right only to within `slack`."""
+        large, small = (cholesky(self.gram + each, self.sizes) for each in (slack, -slack))
+        lower, upper = (quadratic_forms(each, self.score.copy()) for each in (large, small))
+        return lower, np.where((large[1] & ~small[1]).any(axis=0), np.inf, upper)
 
 
 def net_moments(gram: Floats, cross: Floats, sizes: Floats) -> Moments:
@@ -86,8 +100,17 @@ class ThresholdScan:
 
     def reversed(self) -> "ThresholdScan":
         """Return the scan that adds `x` after each cut, from the last candidate to the first."""
-        cuts = self.residuals.size - self.cuts[::-1]
-        return ThresholdScan(self.base.reversed(), self.residuals[::-1], self.x[:, ::-1], cuts)
+        cuts, x = self.residuals.size - self.cuts[::-1], self.x[:, ::-1]
+        kinks = None if self.kinks is None else self.kinks[::-1]
+        return ThresholdScan(self.base.reversed(), self.residuals[::-1], x, cuts, kinks)
+
+    @property
+    def exact(self) -> bool:
+        """Whether the moments are exact at every candidate."""
+        effects = self.base.effects
+        if effects is None or not effects.several:
+            return True
+        return effects.knots(self.x, self.cuts).size == np.unique(self.cuts).size
 
     @property
     def ssr(self) -> float:
@@ -110,7 +133,7 @@ class ThresholdScan:
     def moments(self) -> Iterator[tuple[slice, Moments]]:
         """Yield the moments, a few candidates at a time."""
         k, effects = len(self.x), self.base.effects
-        own = [self.x] if effects is None else [self.x, effects.increments(self.x)]
+        own = [self.x] if effects is None else [self.x, effects.increments(self.x, self.cuts)]
         right, width = np.vstack([*own, self.base.basis, self.residuals]), k * len(own)
         for part, sums in running_products(self.x, right, self.cuts):
             gram = sums[:, width - k : width]
@@ -125,11 +148,38 @@ class ThresholdScan:
 
     def gains(self, report: Progress = silent) -> Floats:
         """Return ``S_0 - S(c)`` for each candidate."""
+        if not self.exact:
+            return np.minimum(self._refined_gains(report), self.ssr)
         out = np.empty(self.cuts.size)
         for part, moments in self.moments():
             report("thresholds", part.start / out.size)
             out[part] = moments.gain
         return np.minimum(out, self.ssr)
+
+    def bounded_gains(self) -> Floats:
+        """Return three rows: the gains, a bound below them, and one above."""
+        assert self.base.effects is not None
+        knots, out = self.base.effects.knots(self.x, self.cuts), np.empty((3, self.cuts.size))
+        slacks, cells = products_between(self.x, self.x, knots) / 4, knots.searchsorted(self.cuts)
+        for part, moments in self.moments():
+            slack = slacks[..., cells[part]] * (knots[cells[part]] != self.cuts[part])
+            out[:, part] = moments.gain, *moments.gain_bounds(self.added_twice(slack, part))
+        return out
+
+    def _refined_gains(self, report: Progress) -> Floats:
+        """Find the largest gain by branch and bound, and tighten those that an interval reads."""
+        gains, lower, upper = self.bounded_gains()
+        while True:
+            best, width = lower.max(), upper - lower
+            variance = max(self.ssr - best, 0.0) / self.residuals.size
+            near = (upper >= best - NEAR_RATIO * variance) & (width > RATIO_TOLERANCE * variance)
+            left = np.flatnonzero((near | (upper >= best)) & (width > 1e-14 * self.ssr))
+            if not left.size:
+                return gains
+            report("thresholds", 1 - left.size / gains.size)
+            again = self.only(left).bounded_gains()
+            tighter = again[2] - again[1] < width[left]
+            gains[left[tighter]], lower[left[tighter]], upper[left[tighter]] = again[:, tighter]
 
     def scores(self, residuals: Floats) -> Floats:
         """Return ``u`` for several sets of residuals: by regressor, set and candidate."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdcp_sm.numerics.arrays import Floats, Ints, Progress, silent
 from sdcp_sm.numerics.batched_linalg import diagonals
-from sdcp_sm.threshold.design.constants import DESCENT_ROUNDS
+from sdcp_sm.threshold.design.constants import DESCENT_ROUNDS, MIN_KNOTS
 from sdcp_sm.threshold.design.design import Candidates, Design
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation import dynamic_programming
@@ -36,7 +36,7 @@ def merged(design: Design, transition: Transition, j: int) -> tuple[Floats, Floa
     """Take threshold `j` out of a model.
 
     Returns the regressors that remain, those that the threshold adds, and whether it adds them
-    above it and not below, as it does when the upper regime has the higher order.
+    above it and not below, as it does when the upper regime has more terms.
     """
     terms, rows = design.terms, design.data.rows
     weights = transition.weights(design.data.state)
@@ -52,7 +52,13 @@ def _scan(
     design: Design, transition: Transition, j: int, where: Candidates
 ) -> tuple[ThresholdScan, bool]:
     remaining, added, upper = merged(design, transition, j)
-    return ThresholdScan.of(design, design.project(remaining), added, where), upper
+    scan, flat = ThresholdScan.of(design, design.project(remaining), added, where), design.spec.flat
+    if j in flat or j + 1 in flat:
+        # The one slope beside a flat regime is not in the base, so it must end at its far side.
+        ends = np.r_[-np.inf, transition.thresholds, np.inf]
+        state = design.standardise(design.data.state.clip(ends[j], ends[j + 2]))
+        scan = replace(scan, x=design.data.root_weights * state ** [[0], [1]])
+    return scan, upper
 
 
 def conditional_ssr(
@@ -75,16 +81,22 @@ def _with_crossings(
     cross there. Otherwise it is at one of the two states.
     """
     state, cuts = design.data.state, np.unique(where.cuts)
-    scan = replace(_scan(design, transition, j, where)[0], cuts=cuts, kinks=None)
+    scan, upper = _scan(design, transition, j, where)
+    scan = scan.reversed() if upper else scan
+    if not scan.exact:
+        # A crossing needs exact moments, and gains little on the states beside it.
+        best = np.argsort(scan.gains()[:: -1 if upper else 1])[-MIN_KNOTS:]
+        cuts = np.unique(where.cuts[best])
+    scan = replace(scan, cuts=state.size - cuts[::-1] if upper else cuts, kinks=None)
     crossings = np.empty(cuts.size)
     for part, moments in scan.moments():
         (a, d), b, (u, v) = diagonals(moments.gram), moments.gram[0, 1], moments.score
         with np.errstate(all="ignore"):
             crossings[part] = (b * v - d * u) / (a * v - b * u) * design.state_sd
-    crossings += state[state.size // 2]
+    crossings = crossings[:: -1 if upper else 1] + state[state.size // 2]
     inside = (crossings > state[cuts - 1]) & (crossings < design.data.just_below(state[cuts]))
     # Short of the state that would leave too few rows, the sum of squares may still be falling.
-    edge = design.data.just_below(state[cuts[-1]])
+    edge = design.data.just_below(state[where.cuts[-1]])
     return design.at(np.union1d(where.values, np.append(crossings[inside], edge)))
 
 

@@ -35,7 +35,6 @@ from sdcp_sm.shared.two_way import recolouring
 from sdcp_sm.threshold.design.constants import (
     DIRECT_CANDIDATES,
     DIRECT_WORK,
-    EXACT_LEVERAGE,
     LONG_SAMPLE,
     MIN_EFFECTIVE_ROWS,
     MOMENT_ENTRIES,
@@ -157,7 +156,7 @@ def _row_draws(
         e = jackknife_residuals(errors, scan.base, e)
     if effects and effects.rank_beside(*clusterings(errors)):
         # Demeaning shrank the residuals, and would shrink the draws a second time.
-        e = e / np.sqrt(1 - np.minimum(effects.leverage, EXACT_LEVERAGE))
+        e = e / np.sqrt(effects.shrinkage(*clusterings(errors)))
     min_batch = min(32, max(1, 4_000_000 // e.size)) if 4 * scan.cuts.size < e.size else 1
     for size in draws.batches(scan.x.size, report, min_batch):
         drawn = errors.multipliers(draws.rng, size)
@@ -260,6 +259,6 @@ def sup_test(
         return float(forms.max()), pvalue(law, forms.max()), int(selection[forms.argmax()])
     if f is not None:
         return f, pvalue(law, f), None
-    gains = forms if selection.size == scan.cuts.size else scan.gains(report)
+    gains = forms if selection.size == scan.cuts.size and scan.exact else scan.gains(report)
     f = f_statistic(scan.residuals.size, scan.ssr, scan.ssr - float(gains.max()))
     return f, pvalue(law, f), int(gains.argmax())

@@ -17,7 +17,8 @@ import numpy as np
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.shared.two_way import two_way_sum
-from sdcp_sm.threshold.design.constants import EXACT_LEVERAGE, MIN_HESSIAN
+from sdcp_sm.threshold.design.constants import COLLINEAR, EXACT_LEVERAGE, MIN_HESSIAN
+from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.limits import require_size
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.estimation.least_squares import Estimate, regressions
@@ -35,7 +36,8 @@ from sdcp_sm.threshold.inference.error_model import (
 )
 
 CRV3 = "cluster-crv3"
-COV_TYPES = ("HC1", "HC0", "HC2", "HC3", "HC", "nonrobust", "cluster", CRV3, "HAC")
+DRISCOLL_KRAAY = "driscoll-kraay"
+COV_TYPES = ("HC1", "HC0", "HC2", "HC3", "HC", "nonrobust", "cluster", CRV3, "HAC", DRISCOLL_KRAAY)
 #: HC3 for any model of the errors. It serves the intervals of a kink and of a logistic.
 JACKKNIFE = "jackknife"
 
@@ -60,9 +62,8 @@ def _curvature(fit: Estimate) -> Floats:
     out = np.zeros((size, size))
     for p, changes in enumerate(fit.transition.derivatives(fit.design.data.state), terms.size):
         for regime, change in changes.items():
-            out[p, regime] = out[regime, p] = change @ (
-                fit.residuals * fit.design.data.root_weights
-            )
+            at = np.flatnonzero(terms.regimes == regime)
+            out[p, at] = out[at, p] = change @ (fit.residuals * fit.design.data.root_weights)
     return out
 
 
@@ -83,18 +84,41 @@ def _hc_factor(cov_type: str, base: Projection) -> Floats | float:
     """Return the finite-sample factor of each squared residual, as statsmodels has it."""
     (k, n), effects = base.basis.shape, base.effects
     if cov_type in ("HC2", "HC3"):
+        if effects and effects.iterative:
+            raise ValueError(f'`absorb` has too many effects for "{cov_type}". Use "HC1".')
         return (1 - np.minimum(base.leverage, EXACT_LEVERAGE)) ** (-1 if cov_type == "HC2" else -2)
     if cov_type == "HC1":
         return n / (n - k - (effects.rank if effects else 0))
     return 1.0
 
 
-def _cluster_factor(cov_type: str, part: OneWay, nobs: int, df_resid: int) -> float:
-    """Return ``G / (G - 1) (n - 1) / (n - k)`` for clusters, or ``(G - 1) / G`` for `CRV3`."""
-    if not isinstance(part, Clustered):
-        return 1.0
-    factor = part.clusters.small_sample_factor
-    return 1 / factor if cov_type == CRV3 else factor * (nobs - 1) / df_resid
+def _factors(design: Design, cov_type: str, errors: ErrorCovariance, k: int) -> list[float]:
+    """Return the finite-sample factor of each one-way variance, with `k` estimated parameters.
+
+    It is ``G / (G - 1) (n - 1) / (n - k)`` for clusters, ``(G - 1) / G`` for `CRV3`, and
+    ``n / (n - k)`` for Driscoll-Kraay errors, as in linearmodels. With `absorb` the effects are
+    counted as in pyfixest, where two-way clusters also have the smaller ``G`` in every term.
+    """
+    n, effects, clusters = design.data.nobs, design.effects, clusterings(errors)
+    if effects is not None:
+        nominal = effects.nominal_rank(*clusters)
+        counted = design.spec.absorb and k + nominal < n
+        k += nominal if counted else effects.rank_beside(*clusters)
+    if not clusters:
+        return [n / (n - k) if cov_type == DRISCOLL_KRAAY else 1.0]
+    parts = [each.clusters for each in components(errors) if isinstance(each, Clustered)]
+    factors = [each.small_sample_factor for each in parts]
+    if cov_type == CRV3:
+        return [1 / factor for factor in factors]
+    return [(max(factors) if design.spec.absorb else f) * (n - 1) / (n - k) for f in factors]
+
+
+def _fitted_exactly(base: Projection, residuals: Floats) -> Bools:
+    """Mark the rows of leverage one. With several sets of effects that is costly, and rare."""
+    several = base.effects is not None and base.effects.several
+    if several and np.abs(residuals).min() ** 2 > COLLINEAR * np.mean(residuals**2):
+        return np.zeros(residuals.size, dtype=bool)
+    return base.leverage > EXACT_LEVERAGE
 
 
 def _on_rows(errors: OneWay, rows: slice) -> OneWay:
@@ -144,7 +168,7 @@ def covariance(fit: Estimate, cov_type: str, errors: ErrorCovariance) -> Covaria
             direct[block] = classical[block]
             continue
         weights = _bread(base, _curvature(fit)[block] if kink else None) @ base.basis
-        exact = base.leverage > EXACT_LEVERAGE
+        exact = _fitted_exactly(base, residuals)
         direct[block] = variance * weights[:, exact] @ weights[:, exact].T
         weights *= np.where(exact, 0.0, np.sqrt(_hc_factor(cov_type, base)))
         for part, influence in zip(parts, influences, strict=True):
@@ -156,12 +180,10 @@ def covariance(fit: Estimate, cov_type: str, errors: ErrorCovariance) -> Covaria
                 influence[at, rows] = scores
             else:
                 direct[block] += scores @ scores.T
-    df_resid = n - int(estimated.sum())
-    if design.effects is not None:
-        df_resid -= design.effects.rank_beside(*clusterings(errors))
+    factors = _factors(design, cov_type, errors, int(estimated.sum()))
     meats = [
-        _cluster_factor(cov_type, part, n, df_resid) * one_way_variances(part, influence)[0]
-        for part, influence in zip(parts, influences, strict=True)
+        factor * one_way_variances(part, influence)[0]
+        for factor, part, influence in zip(factors, parts, influences, strict=True)
     ]
     positive = combined(meats) + direct
     plain_sum = isinstance(errors, TwoWayClustered) and cov_type == "cluster"

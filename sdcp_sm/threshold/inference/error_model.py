@@ -16,7 +16,7 @@ from scipy import sparse
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Ints
-from sdcp_sm.shared.groups import GroupIndex, first_appearance
+from sdcp_sm.shared.groups import FEW_CLUSTERS, GroupIndex, first_appearance
 from sdcp_sm.shared.signs import cluster_multipliers, sign_rows
 from sdcp_sm.shared.two_way import positive_two_way_sum
 from sdcp_sm.threshold.design.constants import (
@@ -133,6 +133,45 @@ class NeweyWest:
         return np.ascontiguousarray((changes.T @ sums.T).T)
 
 
+@dataclass(frozen=True)
+class DriscollKraay(NeweyWest):
+    """Errors correlated across entities too: all the rows of a period share one place in time."""
+
+    @classmethod
+    def of(cls, sample: Sample, order: Ints, lags: int | None) -> "DriscollKraay":
+        """Place the rows by their periods. The default lags are ``4 (T / 100)^(2/9)``."""
+        if sample.period is None:
+            raise ValueError('`cov_type` "driscoll-kraay" needs each row\'s period: pass `time`.')
+        if sample.time_doubt and not sample.time_given:  # Repeated periods are no fault here.
+            warn(sample.time_doubt, DataWarning)
+        count = np.unique(sample.period).size
+        lags = int(4 * (count / 100) ** (2 / 9)) if lags is None else lags
+        if count < max(3, lags + 1):
+            raise ValueError(
+                f"There are too few periods for Driscoll-Kraay errors: {count}. They need at "
+                f'least 3, and more than "maxlags", which is {lags}.'
+            )
+        if count < FEW_CLUSTERS:
+            warn(FEW_PERIODS.format(count), DataWarning)
+        return cls((sample.period - sample.period.min())[order], lags)
+
+    @cached_property
+    def by_period(self) -> GroupIndex:
+        """The periods, as groups."""
+        return GroupIndex.of(np.unique(self.periods, return_inverse=True)[1])
+
+    @property
+    def df(self) -> float:
+        """The equivalent degrees of freedom of Bartlett's kernel, at most ``T - 1``."""
+        return (self.by_period.size - 1) * 1.5 / (self.lags + 1.5)
+
+
+#: Driscoll-Kraay errors rest on the periods as clustered ones do on the clusters.
+FEW_PERIODS = (
+    "There are only {} periods, so Driscoll-Kraay errors tend to be too small. With `groups` for "
+    "both the entity and the period, two-way clustering may serve."
+)
+
 OneWay: TypeAlias = Independent | Clustered | NeweyWest
 ErrorCovariance: TypeAlias = OneWay | TwoWayClustered
 
@@ -166,11 +205,12 @@ def jackknife_residuals(
     """Undo what least squares takes from the residuals: ``(I - H_g)^-1 e_g``.
 
     ``H_g`` is the block of the hat matrix for one row or one cluster, of the coarser clustering if
-    there are two. These are the errors of prediction with that row or cluster left out, as in HC3.
-    Unless `exact`, fixed effects are not estimated anew, and very many clusters or regressors are
-    taken row by row.
+    there are two, or for one period of Driscoll-Kraay errors. These are the errors of prediction
+    with those rows left out, as in HC3. Unless `exact`, fixed effects are not estimated anew, and
+    very many clusters or regressors are taken row by row.
     """
     clusters = min(clusterings(errors), key=lambda each: each.size, default=None)
+    clusters = errors.by_period if isinstance(errors, DriscollKraay) else clusters
     q = base.basis
 
     def growth(leverage: Floats) -> Floats:

@@ -73,7 +73,8 @@ def _idle(fit: Estimate) -> Bools:
     terms, data, count = fit.design.terms, fit.design.data, fit.transition.thresholds.size
     if not (count and fit.exact):
         return np.zeros(count, dtype=bool)
-    means = np.array([terms.part(j, fit.scaled_params, data.rows) for j in range(count + 1)])
+    parts = (terms.part(j, fit.scaled_params, data.rows) for j in range(count + 1))
+    means = np.array(np.broadcast_arrays(*parts))
     if fit.design.spec.shape == "kink":
         means *= fit.design.state_sd
     return (np.diff(means, axis=0) ** 2).sum(axis=1) <= COLLINEAR * (data.response @ data.response)

@@ -39,7 +39,7 @@ class HansenResult:
     reps: int
 
 
-def _tangent(null: Estimate) -> Projection:
+def tangent(null: Estimate) -> Projection:
     """Return the projection on every direction in which the null model can move smoothly."""
     design = null.design
     gradient = design.gradient(null.transition, null.scaled_params)[null.smooth]
@@ -48,7 +48,7 @@ def _tangent(null: Estimate) -> Projection:
 
 def _scan(null: Estimate, values: Floats) -> ThresholdScan:
     """Return the scan that adds a threshold, at any of `values`, to the null model."""
-    design, base = null.design, _tangent(null)
+    design, base = null.design, tangent(null)
     x, y = design.data.rows[design.switching], null.residuals
     if design.spec.shape == "logistic":
         powers = [x * design.standardise(design.data.state) ** power for power in (1, 2, 3)]
@@ -104,6 +104,10 @@ def test_one_fewer_regime(
     if not spec.equal_orders:
         wide = estimate(design.changed(orders=(max(spec.orders),)), report)
         return test_one_fewer_regime(wide, errors, draws, report)
+    if spec.flat:
+        return test_one_fewer_regime(
+            estimate(design.changed(flat=()), report), errors, draws, report
+        )
     if spec.thresholds is not None:
         return _test_known_thresholds(fit, errors, draws, report)
     null, n = estimate(design.changed(n_regimes=spec.n_regimes - 1), report), design.data.nobs

@@ -12,7 +12,9 @@ degrees of freedom. That is the number of clusters if they are alike, and less i
 import numpy as np
 
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.numerics.sorting import spaced
 from sdcp_sm.shared.groups import GroupIndex
+from sdcp_sm.threshold.design.constants import POINTWISE_DF_WORK
 from sdcp_sm.threshold.estimation.least_squares import Estimate
 
 
@@ -41,3 +43,19 @@ def effective_df(loadings: Floats, clusterings: list[GroupIndex]) -> float:
     if not clusterings:
         noise = 2 * float(squares @ squares)
     return max(m * (m + 1) / noise - 1, 1.0)
+
+
+def pointwise_df(combinations: Floats, loadings: Floats, clusterings: list[GroupIndex]) -> Floats:
+    """Return `effective_df` for each column's combination of the estimates, by itself.
+
+    Where that is too much work, all get the median over a selection of the columns.
+    """
+    count, n = combinations.shape[1], loadings.shape[1]
+    chosen, noise = spaced(count, max(20, int(POINTWISE_DF_WORK / n))), []
+    for batch in np.array_split(chosen, 1 + chosen.size * n // 1_000_000):
+        squares = (combinations[:, batch].T @ loadings) ** 2 + 1e-300
+        squares /= squares.sum(axis=1, keepdims=True)
+        shares = [each.sums(squares) for each in clusterings] or [squares]
+        noise.append(np.sum([(each**2).sum(axis=1) for each in shares], axis=0))
+    df = np.maximum(1 / np.concatenate(noise) - 1, 1.0)
+    return df if chosen.size == count else np.full(count, np.median(df))

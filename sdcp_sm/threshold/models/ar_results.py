@@ -7,10 +7,11 @@ import pandas as pd
 from sdcp_sm.data.options import RandomState, number
 from sdcp_sm.report import canvas
 from sdcp_sm.threshold.models.results import ThresholdResults
+from sdcp_sm.threshold.prediction.delta_method import ThresholdPrediction, prediction
 from sdcp_sm.threshold.prediction.forecast import Future, simulate_ahead
 from sdcp_sm.threshold.prediction.impulse_response import impulse_responses
 from sdcp_sm.threshold.prediction.origin import time_labels
-from sdcp_sm.threshold.prediction.predict import one_step
+from sdcp_sm.threshold.prediction.predict import one_step, predicted
 from sdcp_sm.threshold.report import plots
 
 if TYPE_CHECKING:
@@ -79,7 +80,35 @@ class ThresholdARResults(ThresholdResults):
         new["time"] = time
         if all(value is None for value in new.values()):
             return self.fittedvalues
-        return one_step(self._record, new)
+        return predicted(self._record, one_step(self._record, new))
+
+    def get_prediction(
+        self,
+        endog: Any = None,
+        *,
+        state: Any = None,
+        exog: Any = None,
+        common: Any = None,
+        entity: Any = None,
+        time: Any = None,
+    ) -> ThresholdPrediction:
+        """Return the one-step predictions with their standard errors and intervals.
+
+        Parameters
+        ----------
+        endog, state, exog, common, entity, time : array_like, optional
+            As in :meth:`predict`. With no arguments, the rows are the sample's.
+
+        Returns
+        -------
+        ThresholdPrediction
+            With ``predicted_mean``, ``se_mean``, ``conf_int`` and ``summary_frame``, as in
+            statsmodels. The threshold of a jump is taken as known.
+        """
+        new = {"endog": endog, "state": state, "exog": exog, "common": common, "entity": entity}
+        new["time"] = time
+        own = all(value is None for value in new.values())
+        return prediction(self._record, None if own else one_step(self._record, new))
 
     def forecast(
         self,

@@ -41,14 +41,16 @@ class ThresholdModel(Generic[_Results]):
 
         Parameters
         ----------
-        cov_type : {"HC1", "HC0", "HC2", "HC3", "nonrobust", "cluster", "cluster-crv3", "HAC"}
-            The covariance, as in statsmodels' OLS or WLS; "cluster-crv3" is the jackknife over
-            clusters, and "HC" is "HC1". The thresholds' intervals and ``test_regimes`` follow it.
-            The default is "HC1" without groups or entities, "cluster-crv3" with under 500
-            clusters, and "cluster" with more or with two-way clusters.
+        cov_type : str, optional
+            "HC1" (or "HC"), "HC0", "HC2", "HC3", "nonrobust", "cluster" or "HAC", as in
+            statsmodels' OLS or WLS; "cluster-crv3", the jackknife over clusters; or
+            "driscoll-kraay", for shocks that the entities of a period share, as in linearmodels.
+            The thresholds' intervals and ``test_regimes`` follow it. The default is "HC1" without
+            groups or entities, "cluster-crv3" with under 500 clusters, and "cluster" with more,
+            with two-way clusters or with `absorb`.
         cov_kwds : dict, optional
-            ``{"maxlags": L}`` for "HAC", which has Bartlett's kernel and stays within entities.
-            By default ``L`` is chosen from the data, and the summary shows it.
+            ``{"maxlags": L}`` for "HAC", which has Bartlett's kernel and stays within entities,
+            and for "driscoll-kraay". By default ``L`` follows from the data; the summary shows it.
             ``{"small_sample": True}`` gives tests and intervals Satterthwaite's degrees of freedom,
             and widens the errors of a kink or a logistic fit by its threshold's likelihood ratio.
             It is on if `cov_type` is left out and there are under 500 clusters, or unequal weights

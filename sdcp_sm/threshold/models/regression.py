@@ -3,16 +3,44 @@
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.formula.reader import read_formula
+from sdcp_sm.data.columns.frames import has_name, read_frame
+from sdcp_sm.data.columns.labels import Labels
+from sdcp_sm.data.formula.reader import Inputs, read_formula
 from sdcp_sm.data.options import flag
-from sdcp_sm.data.sample import read_variables
+from sdcp_sm.data.sample import Variables, read_variables
 from sdcp_sm.threshold.design.design import Specification
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.models.base import ThresholdModel
 from sdcp_sm.threshold.models.results import ThresholdResults
-from sdcp_sm.threshold.prediction.predict import predict_rows
+from sdcp_sm.threshold.prediction.delta_method import ThresholdPrediction, prediction
+from sdcp_sm.threshold.prediction.predict import predicted, regression_rows
+
+
+def _switches_categories(variables: Variables) -> bool:
+    """Tell whether a switching term of the formula is coded against a base level."""
+    formula = variables.formula
+    return formula is not None and any(
+        argument == "exog" and set(term) <= set(formula.levels)
+        for term, argument in formula.terms.items()
+    )
+
+
+def _as_in(data: Any, absorb: Any, read: Inputs) -> list[Labels]:
+    """Return the absorbed sets. Labels that only share a column's name are not sought by it."""
+    if isinstance(absorb, str | list) and all(isinstance(item, str) for item in absorb):
+        return read.absorb or []
+    frame, rows = read_frame(data, "data"), read.endog.positions
+
+    def held(labels: Labels) -> bool:
+        if not labels.columns or not all(has_name(frame, name) for name in labels.columns):
+            return False
+        found = labels.read_from(frame).take(slice(None) if rows is None else rows)
+        return np.array_equal(found.codes, labels.codes) and found.levels.equals(labels.levels)
+
+    return [each if held(each) else replace(each, columns=()) for each in read.absorb or []]
 
 
 class ThresholdRegressionResults(ThresholdResults):
@@ -46,7 +74,13 @@ class ThresholdRegressionResults(ThresholdResults):
     """
 
     def predict(
-        self, exog: Any = None, *, state: Any = None, common: Any = None, entity: Any = None
+        self,
+        exog: Any = None,
+        *,
+        state: Any = None,
+        common: Any = None,
+        entity: Any = None,
+        absorb: Any = None,
     ) -> pd.Series:
         """Return the fitted mean on new rows.
 
@@ -59,15 +93,62 @@ class ThresholdRegressionResults(ThresholdResults):
             The state and the common regressors, for a model that has no formula.
         entity : array_like, optional
             Each row's entity, for a model with entity effects, unless the frame or index tells it.
+        absorb : array_like or list of array_like, optional
+            Each row's labels in the absorbed sets, unless the frame or index tells them.
 
         Returns
         -------
         Series
             The mean, with NaN for an incomplete row.
         """
-        if all(value is None for value in (exog, state, common, entity)):
+        new = {"exog": exog, "state": state, "common": common, "entity": entity, "absorb": absorb}
+        if all(value is None for value in new.values()):
             return self.fittedvalues
-        return predict_rows(self._record, exog, state, common, entity)
+        return predicted(self._record, regression_rows(self._record, new))
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        *,
+        state: Any = None,
+        common: Any = None,
+        entity: Any = None,
+        absorb: Any = None,
+    ) -> ThresholdPrediction:
+        """Return the fitted mean with its standard errors and intervals.
+
+        Parameters
+        ----------
+        exog, state, common, entity, absorb : array_like, optional
+            As in :meth:`predict`. With no arguments, the rows are the sample's.
+
+        Returns
+        -------
+        ThresholdPrediction
+            With ``predicted_mean``, ``se_mean``, ``conf_int`` and ``summary_frame``, as in
+            statsmodels.
+
+        Notes
+        -----
+        The delta method allows for the estimation of a kink or a logistic transition. The
+        threshold of a jump is taken as known, so the intervals do not hold within its interval.
+        """
+        new = {"exog": exog, "state": state, "common": common, "entity": entity, "absorb": absorb}
+        own = all(value is None for value in new.values())
+        return prediction(self._record, None if own else regression_rows(self._record, new))
+
+    @property
+    def effects(self) -> dict[str, pd.Series]:
+        """The fixed effects: for each set, by its name, a Series indexed by its levels.
+
+        With several sets only their sum is identified. The first carries the level, and each of
+        the others has a weighted mean of zero over the rows.
+        """
+        pairs = zip(self._record.problem.effect_labels, self._record.effects, strict=True)
+        return {
+            labels.name: pd.Series(values.copy(), labels.levels.rename(labels.name), name="effect")
+            for labels, values in pairs
+        }
 
 
 class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
@@ -81,7 +162,7 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         The response.
     exog : array_like, optional
         Regressors that switch, without a constant. A switching constant is added, except with
-        `entity_effects`.
+        fixed effects.
     state : array_like
         The threshold variable.
     common : array_like, optional
@@ -111,10 +192,21 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
     missing : {"raise", "drop"}
         What to do with incomplete rows.
     time : array_like, optional
-        A date or period number for each row, for HAC errors. It overrides any guess from the index.
+        A date or period number for each row, for HAC and Driscoll-Kraay errors. It overrides any
+        guess from the index.
     weights : array_like, optional
         A non-negative weight for each row, as in statsmodels' ``WLS``. Their scale does not matter,
         and a weight of 0 drops the row. `trim` counts rows, whatever their weights.
+    absorb : array_like or list of array_like, optional
+        One or more sets of fixed effects, as labels for each row. Like `entity_effects` they take
+        the place of the constant. Rows that are alone in a level are dropped, and so, with a
+        warning, are regressors that the effects absorb.
+    regime_intercept : bool, default False
+        With fixed effects, give each upper regime a shift of level from the first, ``const[j]``.
+        A formula's switching category brings it too. Without effects the constant always switches.
+    flat : int or sequence of int, optional
+        The regimes of a kink in which the state's slope is zero: 0 for a hockey stick, and 1 for a
+        plateau.
 
     Notes
     -----
@@ -169,24 +261,48 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         missing: str = "raise",
         time: Any = None,
         weights: Any = None,
+        absorb: Any = None,
+        regime_intercept: bool = False,
+        flat: Any = None,
     ) -> None:
-        spec = Specification.read(shape, n_regimes, trim, thresholds, grid)
+        spec = Specification.read(shape, n_regimes, trim, thresholds, grid).with_flat(flat)
+        if flag("regime_intercept", regime_intercept) and shape == "kink":
+            raise ValueError("A kink is continuous, so `regime_intercept` needs another `shape`.")
         self.entity_effects = flag("entity_effects", entity_effects)
         labels = {"groups": groups, "entity": entity, "time": time, "weights": weights}
         variables = read_variables(
-            endog, state, exog, common=common, missing=missing, lagged=False, **labels
+            endog,
+            state,
+            exog,
+            common=common,
+            missing=missing,
+            lagged=False,
+            absorb=absorb,
+            **labels,
         )
         if variables.state is None:
             raise ValueError(
                 "`state` must be a variable other than `endog`. For a lag of it, use ThresholdAR."
             )
-        problem = ThresholdProblem.of(
-            variables, replace(spec, entity_effects=self.entity_effects), None
+        spec = replace(
+            spec,
+            entity_effects=self.entity_effects,
+            absorb=bool(variables.absorbed),
+            regime_intercept=bool(regime_intercept),
+            categories=_switches_categories(variables),
         )
+        problem = ThresholdProblem.of(variables, spec, None)
         if self.entity_effects and problem.sample.entity is None:
             raise ValueError("`entity_effects` needs a panel: pass `entity`, with several labels.")
-        if self.entity_effects and shape != "kink" and not problem.columns("exog"):
-            raise ValueError("With `entity_effects` no constant switches, so `exog` is needed.")
+        if (
+            spec.fixed_effects
+            and shape != "kink"
+            and not (problem.columns("exog") or regime_intercept)
+        ):
+            raise ValueError(
+                "With `entity_effects` or `absorb` no constant switches, so `exog` is needed, or "
+                "regime_intercept=True."
+            )
         super().__init__(problem, ThresholdRegressionResults)
 
     @classmethod
@@ -203,6 +319,7 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         eval_env: Any = None,
         time: Any = None,
         weights: Any = None,
+        absorb: Any = None,
         **kwargs: Any,
     ) -> Self:
         """Make a model from a formula, whose right-hand side switches.
@@ -224,6 +341,9 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
             As in statsmodels, but lags are taken before the subset.
         time, weights : str or array_like, optional
             A column or index level, or a value for each row. Lags in the formula follow `time`.
+        absorb : str, list of str or array_like, optional
+            The sets of fixed effects: columns or index levels, as in ``["firm", "industry:year"]``
+            or ``"firm + year"``, or labels for each row.
         **kwargs
             The other keyword arguments of :class:`ThresholdRegression`.
 
@@ -246,9 +366,10 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         if framed and isinstance(entity.name, str) and entity.equals(data.get(entity.name)):
             entity = entity.name  # So that `predict` finds it in a new frame.
         options = {"groups": groups, "entity": entity, "subset": subset, "eval_env": eval_env}
-        options |= {"time": time, "weights": weights}
+        options |= {"time": time, "weights": weights, "absorb": absorb}
         read = read_formula(formula, data, state=state, common=common, keep_state=True, **options)
-        if not read.endog.formula.intercept and not kwargs.get("entity_effects"):
+        if not read.endog.formula.intercept and not (kwargs.get("entity_effects") or read.absorb):
             raise ValueError("The model always has a constant; take the `- 1` out of `formula`.")
         kwargs |= {"common": read.common, "groups": read.groups, "entity": read.entity}
+        kwargs["absorb"] = read.absorb and _as_in(data, absorb, read)
         return cls(read.endog, read.exog, state=read.state, weights=read.weights, **kwargs)

@@ -11,6 +11,7 @@ from sdcp_sm.data.options import RandomState, flag, number
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.report.tables import tails
 from sdcp_sm.threshold import restrictions
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.regime_test import HansenResult, test_one_fewer_regime
@@ -174,9 +175,19 @@ class ThresholdResults:
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The fit, with any entity effects."""
+        """The fit, with any fixed effects."""
         sample = self._record.sample
         return sample.series(sample.response - self._record.residuals, "fitted")
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the response's weighted variance that the fit and any effects explain."""
+        return self._record.rsquared()
+
+    @property
+    def df_resid(self) -> int:
+        """The rows less the coefficients, fixed effects, estimated thresholds and speeds."""
+        return self._record.df_resid
 
     @property
     def llf(self) -> float:
@@ -244,6 +255,27 @@ class ThresholdResults:
         """
         return restrictions.wald_test(self._record, r_matrix)
 
+    def f_test(self, r_matrix: Any) -> ContrastResults:
+        """Test linear restrictions on the coefficients jointly, by an F statistic.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            As in :meth:`t_test`, whose caution applies here too.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            The ``fvalue`` and its ``pvalue``.
+
+        Notes
+        -----
+        As in statsmodels, it is the statistic :math:`W` of :meth:`wald_test` over the number of
+        restrictions, on `df_resid` degrees of freedom or, with :math:`G` clusters, :math:`G - 1`.
+        With the small-sample corrections of the default fit, it is :meth:`wald_test` itself.
+        """
+        return restrictions.f_test(self._record, r_matrix)
+
     def test_regimes(
         self,
         reps: int = 2000,
@@ -285,8 +317,9 @@ class ThresholdResults:
 
         For a logistic transition the alternative is its expansion, the switching regressors times
         the first three powers of the state. Regimes of different orders are tested at the highest
-        order. Known thresholds are tested one by one where they stand, and the largest p-value is
-        returned; it is too small if they were in fact chosen from these data.
+        order, and a kink with its `flat` slopes set free, so that a straight line is a null. Known
+        thresholds are tested one by one where they stand, and the largest p-value is returned; it
+        is too small if they were in fact chosen from these data.
 
         References
         ----------
@@ -315,13 +348,32 @@ class ThresholdResults:
         """
         return threshold_summary(self._record, number("alpha", alpha, 0, 1))
 
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the table of coefficients as numbers.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the confidence intervals.
+
+        Returns
+        -------
+        DataFrame
+            The summary's columns: ``coef``, ``std err``, ``z`` and ``P>|z|`` or ``t`` and
+            ``P>|t|``, and the bounds, such as ``[0.025`` and ``0.975]``.
+        """
+        record, alpha = self._record, number("alpha", alpha, 0, 1)
+        ratio = "z" if np.isinf(record.df_params).all() else "t"
+        columns = ["coef", "std err", ratio, f"P>|{ratio}|", *tails(alpha)]
+        return record.table(alpha).set_axis(columns, axis=1)
+
     def plot(self, alpha: float = 0.05) -> "Figure":
         """Draw the likelihood ratio of each estimated threshold, above the fit by regime.
 
         Parameters
         ----------
         alpha : float, default 0.05
-            One minus the level of the thresholds' intervals.
+            One minus the level of the thresholds' intervals, and of the fit's pointwise band.
 
         Returns
         -------

@@ -1,22 +1,49 @@
 """Out-of-sample and one-step-ahead prediction, at the estimated coefficients."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns.frames import own_index
-from sdcp_sm.data.columns.labels import Labels, read_labels
+from sdcp_sm.data.columns.frames import has_name, own_index, read_frame
+from sdcp_sm.data.columns.labels import Labels, read_absorbed, read_labels
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.new_rows import match_columns
 from sdcp_sm.data.sample import Variables, read_variables
 from sdcp_sm.data.time.timeline import read_timeline
 from sdcp_sm.exceptions import DataWarning, held_warnings, warn
-from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.prediction.origin import labels_ahead, latest, periods, time_labels
 from sdcp_sm.threshold.record import ThresholdRecord
+
+
+@dataclass(frozen=True)
+class PredictedRows:
+    """The variables of the rows to predict, and the `order` in which to return them.
+
+    `levels` has each row's level in each set of fixed effects, or -1 if it has no effect.
+    """
+
+    controls: list[Floats]
+    state: Floats
+    index: pd.Index
+    levels: list[Ints] = field(default_factory=list)
+    order: Ints | None = None
+
+    def series(self, values: Floats, name: str) -> pd.Series:
+        """Label one value for each row."""
+        series = pd.Series(values, self.index, name=name)
+        return series if self.order is None else series.iloc[self.order]
+
+
+def predicted(record: ThresholdRecord, rows: PredictedRows) -> pd.Series:
+    """Return the mean, with any fixed effects."""
+    mean = record.prediction(rows.controls, rows.state)
+    for effects, levels in zip(record.effects, rows.levels, strict=True):
+        mean += np.append(effects, np.nan)[levels]
+    return rows.series(mean, "fitted")
 
 
 def _new_state(problem: ThresholdProblem, state: Any) -> list[Column]:
@@ -61,50 +88,94 @@ def _new_entity(variables: Variables, index: pd.Index) -> Labels:
     return labels
 
 
-def _effects(record: ThresholdRecord, entity: Any, index: pd.Index) -> Floats:
-    """Return the constant of each new row's entity."""
-    variables, known = record.problem.variables, record.sample.entity_labels
-    assert known is not None
-    labels = read_labels(entity, "entity") or _new_entity(variables, index)
-    if labels.codes.size != len(index) or not (labels.index is None or labels.index.equals(index)):
-        raise ValueError("`entity` differs from the other new variables in length or index.")
-    positions = known.get_indexer(labels.levels)
-    if len(lacking := labels.levels[positions < 0]):
-        if len(unseen := lacking[~lacking.isin(record.problem.singletons)]):
+def _new_absorbed(variables: Variables, new: dict[str, Any], index: pd.Index) -> list[Labels]:
+    """Read the new rows' labels in the absorbed sets: those given, or else those named."""
+    known = variables.absorbed
+    frame = (
+        pd.DataFrame(index=index) if variables.formula is None else read_frame(new["exog"], "data")
+    )
+    if new["absorb"] is None:
+        for labels in known:
+            if not labels.columns or not all(has_name(frame, name) for name in labels.columns):
+                raise ValueError(
+                    f"The model absorbs {labels.name}, so the new rows need it: as a column of a "
+                    "formula's frame, or in `absorb`."
+                )
+        return [labels.read_from(frame) for labels in known]
+    given = read_absorbed(new["absorb"], len(index), None if variables.formula is None else frame)
+    if len(given) != len(known):
+        raise ValueError(f"`absorb` has {len(given)} sets of labels, and the model {len(known)}.")
+    named = {labels.name: labels for labels in given}
+    return [named[each.name] for each in known] if set(named) == {s.name for s in known} else given
+
+
+def _positions(new: Labels, fitted: Labels, complete: Labels, index: pd.Index) -> Ints:
+    """Return each new row's place among the `fitted` levels, or -1 if it has none."""
+    argument = fitted.argument
+    if new.codes.size != len(index) or not (new.index is None or new.index.equals(index)):
+        raise ValueError(f"`{argument}` differs from the other new variables in length or index.")
+    positions = fitted.levels.get_indexer(new.levels)
+    if len(lacking := new.levels[positions < 0]):
+        which = "entities" if argument == "entity" else f"levels of {fitted.name}"
+        if len(unseen := lacking[~lacking.isin(complete.levels)]):
+            where = f" of {fitted.name}" * (argument != "entity")
             raise ValueError(
-                f"`entity` {unseen[0]} was not in the sample, so its effect is unknown."
+                f"`{argument}` {unseen[0]}{where} was not in the sample, so its effect is unknown."
             )
         warn(
-            f"Predictions are NaN for the entities that had one row and were dropped from the fit: "
+            f"Predictions are NaN for the {which} that had one row and were dropped from the fit: "
             f"{len(lacking)}, such as {lacking[0]}.",
             DataWarning,
         )
-    effects = np.append(record.effects, np.nan)[positions]
-    return np.append(effects, np.nan)[labels.codes]
+    return np.append(positions, -1)[new.codes]
 
 
-def predict_rows(
-    record: ThresholdRecord, exog: Any, state: Any, common: Any, entity: Any
-) -> pd.Series:
-    """Predict a regression from new variables, or from a frame if it came from a formula."""
+def _levels(record: ThresholdRecord, new: dict[str, Any], index: pd.Index) -> list[Ints]:
+    """Return each new row's level in each set of fixed effects."""
+    problem, variables, effects = record.problem, record.problem.variables, record.design.effects
+    if new["absorb"] is not None and not variables.absorbed:
+        raise ValueError("The model absorbs no effects, so leave `absorb` out.")
+    if effects is None:
+        return []
+    given = _new_absorbed(variables, new, index) if variables.absorbed else []
+    if problem.spec.entity_effects:
+        entity = new["entity"]
+        if entity is None and variables.formula is not None:
+            entity = variables.formula.new_entity(new["exog"])
+        own = read_labels(entity, "entity") or _new_entity(variables, index)
+        if len(given) == len(effects.sets):  # `absorb` has the entities too.
+            del given[[s.name for s in variables.absorbed].index(problem.effect_labels[0].name)]
+        given.insert(0, own)
+    sets = zip(
+        given, problem.effect_labels, problem.spec.effect_labels(problem.complete), strict=True
+    )
+    levels = [_positions(*each, index) for each in sets]
+    known = np.min(levels, axis=0) >= 0
+    if effects.several and (apart := known & ~effects.identified(levels)).any():
+        warn(
+            f"{apart.sum()} predictions are NaN: no rows of the sample connect their levels in "
+            "`absorb`, so the sum of their effects is not identified.",
+            DataWarning,
+        )
+        known &= ~apart
+    return [np.where(known, each, -1) for each in levels]
+
+
+def regression_rows(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRows:
+    """Read a regression's new variables, or a frame if it came from a formula."""
     problem, formula = record.problem, record.problem.variables.formula
+    exog, state, common = new["exog"], new["state"], new["common"]
     if formula is not None:
         if exog is None or state is not None or common is not None:
             raise ValueError("The model has a formula, so pass one frame with all its variables.")
-        entity = (
-            formula.new_entity(exog) if entity is None and problem.spec.entity_effects else entity
-        )
         columns = _new_state(problem, formula.new_state(exog))
         if problem.variables.exog:
             columns += match_columns(formula.new_exog(exog), "exog", problem.variables.exog)
     else:
         columns = _new_state(problem, state) + match_columns(exog, "exog", problem.columns("exog"))
         columns += match_columns(common, "common", problem.columns("common"))
-    index, (levels, *controls) = _shared_index(columns), [column.values for column in columns]
-    mean = record.prediction(controls, levels)
-    if problem.spec.entity_effects:
-        mean += _effects(record, entity, index)
-    return pd.Series(mean, index, name="fitted")
+    index, (states, *controls) = _shared_index(columns), [column.values for column in columns]
+    return PredictedRows(controls, states, index, _levels(record, new, index))
 
 
 def regressors(problem: ThresholdProblem, state: Any, given: list[Any]) -> list[Any]:
@@ -134,8 +205,8 @@ def _new_time(old: Variables, new: dict[str, Any]) -> Any:
     return index
 
 
-def one_step(record: ThresholdRecord, new: dict[str, Any]) -> pd.Series:
-    """Predict each value of a new series from the observed values before it."""
+def one_step(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRows:
+    """Give each value of a new series the observed values before it."""
     problem, old = record.problem, record.problem.variables
     given = {
         name: match_columns(new[name], name, problem.columns(name)) for name in ("exog", "common")
@@ -165,7 +236,7 @@ def one_step(record: ThresholdRecord, new: dict[str, Any]) -> pd.Series:
     state = lagged(variables.state or variables.endog, old.state or old.endog, problem.delay or 0)
     controls = [lagged(variables.endog, old.endog, lag + 1) for lag in range(problem.order)]
     controls += regressors(problem, state, [column.values for column in variables.exog])
-    mean = record.prediction(controls, state)
-    series = variables.labelled(replace(variables.endog, values=mean, name="fitted"))
     back = variables.source_rows
-    return series if back is None else series.iloc[np.argsort(back)]
+    return PredictedRows(
+        controls, state, variables.index, [], None if back is None else np.argsort(back)
+    )

@@ -4,8 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdcp_sm.threshold.inference.error_model import clusterings
+from sdcp_sm.report.tables import probability
+from sdcp_sm.threshold.design.constants import LEVEL_SHIFT_ALPHA
+from sdcp_sm.threshold.inference.error_model import FEW_PERIODS, DriscollKraay, clusterings
 from sdcp_sm.threshold.inference.intervals import Interval
+from sdcp_sm.threshold.inference.misspecification import level_shift_pvalue
 from sdcp_sm.threshold.record import EXACT_FIT, ThresholdRecord, cautions
 
 
@@ -18,7 +21,7 @@ def _errors(record: ThresholdRecord) -> Iterator[str]:
     elif record.thresholds.size:
         yield "Standard errors take the thresholds as known."
     df = record.df_params[~record.undetermined]
-    law = f"Student's t with {record.df_inference:.0f} degrees of freedom"
+    law = f"Student's t with {round(record.df_inference, 1):g} degrees of freedom"
     if record.small_sample and df.size:
         law = (
             f"Student's t with Satterthwaite's degrees of freedom, {df.min():.1f} to {df.max():.1f}"
@@ -26,6 +29,11 @@ def _errors(record: ThresholdRecord) -> Iterator[str]:
     if clusters := clusterings(errors):
         few = " So few clusters make errors and tests unreliable." * any(c.few for c in clusters)
         yield f"Errors are clustered by {record.sample.clustered_by}, and ratios follow {law}.{few}"
+        return
+    if isinstance(errors, DriscollKraay):
+        periods = errors.by_period
+        few = f" {FEW_PERIODS.format(periods.size)}" * periods.few
+        yield f"Errors allow for shocks common to a period, and ratios follow {law}.{few}"
         return
     if record.small_sample:
         yield f"Ratios follow {law}."
@@ -40,10 +48,11 @@ def _rows(record: ThresholdRecord) -> Iterator[str]:
     if sample.weights is not None:
         yield "The SSR is weighted, with the weights scaled to a mean of one."
     after = "" if record.problem.delay is None else ", after lagging"
+    alone = "entity" if not record.problem.spec.absorb else "fixed effect (singletons)"
     counts = {
         f"for missing values{after}": sample.dropped,
         "for a weight of zero": sample.weightless,
-        "as the only row of their entity": len(record.problem.singletons),
+        f"as the only row of their {alone}": record.problem.n_singletons,
     }
     yield from (f"Rows dropped {why}: {count}." for why, count in counts.items() if count)
 
@@ -102,6 +111,25 @@ def _lagged_state(record: ThresholdRecord) -> Iterator[str]:
         )
 
 
+def _levels(record: ThresholdRecord) -> Iterator[str]:
+    spec = record.design.spec
+    if spec.shape == "kink" and record.thresholds.size and not spec.fixed_effects:
+        yield "The constant is the mean at the first kink, with the other regressors at zero."
+    if spec.flat:
+        regimes = f"regime{'s' * (len(spec.flat) > 1)} {', '.join(map(str, spec.flat))}"
+        yield f"The slope of {record.sample.state_name} is held at zero in {regimes} (`flat`)."
+    if 0 in spec.relative and record.thresholds.size:
+        why = " It comes with the switching category, so that no level is special."
+        yield f"Each const is a shift of level from regime 0.{why * (not spec.regime_intercept)}"
+    pvalue = level_shift_pvalue(record.estimate, record.errors, record.df_inference)
+    if pvalue < LEVEL_SHIFT_ALPHA:
+        yield (
+            f"Warning: the data call for a shift of level with the state (p-value "
+            f"{probability(pvalue)}). This model has none, which can bend its slopes and move its "
+            "threshold. Pass regime_intercept=True."
+        )
+
+
 def notes(record: ThresholdRecord, intervals: list[Interval], speeds: list[Interval]) -> list[str]:
     """Return the notes of a summary, given the intervals of the thresholds and of the speeds."""
     spec, out = record.design.spec, list(_errors(record))
@@ -115,7 +143,5 @@ def notes(record: ThresholdRecord, intervals: list[Interval], speeds: list[Inter
         out += _limits(record, intervals)
     elif record.thresholds.size:
         out.append("The thresholds were given, not estimated.")
-    if spec.shape == "kink" and record.thresholds.size and not spec.entity_effects:
-        out.append("The constant is the mean at the first kink, with the other regressors at zero.")
-    out += [*_speeds(record, speeds), *_lagged_state(record), *cautions(record)]
+    out += [*_levels(record), *_speeds(record, speeds), *_lagged_state(record), *cautions(record)]
     return [*out, *[EXACT_FIT] * record.estimate.exact, *_rows(record)]

@@ -14,6 +14,8 @@ from sdcp_sm.report.regimes import regime_labels
 from sdcp_sm.report.time_axis import axis_values, finish_time_axis
 from sdcp_sm.threshold.design.design import state_columns
 from sdcp_sm.threshold.estimation.least_squares import Estimate
+from sdcp_sm.threshold.inference.identification import undetermined_states
+from sdcp_sm.threshold.inference.intervals import quantile
 from sdcp_sm.threshold.record import ThresholdRecord
 from sdcp_sm.threshold.report.summary import threshold_figures
 
@@ -25,13 +27,32 @@ if TYPE_CHECKING:
 FAN = (0.95, 0.8, 0.5)
 
 
+def _held(fit: Estimate, state: Floats) -> tuple[Floats, list[Any]]:
+    """Return the rows' shares of the weight, and the controls at their means but for the state."""
+    sample, data = fit.design.sample, fit.design.data
+    shares = data.in_sample_order(data.root_weights**2) / sample.nobs
+    controls: list[Any] = list(shares @ sample.controls)
+    for j in state_columns(sample):
+        controls[j] = state
+    return shares, controls
+
+
+def margins(record: ThresholdRecord, state: Floats, alpha: float) -> Floats:
+    """Return the half-widths of pointwise confidence intervals around the `curve`."""
+    (shares, controls), sample = _held(record.estimate, state), record.design.sample
+    jacobian, level = record.jacobian(controls, state), 0.0
+    if record.design.effects is not None:
+        jacobian -= (record.jacobian(list(sample.controls.T), sample.state) @ shares)[:, None]
+        level = record.estimate.ssr / record.df_resid / sample.nobs
+    sd = np.sqrt(record.mean_variance(jacobian) + level)
+    free = undetermined_states(record.estimate, record.unidentified, state)
+    return np.where(free, np.nan, quantile(alpha, record.df_means(jacobian)) * sd)
+
+
 def curve(fit: Estimate, state: Floats) -> Floats:
     """Return the mean along the state, with the other regressors and any effects at their means."""
-    design, sample = fit.design, fit.design.sample
-    shares = design.data.in_sample_order(design.data.root_weights**2) / sample.nobs
-    rows: list[Any] = [1.0, *(shares @ sample.controls)]
-    for j in state_columns(sample):
-        rows[1 + j] = state
+    design, sample, (shares, controls) = fit.design, fit.design.sample, _held(fit, state)
+    rows = [1.0, *controls]
     mean = design.terms.mean(fit.coefficients, rows, fit.transition.weights(state))
     if design.effects is None:
         return mean
@@ -77,8 +98,8 @@ def draw_profile(record: ThresholdRecord, ax: "Axes", alpha: float) -> "Figure":
     return canvas.finish(ax)
 
 
-def draw_fit(record: ThresholdRecord, ax: "Axes") -> "Figure":
-    """Draw the mean along the state, and around it the residuals, marked by regime."""
+def draw_fit(record: ThresholdRecord, ax: "Axes", alpha: float = 0.05) -> "Figure":
+    """Draw the mean along the state with its band, and the residuals, marked by regime."""
     fit, sample, (low, high) = record.estimate, record.sample, _state_range(record)
     rows = canvas.shown(sample.nobs)
     rows = rows[(sample.state[rows] >= low) & (sample.state[rows] <= high)]
@@ -90,7 +111,12 @@ def draw_fit(record: ThresholdRecord, ax: "Axes") -> "Figure":
             alpha=0.6, rasterized=rows.size > 2000, label=name, **canvas.regime_style(j),
         )  # fmt: skip
     for j, at in enumerate(stretches(fit, low, high)):
-        ax.plot(at, curve(fit, at), color="black", linewidth=1.6, label=None if j else "fit")
+        mean, margin = curve(fit, at), margins(record, at, alpha)
+        ax.plot(at, mean, color="black", linewidth=1.6, label=None if j else "fit")
+        ax.fill_between(
+            at, mean - margin, mean + margin, color="black", alpha=0.2, linewidth=0, zorder=2,
+            label=None if j else f"{100 * (1 - alpha):g}% pointwise band",
+        )  # fmt: skip
     for threshold in record.thresholds:
         ax.axvline(threshold, color="black", linestyle=":", linewidth=1)
     held = len(sample.control_names) > len(state_columns(sample))
@@ -107,11 +133,11 @@ def draw_fit(record: ThresholdRecord, ax: "Axes") -> "Figure":
 def draw_all(record: ThresholdRecord, alpha: float) -> "Figure":
     """Draw the profile above the fit, or the fit alone if no threshold was estimated."""
     if not record.design.spec.estimated:
-        return draw_fit(record, canvas.axes(None))
+        return draw_fit(record, canvas.axes(None), alpha)
     top, bottom = canvas.new_figure(6.5, 6.2).subplots(2)
     top.sharex(bottom)
     draw_profile(record, top, alpha)
-    return draw_fit(record, bottom)
+    return draw_fit(record, bottom, alpha)
 
 
 def _time_axes(known: pd.Index, ahead: pd.Index, past: slice) -> tuple[Any, Any, str]:

@@ -38,8 +38,9 @@ def _header(record: ThresholdRecord) -> Table:
         "AIC": f"{fit.criteria['aic']:.2f}",
         "BIC": f"{fit.criteria['bic']:.2f}",
     }
-    if spec.entity_effects:
-        left["Entity effects"] = str(fit.design.n_effects)
+    for labels in record.problem.effect_labels:
+        kind = "Entity effects" if labels.argument == "entity" else f"Effects of {labels.name}"
+        left[kind] = str(len(labels.levels))
     if record.sample.weights is not None:
         left["Weights"] = str(record.sample.weights_name)
     if record.sample.time_name is not None and record.uses_time:
@@ -49,6 +50,9 @@ def _header(record: ThresholdRecord) -> Table:
         right["Clusters"] = " and ".join(str(each.max() + 1) for each in codes if each is not None)
     elif isinstance(errors, NeweyWest):
         right["HAC lags"] = str(errors.lags)
+    right["R-squared"] = f"{record.rsquared():.4f}"
+    if spec.fixed_effects:
+        right["Within R-squared"] = f"{record.rsquared(within=True):.4f}"
     return facts(f"Threshold {'Autoregression' if autoregression else 'Regression'}", left, right)
 
 
