@@ -195,7 +195,7 @@ def test_summary_and_plot(frame, shape, n_regimes):
     if n_regimes > 1:
         values, ratios = figure.axes[0].lines[0].get_data()
         assert np.interp(fit.thresholds[0], values, ratios) == approx(0, abs=1e-6)
-    assert len(figure.axes[-1].get_legend().texts) == n_regimes + 1
+    assert len(figure.axes[-1].get_legend().texts) == n_regimes + 2
 
 
 def test_the_plotted_fit_is_the_fit(tar):
