@@ -44,6 +44,7 @@ from sdcp_sm.threshold.inference.error_model import (
 from sdcp_sm.threshold.inference.identification import (
     Unidentified,
     flat_stretch,
+    in_one_cluster,
     undetermined_states,
 )
 from sdcp_sm.threshold.inference.intervals import Interval, Profile
@@ -126,6 +127,30 @@ class ThresholdRecord:
         """The coefficients that are reported as NaN."""
         return self.estimate.omitted | self.unidentified.coefficients
 
+    @cached_property
+    def in_one_cluster(self) -> Bools:
+        """The coefficients whose clustered variance is not identified."""
+        return in_one_cluster(self.estimate, self.errors)
+
+    @property
+    def noiseless(self) -> Bools:
+        """The coefficients whose errors are rounding error, as their regime is fitted exactly."""
+        fit, regimes = self.estimate, self.design.terms.regimes
+        own_variance = self.robust or self.design.spec.by_regime
+        return (np.isin(regimes, np.flatnonzero(fit.exact_regimes)) & own_variance) | fit.exact
+
+    def untestable(self, r: Floats) -> str | None:
+        """Say why the restrictions ``R b`` have no test, if they have none."""
+        if r[:, self.in_one_cluster].any():
+            return ONE_CLUSTER.format("the restriction")
+        rest = np.where(self.noiseless, 0.0, r)
+        lost = self.noiseless.any() and np.linalg.matrix_rank(rest) < np.linalg.matrix_rank(r)
+        return EXACT_REGIME.format("the restriction") if lost else None
+
+    def undetermined_at(self, state: Floats) -> Bools:
+        """Tell at which states the mean depends on what is not identified."""
+        return undetermined_states(self.estimate, self.unidentified, state)
+
     @property
     def reported_thresholds(self) -> Floats:
         """The thresholds, with NaN for any that is not identified."""
@@ -138,7 +163,7 @@ class ThresholdRecord:
 
     def prediction(self, controls: Sequence[Any], state: Floats) -> Floats:
         """Return the mean on new rows, with NaN where it lacks a state or is not identified."""
-        free = undetermined_states(self.estimate, self.unidentified, state)
+        free = self.undetermined_at(state)
         if free.any():
             warn(
                 f"{free.sum()} predictions are NaN: at their states the mean depends on a "
@@ -251,6 +276,7 @@ class ThresholdRecord:
                 for each in matrices
             )
             variance = np.where(plain < 0, positive, plain).clip(min=0)
+            variance[jacobian[np.flatnonzero(self.in_one_cluster)].any(axis=0)] = np.nan
             return variance * self.design.data.response_units.scale**2
 
     def df_means(self, jacobian: Floats) -> Floats:
@@ -264,7 +290,9 @@ class ThresholdRecord:
     def joint_bse(self) -> Floats:
         """The standard errors of the same, with NaN for what is held fixed or not identified."""
         errors, free = np.sqrt(np.diag(self.joint_covariance).clip(min=0)), self.unidentified
-        unknown = np.concatenate([free.coefficients, free.thresholds, free.speeds])[: errors.size]
+        unknown = np.r_[free.coefficients | self.in_one_cluster, free.thresholds, free.speeds][
+            : errors.size
+        ]
         return np.where(self._covariance.estimated & ~unknown, errors, np.nan)
 
     @property
@@ -277,7 +305,7 @@ class ThresholdRecord:
         """Return each coefficient with its error, ratio, p-value and interval."""
         params, df = self.params, self.df_params
         bse = pd.Series(self.joint_bse[: params.size], params.index)
-        ratios = params / (np.nan if self.estimate.exact else bse)
+        ratios = params / bse.mask(self.noiseless)
         tails = stats.norm.sf(ratios.abs()) if np.isinf(df).all() else stats.t.sf(ratios.abs(), df)
         margin = intervals.quantile(alpha, df) * bse
         columns = params, bse, ratios, 2 * tails, params - margin, params + margin
@@ -400,6 +428,16 @@ def _errors(fit: Estimate, cov_type: str, maxlags: int | None) -> ErrorCovarianc
 
 #: Why an exact fit has no t ratios and no tests.
 EXACT_FIT = "The model fits exactly: its residuals are rounding error, so ratios and tests are NaN."
+#: The same for one regime.
+EXACT_REGIME = (
+    "A regime is fitted exactly: its residuals are rounding error, so ratios and tests are NaN "
+    "for {}."
+)
+#: Why a regime in one cluster has no standard errors.
+ONE_CLUSTER = (
+    "A regime lies within one cluster or period, so its variance is not identified, and standard "
+    "errors and tests are NaN for {}. Move the threshold, raise `trim`, or use finer clusters."
+)
 #: What is done about a two-way clustered variance that is not positive.
 NOT_POSITIVE = (
     "The two-way clustered variance of {} is not positive, as can happen in a finite sample. It "
@@ -445,6 +483,10 @@ def cautions(record: ThresholdRecord) -> Iterator[str]:
             f"{why}, so that other values fit just as well. The intervals span them. Pass "
             "known `thresholds`, or fit fewer regimes."
         )
+    if record.in_one_cluster.any():
+        yield ONE_CLUSTER.format(", ".join(labels[record.in_one_cluster]))
+    if record.noiseless.any() and not fit.exact:
+        yield EXACT_REGIME.format(", ".join(labels[record.noiseless]))
     if isinstance(record.errors, TwoWayClustered) and record.negative_variances.any():
         named = labels[record.negative_variances[: labels.size]]
         yield NOT_POSITIVE.format(", ".join(named) or "the transition")

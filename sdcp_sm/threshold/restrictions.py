@@ -1,7 +1,7 @@
 """The t and Wald tests of linear restrictions, with statsmodels' syntax and results."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,18 @@ from sdcp_sm.threshold.inference.error_model import TwoWayClustered
 from sdcp_sm.threshold.record import EXACT_FIT, NOT_POSITIVE, ThresholdRecord
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+#: Says why the rows of ``R`` have no test, or returns None.
+Objection = Callable[[Floats], str | None]
+
+
+def _refused(record: ThresholdRecord, r: Floats, objection: Objection | None) -> bool:
+    """Tell whether restrictions have no test, and warn of a reason that is not yet given."""
+    if record.estimate.exact:
+        return True
+    if why := objection and objection(r):
+        warn(why, DataWarning)
+    return bool(why)
 
 
 def _restrictions(record: ThresholdRecord, r_matrix: Any) -> tuple[Floats, Floats]:
@@ -51,7 +63,9 @@ def _variance(record: ThresholdRecord, r: Floats) -> Floats:
     return variance
 
 
-def t_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
+def t_test(
+    record: ThresholdRecord, r_matrix: Any, objection: Objection | None = None
+) -> ContrastResults:
     """Test each restriction by itself."""
     r, q = _restrictions(record, r_matrix)
     effect, df = (
@@ -59,8 +73,10 @@ def t_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
         np.array([record.df_test(row[None]) for row in r]),
     )
     sd = np.sqrt(np.array([_variance(record, row[None])[0, 0] for row in r]).clip(min=0))
+    refused = np.array([_refused(record, row[None], objection) for row in r])
+    sd = sd if record.estimate.exact else np.where(refused, np.nan, sd)
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = (effect - q) / (np.nan if record.estimate.exact else sd)
+        ratio = (effect - q) / np.where(refused, np.nan, sd)
     if np.isinf(df).all():
         return ContrastResults(effect=effect, statistic=ratio, sd=sd, distribution="norm")
     return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=df if np.ptp(df) else df[0])
@@ -77,16 +93,21 @@ def _wald(difference: Floats, variance: Floats) -> float:
     return float(z @ np.linalg.solve(correlation, z))
 
 
-def _joint(record: ThresholdRecord, r_matrix: Any) -> tuple[float, int, float]:
+def _joint(
+    record: ThresholdRecord, r_matrix: Any, objection: Objection | None
+) -> tuple[float, int, float]:
     """Return the Wald statistic, the number of restrictions, and their variance's freedom."""
     fit, (r, q) = record.estimate, _restrictions(record, r_matrix)
-    wald = np.nan if fit.exact else _wald(r @ fit.coefficients - q, _variance(record, r))
+    refused = _refused(record, r, objection)
+    wald = np.nan if refused else _wald(r @ fit.coefficients - q, _variance(record, r))
     return wald, q.size, record.df_test(r)
 
 
-def wald_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
+def wald_test(
+    record: ThresholdRecord, r_matrix: Any, objection: Objection | None = None
+) -> ContrastResults:
     """Test the restrictions jointly."""
-    wald, count, df = _joint(record, r_matrix)
+    wald, count, df = _joint(record, r_matrix, objection)
     if df < np.inf:
         # Hotelling's form, since the variance rests on few independent sums.
         df_denom = max(df - count + 1, 1)
@@ -97,6 +118,6 @@ def wald_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
 def f_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
     """Test them jointly by statsmodels' F, unless the fit corrects for small samples."""
     if record.small_sample:
-        return wald_test(record, r_matrix)
-    wald, count, df = _joint(record, r_matrix)
+        return wald_test(record, r_matrix, record.untestable)
+    wald, count, df = _joint(record, r_matrix, record.untestable)
     return ContrastResults(F=wald / count, df_denom=min(df, record.df_resid), df_num=count)

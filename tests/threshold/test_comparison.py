@@ -17,12 +17,13 @@ Y = X + (X >= 0) + Z + 0.5 * E
 
 
 def shapes(*args, **options):
-    return comparison.fit_shapes(ChangePointModel(*args, **options).fit(rng=0)._record)
+    record = ChangePointModel(*args, **options).fit(rng=0)._record
+    fits = comparison.fit_shapes(record)
+    return fits, comparison.shapes_table(record, fits)
 
 
 def test_shapes_are_the_threshold_regressions():
-    fits = shapes(Y, state=X, exog=Z)
-    table, ax = comparison.shapes_table(fits), pyplot.figure().add_subplot()
+    (fits, table), ax = shapes(Y, state=X, exog=Z), pyplot.figure().add_subplot()
     assert list(table.index) == ["linear", "kink", "logistic", "jump"]
     for name, row in table.iterrows():
         options = {"n_regimes": 1} if name == "linear" else {"shape": name}
@@ -36,14 +37,14 @@ def test_shapes_are_the_threshold_regressions():
 
 
 def test_shapes_reach_a_change_point_in_the_tail():
-    table = comparison.shapes_table(shapes(X + 3 * (X > 0.76) + 0.3 * E, state=X))
+    table = shapes(X + 3 * (X > 0.76) + 0.3 * E, state=X)[1]
     assert table.loc["jump", "threshold"] == approx(0.76, abs=0.01)
 
 
 def test_a_shape_that_cannot_be_fitted_is_named():
     record = ChangePointModel(Y, state=np.round(X, 1)).fit(rng=0)._record
     with pytest.warns(DataWarning, match="shape cannot be fitted"):
-        table = comparison.shapes_table(comparison.fit_shapes(record, 0.499))
+        table = comparison.shapes_table(record, comparison.fit_shapes(record, 0.499))
     assert table["ssr"].notna().tolist() == [True, False, False, False]
 
 

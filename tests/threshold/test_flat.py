@@ -39,9 +39,10 @@ def test_it_equals_nonlinear_least_squares(flat):
     def mean(s, slope, level, c):
         return level + slope * (np.minimum if flat else np.maximum)(s - c, 0)
 
-    y = mean(S, 2, 5, 0.2) + 0.1 * E
-    fit = ThresholdRegression(y, state=S, shape="kink", flat=flat).fit("nonrobust")
-    best, covariance = curve_fit(mean, S, y, [2, 5, 0.2], xtol=1e-13, ftol=1e-13)
+    s = np.round(2 * S) / 2  # The kink lies between two states, where the sum of squares is smooth.
+    y = mean(s, 2, 5, 0.2) + 0.1 * E
+    fit = ThresholdRegression(y, state=s, shape="kink", flat=flat).fit("nonrobust")
+    best, covariance = curve_fit(mean, s, y, [2, 5, 0.2], xtol=1e-13, ftol=1e-13)
     assert list(fit.params.index) == [f"state[{1 - flat}]", "const"]
     assert_allclose([*fit.params, *fit.thresholds], best, rtol=1e-6)
     assert_allclose([*fit.bse, *fit.threshold_bse], np.sqrt(np.diag(covariance)), rtol=1e-4)

@@ -91,30 +91,31 @@ class FixedEffects(Absorption):
             yield members, np.hstack([swept, rest])
 
     def knots(self, x: Floats, cuts: Ints) -> Ints:
-        """Choose among sorted `cuts` those at which `increments` is to be exact."""
-        cuts, count = np.unique(cuts), MIN_KNOTS
+        """Choose among sorted `cuts` those at which `further_increments` is exact."""
+        cuts, count = distinct(cuts), MIN_KNOTS
         if isinstance(self.solver, CholeskySolver):
             work = 2 * self.overlap.nnz + 10 * self.groups.size + self.solver.whitener.size / 5
             count = max(count, int(KNOT_WORK / (len(x) * work)))
         return cuts[spaced(cuts.size, count)]
 
-    def increments(self, x: Floats, cuts: Ints) -> Floats:
-        """Return ``z`` such that running sums of ``x z'``, made symmetric, are ``A' M A``.
+    def increments(self, x: Floats) -> Floats:
+        """Return ``z`` such that running sums of ``x z'``, made symmetric, are ``A' (I - D D') A``.
 
-        ``A`` is `x` up to a cut, and zero after it, and ``M = I - D D' - P``. A row adds ``l x`` to
-        its group's sum ``a``, which raises ``a a'`` by the symmetric part of ``l x (2 a + l x)'``.
-
-        ``A' P A`` is summed by the trapezoid rule: the rows ``X`` between two `knots`, with ``A_0``
-        and ``A_1`` at them, add ``X' P (A_0 + A_1)``. That is exact at the knots, and between them
-        it is within ``X' X / 4``.
+        ``A`` is `x` up to a cut, and zero after it. A row adds ``l x`` to its group's sum ``a``,
+        which raises ``a a'`` by the symmetric part of ``l x (2 a + l x)'``.
         """
-        loadings = self.swept.data
-        loaded = x * loadings
-        out = x - loadings * (2 * self.groups.earlier_sums(loaded) + loaded)
-        if self.several:
-            knots = self.knots(x, cuts)
-            for row, values in zip(out, x, strict=True):
-                row[: knots[-1]] -= self._trapezoids(values, knots)
+        loaded = x * self.swept.data
+        return x - self.swept.data * (2 * self.groups.earlier_sums(loaded) + loaded)
+
+    def further_increments(self, x: Floats, cuts: Ints) -> Floats:
+        """Return the same for ``A' P A``, by the trapezoid rule.
+
+        The rows ``X`` between two `knots`, with ``A_0`` and ``A_1`` at them, add
+        ``X' P (A_0 + A_1)``. That is exact at the knots, and between them within ``X' X / 4``.
+        """
+        knots, out = self.knots(x, cuts), np.zeros(x.shape)
+        for row, values in zip(out, x, strict=True):
+            row[: knots[-1]] = self._trapezoids(values, knots)
         return out
 
     def _trapezoids(self, values: Floats, knots: Ints) -> Floats:
@@ -163,6 +164,11 @@ class FixedEffects(Absorption):
             values, vectors = np.linalg.eigh(factor)
             factor = (vectors * np.sqrt(values.clip(min=0))).T
         return factor.reshape(len(factor), len(x), ends.size).swapaxes(0, 1)
+
+
+def distinct(values: Ints) -> Ints:
+    """Return sorted values without their repeats, many times faster than NumPy's `unique`."""
+    return values[np.append(True, values[1:] != values[:-1])]
 
 
 def _table(codes: Ints, cells: Ints, values: Floats, size: int) -> Floats:

@@ -58,10 +58,17 @@ class Estimate:
     @property
     def exact(self) -> bool:
         """Whether the residuals are rounding error alone."""
-        data = self.design.data
+        return self._exact_on(slice(None))
+
+    @cached_property
+    def exact_regimes(self) -> Bools:
+        """The same for each regime."""
+        return np.array([self._exact_on(slice(*ends)) for ends in pairwise(self.regime_bounds)])
+
+    def _exact_on(self, rows: slice) -> bool:
+        data, e = self.design.data, self.residuals[rows]
         rounding = 4 * np.finfo(float).eps * data.response_units.center / data.response_units.scale
-        floor = COLLINEAR * (data.response @ data.response) + data.nobs * rounding**2
-        return bool(self.scaled_ssr <= floor)
+        return bool(e @ e / e.size <= COLLINEAR * np.mean(data.response**2) + rounding**2)
 
     @cached_property
     def to_units(self) -> Floats:

@@ -29,6 +29,7 @@ from sdcp_sm.numerics.batched_linalg import (
 )
 from sdcp_sm.threshold.design.constants import NEAR_RATIO, RATIO_TOLERANCE
 from sdcp_sm.threshold.design.design import Candidates, Design
+from sdcp_sm.threshold.design.effects import distinct
 from sdcp_sm.threshold.design.projection import Projection
 
 
@@ -110,7 +111,7 @@ class ThresholdScan:
         effects = self.base.effects
         if effects is None or not effects.several:
             return True
-        return effects.knots(self.x, self.cuts).size == np.unique(self.cuts).size
+        return effects.knots(self.x, self.cuts).size == distinct(self.cuts).size
 
     @property
     def ssr(self) -> float:
@@ -130,10 +131,13 @@ class ThresholdScan:
         below = self.x * (np.arange(self.residuals.size) < self.cuts[j])
         return self.added(below, slice(j, j + 1))
 
-    def moments(self) -> Iterator[tuple[slice, Moments]]:
-        """Yield the moments, a few candidates at a time."""
-        k, effects = len(self.x), self.base.effects
-        own = [self.x] if effects is None else [self.x, effects.increments(self.x, self.cuts)]
+    def moments(self, increments: Floats | None = None) -> Iterator[tuple[slice, Moments]]:
+        """Yield the moments, a few candidates at a time. The effects' `increments` may be known."""
+        k, effects, own = len(self.x), self.base.effects, [self.x]
+        if effects is not None:
+            own.append(effects.increments(self.x) if increments is None else increments)
+            if effects.several:
+                own[1] = own[1] - effects.further_increments(self.x, self.cuts)
         right, width = np.vstack([*own, self.base.basis, self.residuals]), k * len(own)
         for part, sums in running_products(self.x, right, self.cuts):
             gram = sums[:, width - k : width]
@@ -156,19 +160,21 @@ class ThresholdScan:
             out[part] = moments.gain
         return np.minimum(out, self.ssr)
 
-    def bounded_gains(self) -> Floats:
+    def bounded_gains(self, increments: Floats) -> Floats:
         """Return three rows: the gains, a bound below them, and one above."""
         assert self.base.effects is not None
         knots, out = self.base.effects.knots(self.x, self.cuts), np.empty((3, self.cuts.size))
         slacks, cells = products_between(self.x, self.x, knots) / 4, knots.searchsorted(self.cuts)
-        for part, moments in self.moments():
+        for part, moments in self.moments(increments):
             slack = slacks[..., cells[part]] * (knots[cells[part]] != self.cuts[part])
             out[:, part] = moments.gain, *moments.gain_bounds(self.added_twice(slack, part))
         return out
 
     def _refined_gains(self, report: Progress) -> Floats:
         """Find the largest gain by branch and bound, and tighten those that an interval reads."""
-        gains, lower, upper = self.bounded_gains()
+        assert self.base.effects is not None
+        increments = self.base.effects.increments(self.x)
+        gains, lower, upper = self.bounded_gains(increments)
         while True:
             best, width = lower.max(), upper - lower
             variance = max(self.ssr - best, 0.0) / self.residuals.size
@@ -177,7 +183,7 @@ class ThresholdScan:
             if not left.size:
                 return gains
             report("thresholds", 1 - left.size / gains.size)
-            again = self.only(left).bounded_gains()
+            again = self.only(left).bounded_gains(increments)
             tighter = again[2] - again[1] < width[left]
             gains[left[tighter]], lower[left[tighter]], upper[left[tighter]] = again[:, tighter]
 

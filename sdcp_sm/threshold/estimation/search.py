@@ -8,6 +8,7 @@ from sdcp_sm.numerics.arrays import Floats, Ints, Progress, silent
 from sdcp_sm.numerics.batched_linalg import diagonals
 from sdcp_sm.threshold.design.constants import DESCENT_ROUNDS, MIN_KNOTS
 from sdcp_sm.threshold.design.design import Candidates, Design
+from sdcp_sm.threshold.design.effects import distinct
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation import dynamic_programming
 from sdcp_sm.threshold.estimation.joint_search import best_tuples
@@ -80,13 +81,14 @@ def _with_crossings(
     Between two states, the best kink is where the two lines of the fit with a jump cross, if they
     cross there. Otherwise it is at one of the two states.
     """
-    state, cuts = design.data.state, np.unique(where.cuts)
+    state, cuts = design.data.state, distinct(where.cuts)
     scan, upper = _scan(design, transition, j, where)
     scan = scan.reversed() if upper else scan
     if not scan.exact:
-        # A crossing needs exact moments, and gains little on the states beside it.
+        # A crossing needs exact moments, and gains little on the states beside it: keep the best.
         best = np.argsort(scan.gains()[:: -1 if upper else 1])[-MIN_KNOTS:]
-        cuts = np.unique(where.cuts[best])
+        where = where[np.sort(best)]
+        cuts = distinct(where.cuts)
     scan = replace(scan, cuts=state.size - cuts[::-1] if upper else cuts, kinks=None)
     crossings = np.empty(cuts.size)
     for part, moments in scan.moments():
@@ -96,7 +98,7 @@ def _with_crossings(
     crossings = crossings[:: -1 if upper else 1] + state[state.size // 2]
     inside = (crossings > state[cuts - 1]) & (crossings < design.data.just_below(state[cuts]))
     # Short of the state that would leave too few rows, the sum of squares may still be falling.
-    edge = design.data.just_below(state[where.cuts[-1]])
+    edge = design.data.just_below(state[cuts[-1]])
     return design.at(np.union1d(where.values, np.append(crossings[inside], edge)))
 
 

@@ -7,6 +7,7 @@ well, each with another slope.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,6 +16,7 @@ from sdcp_sm.numerics.arrays import Bools, Floats
 from sdcp_sm.threshold.design.constants import COLLINEAR, FLAT_SHARE
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation.least_squares import Estimate
+from sdcp_sm.threshold.inference.error_model import DriscollKraay, ErrorCovariance, clusterings
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,21 @@ def _null_vectors(fit: Estimate) -> Iterator[Floats]:
             null *= np.abs(null) * norms > FLAT_SHARE * norms[p]
             null[p] = 1.0
             yield null
+
+
+def in_one_cluster(fit: Estimate, errors: ErrorCovariance) -> Bools:
+    """Mark the coefficients of any regime that lies in one cluster, or in one period.
+
+    Their scores sum to zero there, so a robust variance misses the shock that the rows share.
+    A smooth transition draws on the rows of every regime.
+    """
+    terms, relative = fit.design.terms, fit.design.spec.relative
+    sets = [errors.by_period] if isinstance(errors, DriscollKraay) else clusterings(errors)
+    if fit.design.spec.shape == "logistic" and not fit.abrupt.any():
+        sets = []
+    bounds = enumerate(pairwise(fit.regime_bounds))
+    alone = [j for j, (a, b) in bounds if any(not np.ptp(each.codes[a:b]) for each in sets)]
+    return np.isin(terms.regimes, alone) | (np.isin(terms.columns, relative) & (0 in alone))
 
 
 def undetermined_states(fit: Estimate, free: Unidentified, state: Floats) -> Bools:

@@ -49,7 +49,7 @@ class ThresholdResults:
         record, labels = self._record, self._record.design.labels
         matrix, omitted = (
             record.joint_covariance[: len(labels), : len(labels)],
-            record.undetermined,
+            record.undetermined | record.in_one_cluster,
         )
         return pd.DataFrame(np.where(omitted | omitted[:, None], np.nan, matrix), labels, labels)
 
@@ -229,7 +229,7 @@ class ThresholdResults:
         The p-values hold if the thresholds are known, or if the regimes differ in some way.
         Whether they differ at all is a question for :meth:`test_regimes`.
         """
-        return restrictions.t_test(self._record, r_matrix)
+        return restrictions.t_test(self._record, r_matrix, self._record.untestable)
 
     def wald_test(self, r_matrix: Any) -> ContrastResults:
         r"""Test linear restrictions on the coefficients jointly.
@@ -253,7 +253,7 @@ class ThresholdResults:
         With the small-sample corrections of the default fit, :math:`G` is the effective number of
         clusters, or of weighted rows.
         """
-        return restrictions.wald_test(self._record, r_matrix)
+        return restrictions.wald_test(self._record, r_matrix, self._record.untestable)
 
     def f_test(self, r_matrix: Any) -> ContrastResults:
         """Test linear restrictions on the coefficients jointly, by an F statistic.

@@ -11,12 +11,13 @@ from sdcp_sm.data.columns.frames import own_index
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.new_rows import read_new_rows
 from sdcp_sm.data.options import MAX_REPS, RandomState, as_generator, integer
+from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.design.constants import MAX_STEPS
 from sdcp_sm.threshold.design.limits import require_paths
 from sdcp_sm.threshold.design.problem import ThresholdProblem
-from sdcp_sm.threshold.prediction.origin import labels_ahead, latest, time_labels
+from sdcp_sm.threshold.prediction.origin import labels_ahead, latest, placed, time_labels
 from sdcp_sm.threshold.prediction.predict import regressors
 from sdcp_sm.threshold.record import ThresholdRecord
 
@@ -61,9 +62,15 @@ def _ahead(problem: ThresholdProblem, data: Any, argument: str, count: int) -> F
     columns = problem.columns(argument)
     if data is None and not (columns and count):
         return np.empty((count, len(columns)))
-    times, dated = time_labels(problem.variables), pd.DatetimeIndex | pd.PeriodIndex
-    if isinstance(times, dated) and isinstance(own_index(data), dated):
-        columns = [replace(column, index=times) for column in columns]
+    variables, own, dated = problem.variables, own_index(data), pd.DatetimeIndex | pd.PeriodIndex
+    times, rows, line = time_labels(variables), placed(variables), variables.timeline
+    if line.given and line.dates is not None and own is not None and own.name == line.name:
+        index = times if isinstance(times, dated) else times.rename("time")  # So it is read as one.
+    else:
+        index = (
+            times if isinstance(times, dated) and isinstance(own, dated) else variables.index[rows]
+        )
+    columns = [replace(column, values=column.values[rows], index=index) for column in columns]
     values = read_new_rows(data, argument, columns, ordered=True, count=count)
     if len(values) < count:
         raise ValueError(f"`{argument}` needs {count} future rows, and has {len(values)}.")
@@ -82,6 +89,15 @@ def explosive(step: int) -> ValueError:
     return ValueError(f"The fitted model is explosive: paths overflow at step {step}.")
 
 
+def warn_undetermined(step: int) -> None:
+    """Say why a simulation has NaN."""
+    warn(
+        f"The simulation is NaN at step {step}, and at any step that depends on it: it reaches "
+        "states at which the mean depends on a threshold or a slope that the data do not identify.",
+        DataWarning,
+    )
+
+
 def simulate_ahead(
     record: ThresholdRecord, future: Future, levels: Sequence[float], reps: int, rng: RandomState
 ) -> pd.DataFrame:
@@ -94,12 +110,14 @@ def simulate_ahead(
     # A known value is one number; only the simulated ones differ by path.
     recent: list[Any] = list(_latest(problem, problem.variables.endog, problem.memory)[::-1])
     bounds, pool, rows = np.array(record.estimate.regime_bounds), innovations(record), []
+    unknown = np.zeros(steps, dtype=bool)
     with progress_bar() as report:
         for step in range(steps):
             report("forecast", step / steps)
             state = (
                 recent[(problem.delay or 0) - 1] if future.states is None else future.states[step]
             )
+            unknown[step] = record.undetermined_at(np.atleast_1d(state)).any()
             others = regressors(problem, state, list(future.regressors[step]))
             regime = np.broadcast_to(record.regimes(state), reps)
             with np.errstate(all="ignore"):
@@ -110,4 +128,8 @@ def simulate_ahead(
             # The errors average zero, so leaving them out of the mean only removes noise.
             rows.append([np.mean(mean), *np.quantile(paths, levels)])
             recent = [paths, *recent][: problem.memory]
-    return pd.DataFrame(rows, labels_ahead(problem.variables, steps))
+    if unknown.any():
+        warn_undetermined(int(unknown.argmax()) + 1)
+        unknown = np.maximum.accumulate(unknown) if problem.memory else unknown
+    table = np.where(unknown[:, None], np.nan, rows)
+    return pd.DataFrame(table, labels_ahead(problem.variables, steps))

@@ -26,7 +26,7 @@ from sdcp_sm.threshold.design.constants import (
 )
 from sdcp_sm.threshold.design.limits import require_paths
 from sdcp_sm.threshold.design.transitions import Transition
-from sdcp_sm.threshold.prediction.forecast import explosive, innovations
+from sdcp_sm.threshold.prediction.forecast import explosive, innovations, warn_undetermined
 from sdcp_sm.threshold.record import ThresholdRecord
 
 # Drawn parameters may be explosive. Their paths stop here, which leaves the quantiles as they are.
@@ -58,7 +58,10 @@ class ShockSimulation:
     def responses(
         self, shock: float, at: tuple[Floats, Transition], report: Callable[[float], None]
     ) -> Floats:
-        """Return the mean response by step, `at` parameters with a row for each row of `starts`."""
+        """Return the mean response by step, `at` parameters with a row for each row of `starts`.
+
+        It is NaN where paths overflow, and infinite where their mean is not identified.
+        """
         record, problem, rng = self.record, self.record.problem, np.random.default_rng(self.seed)
         variables, time = problem.variables, record.sample.time[self.starts]
         outside, delay = variables.state is not None, problem.delay or 0
@@ -75,6 +78,8 @@ class ShockSimulation:
                 paths = np.nan_to_num(paths, nan=_FAR).clip(-_FAR, _FAR)
             mean = (paths[1] - paths[0]).mean(axis=-1)
             out.append(np.where(np.abs(paths).max(axis=(0, 2)) < _FAR, mean, np.nan))
+            if record.undetermined_at(state).any():
+                out[-1][:] = np.inf
             recent = [paths, *recent][: problem.memory]
         return np.array(out)
 
@@ -160,7 +165,14 @@ def impulse_responses(
                 response = point.responses(shock, estimates, lambda _: report(0))[:, 0]
                 if np.isnan(response).any():
                     raise explosive(int(np.isnan(response).argmax()))
-                frames.append(_frame(response, band.responses(shock, draws, report), alpha))
+                drawn = band.responses(shock, draws, report)
+                frame = _frame(response, np.where(np.isinf(drawn), np.nan, drawn), alpha)
+                if (unknown := np.isinf(response) | np.isinf(drawn[:, 0])).any():
+                    warn_undetermined(int(unknown.argmax()))
+                    frame.iloc[unknown.argmax() :] = np.nan
+                if record.in_one_cluster.any():
+                    frame[["lower", "upper"]] = np.nan
+                frames.append(frame)
     index = pd.MultiIndex.from_product([regimes, shocks, range(steps + 1)])
     table = pd.concat(frames).set_axis(index.set_names(["regime", "shock", "step"]))
     return table.droplevel([j for j, case in enumerate(cases) if not np.iterable(case)])

@@ -188,6 +188,8 @@ def _continues(old: Variables, new: Variables) -> bool:
     """Tell whether a new series starts in the period after the last of the old one."""
     if old.entity is not None or new.entity is not None or not len(new.index):
         return False
+    if new.timeline.since is not None:
+        return new.timeline.since == 1
     with held_warnings():
         return bool(labels_ahead(old, 1).get_indexer(time_labels(new)[:1])[0] == 0)
 
@@ -220,6 +222,7 @@ def one_step(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRows:
         time=_new_time(old, new),
         missing="drop",
         lagged=old.lagged,
+        like=old.timeline,
     )
     labelled = new["entity"] is not None or variables.index.nlevels > 1
     if old.entity is not None and old.lagged and not labelled:
@@ -229,7 +232,7 @@ def one_step(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRows:
     def lagged(column: Column, before: Column, lag: int) -> Floats:
         values = variables.shifted(column, lag)
         if continues and lag:
-            early = periods(variables) < lag
+            early = np.flatnonzero(periods(variables) < lag)
             values[early] = latest(old, before, lag)[periods(variables)[early]]
         return values
 

@@ -1,6 +1,7 @@
 """The notes under the summary of a threshold fit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,8 +44,9 @@ def _errors(record: ThresholdRecord) -> Iterator[str]:
 
 def _rows(record: ThresholdRecord) -> Iterator[str]:
     sample = record.sample
-    if record.uses_time and sample.time_note:
-        yield sample.time_note
+    if record.uses_time:
+        # The sample speaks of the rows' order only if it lags, and HAC errors use it too.
+        yield str(replace(sample, lagged=True).time_note)
     if sample.weights is not None:
         yield "The SSR is weighted, with the weights scaled to a mean of one."
     after = "" if record.problem.delay is None else ", after lagging"

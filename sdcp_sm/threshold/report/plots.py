@@ -14,7 +14,6 @@ from sdcp_sm.report.regimes import regime_labels
 from sdcp_sm.report.time_axis import axis_values, finish_time_axis
 from sdcp_sm.threshold.design.design import state_columns
 from sdcp_sm.threshold.estimation.least_squares import Estimate
-from sdcp_sm.threshold.inference.identification import undetermined_states
 from sdcp_sm.threshold.inference.intervals import quantile
 from sdcp_sm.threshold.record import ThresholdRecord
 from sdcp_sm.threshold.report.summary import threshold_figures
@@ -45,8 +44,9 @@ def margins(record: ThresholdRecord, state: Floats, alpha: float) -> Floats:
         jacobian -= (record.jacobian(list(sample.controls.T), sample.state) @ shares)[:, None]
         level = record.estimate.ssr / record.df_resid / sample.nobs
     sd = np.sqrt(record.mean_variance(jacobian) + level)
-    free = undetermined_states(record.estimate, record.unidentified, state)
-    return np.where(free, np.nan, quantile(alpha, record.df_means(jacobian)) * sd)
+    return np.where(
+        record.undetermined_at(state), np.nan, quantile(alpha, record.df_means(jacobian)) * sd
+    )
 
 
 def curve(fit: Estimate, state: Floats) -> Floats:
@@ -153,7 +153,7 @@ def draw_fan(
 ) -> "Figure":
     """Draw the end of the series, at its `known` times, and a forecast's median and bands."""
     variables = record.problem.variables
-    past = slice(max(0, len(variables.index) - max(40, 3 * len(forecast))), None)
+    past = slice(max(0, len(known) - max(40, 3 * len(forecast))), len(known))
     before, after, name = _time_axes(known, forecast.index, past)
     values, at = variables.endog.values[past], np.append(before[-1:], after)
     ax.plot(before, values, color="black", linewidth=1.2, label="data")
