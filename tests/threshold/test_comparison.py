@@ -8,6 +8,7 @@ from pytest import approx
 
 from sdcp_sm import ChangePointModel, DataWarning, ThresholdRegression
 from sdcp_sm.changepoint import comparison
+from sdcp_sm.changepoint.report.subplots import draw_shapes
 from sdcp_sm.data.sample import read_variables
 from sdcp_sm.threshold.inference.linearity import linearity_test
 from tests.threshold import studies
@@ -19,25 +20,25 @@ Y = X + (X >= 0) + Z + 0.5 * E
 def shapes(*args, **options):
     record = ChangePointModel(*args, **options).fit(rng=0)._record
     fits = comparison.fit_shapes(record)
-    return fits, comparison.shapes_table(record, fits)
+    return record, fits, comparison.shapes_table(record, fits)
 
 
 def test_shapes_are_the_threshold_regressions():
-    (fits, table), ax = shapes(Y, state=X, exog=Z), pyplot.figure().add_subplot()
+    (record, fits, table), ax = shapes(Y, state=X, exog=Z), pyplot.figure().add_subplot()
     assert list(table.index) == ["linear", "kink", "logistic", "jump"]
     for name, row in table.iterrows():
         options = {"n_regimes": 1} if name == "linear" else {"shape": name}
         fit = ThresholdRegression(Y, X, state=X, common=Z, **options).fit()
         assert (row["ssr"], row["bic"]) == approx((fit.ssr, fit.bic))
     assert table["bic"].idxmin() == "jump" and table.loc["logistic", "speed"] == np.inf
-    comparison.draw_shapes(fits, ax)
+    draw_shapes(record, fits, ax)
     assert ax.get_legend_handles_labels()[1][-1] == "jump, least BIC"
     x, y = ax.lines[-1].get_data()
     assert y == approx(x + 1 + Z.mean(), abs=0.06)
 
 
 def test_shapes_reach_a_change_point_in_the_tail():
-    table = shapes(X + 3 * (X > 0.76) + 0.3 * E, state=X)[1]
+    table = shapes(X + 3 * (X > 0.76) + 0.3 * E, state=X)[2]
     assert table.loc["jump", "threshold"] == approx(0.76, abs=0.01)
 
 

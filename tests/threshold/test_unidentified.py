@@ -48,8 +48,9 @@ def test_a_forecast_is_nan_where_a_prediction_is(order, unknown):
 @pytest.mark.filterwarnings("ignore:Not identified")
 def test_so_is_an_impulse_response():
     rng, y = np.random.default_rng(0), [0.0]
-    for _ in range(600):  # Only a state of 0 has another mean, so the kink is anywhere below 10.
-        y.append(rng.choice([0, 0, 10, 20] if y[-1] == 0 else [0, 10, 20, 30, 40, 40]))
+    after = {0: [0, 0, 10, 20], 10: [0, 30, 40, 40, 40]}  # The mean peaks somewhere below 10.
+    for _ in range(600):
+        y.append(rng.choice(after.get(y[-1], [0, 10, 20, 30, 40])))
     fit = ThresholdAR(np.array(y), 1, 1, shape="kink").fit()
     assert np.isnan(fit.thresholds[0])
     with pytest.warns(DataWarning, match="NaN at step 1"):
