@@ -15,6 +15,8 @@ from sdcp_sm.hookspecs import hookimpl
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, ScanContext, VarianceEstimator
 from sdcp_sm.parts.registry import list_parts, register, unregister
+from sdcp_sm.threshold.dynamic.model import DynamicPanelThreshold
+from sdcp_sm.threshold.dynamic.results import DynamicPanelThresholdResults
 from sdcp_sm.threshold.inference.regime_test import HansenResult
 from sdcp_sm.threshold.models.ar_results import ThresholdARResults
 from sdcp_sm.threshold.models.autoregression import ThresholdAR
@@ -27,6 +29,8 @@ __all__ = [
     "ChangePointModel",
     "ChangePointResults",
     "DataWarning",
+    "DynamicPanelThreshold",
+    "DynamicPanelThresholdResults",
     "HansenResult",
     "Kernel",
     "PluginError",

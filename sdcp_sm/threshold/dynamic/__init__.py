@@ -1,0 +1,1 @@
+"""The dynamic panel threshold model, by first-differenced GMM."""
