@@ -177,7 +177,8 @@ class DifferencedEquations:
                 f"{levels.min_regime_size} rows in each regime. The state may have too few "
                 "distinct values. Lower `trim`."
             )
-        return found
+        # A kink's even grid may meet an observed state, and that is one candidate.
+        return found[np.diff(found.values, prepend=-np.inf) > levels.data.tie]
 
     @cached_property
     def candidates(self) -> Candidates:

@@ -11,7 +11,7 @@ from sdcp_sm.numerics.arrays import Bools, Floats
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.dynamic.equations import DifferencedEquations
 from sdcp_sm.threshold.dynamic.gmm import GMMEstimate, TwoStepGMM
-from sdcp_sm.threshold.dynamic.grid_bootstrap import GridBootstrap, spanned
+from sdcp_sm.threshold.dynamic.inference.grid_bootstrap import GridBootstrap, spanned
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.intervals import Interval, quantile
 

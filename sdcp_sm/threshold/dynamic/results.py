@@ -13,9 +13,9 @@ from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.report.tables import tails
 from sdcp_sm.threshold import restrictions
 from sdcp_sm.threshold.dynamic import plots
-from sdcp_sm.threshold.dynamic.linearity import sup_lr_test
+from sdcp_sm.threshold.dynamic.inference.linearity import sup_lr_test
+from sdcp_sm.threshold.dynamic.inference.specification_tests import arellano_bond, hansen_j
 from sdcp_sm.threshold.dynamic.record import DynamicRecord
-from sdcp_sm.threshold.dynamic.specification_tests import arellano_bond, hansen_j
 from sdcp_sm.threshold.dynamic.summary import dynamic_summary
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.regime_test import HansenResult

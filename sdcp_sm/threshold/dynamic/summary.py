@@ -20,8 +20,8 @@ from sdcp_sm.shared.groups import FEW_CLUSTERS
 from sdcp_sm.threshold.design.transitions import COMMON
 from sdcp_sm.threshold.dynamic.constants import MANY_INSTRUMENTS
 from sdcp_sm.threshold.dynamic.exogeneity import ENDOGENOUS, EXOGENOUS, PREDETERMINED
+from sdcp_sm.threshold.dynamic.inference.specification_tests import arellano_bond, hansen_j
 from sdcp_sm.threshold.dynamic.record import DynamicRecord
-from sdcp_sm.threshold.dynamic.specification_tests import arellano_bond, hansen_j
 
 _KINDS = {ENDOGENOUS: "Endogenous", PREDETERMINED: "Predetermined", EXOGENOUS: "Strictly exogenous"}
 _MOST_NAMES = 8

@@ -1,0 +1,1 @@
+"""The interval of the threshold, and the tests of a dynamic panel."""
