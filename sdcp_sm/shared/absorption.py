@@ -31,6 +31,8 @@ DIRECT_LEVELS = 1500
 _REDUNDANT = 1e-10
 # Conjugate gradients stop at this residual, relative to the variable's length.
 _TOLERANCE = 1e-13
+# With fewer entries than this share, sparse products are the faster.
+_SPARSE = 0.1
 _BATCH_ENTRIES = 1 << 19
 
 
@@ -62,7 +64,7 @@ class CholeskySolver:
     @classmethod
     def of(cls, gram: Any, overlap: Any) -> "CholeskySolver":
         """Factor ``C``, given ``B' B`` and ``B' D``."""
-        if overlap.nnz > 0.1 * np.prod(overlap.shape):
+        if overlap.nnz > _SPARSE * np.prod(overlap.shape):
             overlap = overlap.toarray()
         matrix, size = sparse.csr_matrix(overlap @ overlap.T).toarray(), gram.shape[0]
         np.subtract(gram.toarray(), matrix, out=matrix)
@@ -75,9 +77,15 @@ class CholeskySolver:
         null = np.vstack([-inverse @ factor[:rank, rank:], np.eye(size - rank)])[back]
         return cls(whitener.T, null)
 
+    @cached_property
+    def operator(self) -> Any:
+        """``W``, sparse where the levels fall into many unconnected blocks, as by industry."""
+        few = np.count_nonzero(self.whitener) < _SPARSE * self.whitener.size
+        return sparse.csr_matrix(self.whitener) if few else self.whitener
+
     def solve(self, right: Floats, lengths: Floats) -> Floats:
         """Return ``C^- r`` for each column."""
-        return self.whitener.T @ (self.whitener @ right)
+        return self.operator.T @ (self.operator @ right)
 
 
 @dataclass(frozen=True)

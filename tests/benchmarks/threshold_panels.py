@@ -1,4 +1,4 @@
-"""Panel threshold models: ``python -m tests.benchmarks.threshold_panels speed`` or ``size``.
+"""Panel threshold models: ``python -m tests.benchmarks.threshold_panels speed``, or another table.
 
 Times are CPU seconds, the median of several runs.
 """
@@ -109,7 +109,7 @@ TABLES = {
     "memory": (memory, 1, ["rows", "firms", "industry-years", "peak memory"]),
     "size": (
         size,
-        400,
+        600,
         [
             "firms by years",
             "errors",

@@ -155,7 +155,7 @@ class FixedEffects(Absorption):
             batch = slice(first, first + step)
             right = others[:, batch].toarray() - self.overlap @ swept[:, batch].toarray()
             if isinstance(self.solver, CholeskySolver):
-                parts.append(self.solver.whitener @ right)
+                parts.append(self.solver.operator @ right)
                 continue
             gamma = self.solver.solve(right, lengths[batch])
             parts.append(others.T @ gamma - swept.T @ (self.overlap.T @ gamma))

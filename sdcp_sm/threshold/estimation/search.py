@@ -1,6 +1,7 @@
 """Grid search and coordinate descent for the thresholds of a jump or a kink."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -102,22 +103,35 @@ def _with_crossings(
     return design.at(np.union1d(where.values, np.append(crossings[inside], edge)))
 
 
+def _best_move(
+    design: Design, transition: Transition, j: int, report: Progress
+) -> tuple[float, float]:
+    """Return the best place of threshold `j` while the others stay, and its sum of squares."""
+    where = design.candidates[design.feasible(transition.thresholds, j)]
+    if design.spec.shape == "kink" and design.spec.grid is None:
+        where = _with_crossings(design, transition, j, where)
+    ssr = conditional_ssr(design, transition, j, where, report)
+    if not np.isfinite(ssr).any():
+        raise design.infeasible_error()
+    best = first_minimum(ssr, ssr[np.isfinite(ssr)].max())
+    return float(where.values[best]), float(ssr[best])
+
+
 def _coordinate_descent(
-    design: Design, start: Transition, report: Progress
+    design: Design, start: Transition, moves: dict[Any, tuple[float, float]], report: Progress
 ) -> tuple[float, Transition]:
-    """Move one threshold at a time to its best place, until none gains from moving."""
+    """Move one threshold at a time to its best place, until none gains from moving.
+
+    Descents from several starts soon meet, so they share the `moves` that they have made.
+    """
     transition, count, min_ssr, settled = start, start.thresholds.size, np.inf, 0
     for turn in range(DESCENT_ROUNDS * count):
         j = turn % count
-        where = design.candidates[design.feasible(transition.thresholds, j)]
-        if design.spec.shape == "kink" and design.spec.grid is None:
-            where = _with_crossings(design, transition, j, where)
-        ssr = conditional_ssr(design, transition, j, where, report)
-        if not np.isfinite(ssr).any():
-            raise design.infeasible_error()
-        best = first_minimum(ssr, ssr[np.isfinite(ssr)].max())
-        settled = settled + 1 if ssr[best] > min_ssr * (1 - 1e-12) else 1
-        transition, min_ssr = transition.moved(j, where.values[best]), float(ssr[best])
+        if (others := (j, *np.delete(transition.thresholds, j))) not in moves:
+            moves[others] = _best_move(design, transition, j, report)
+        place, ssr = moves[others]
+        settled = settled + 1 if ssr > min_ssr * (1 - 1e-12) else 1
+        transition, min_ssr = transition.moved(j, place), ssr
         if settled == count:
             break
     return min_ssr, transition
@@ -130,14 +144,18 @@ def best_thresholds(design: Design, report: Progress = silent) -> SearchResult:
         raise design.infeasible_error()
     if spec.n_regimes == 2:
         return SearchResult(
-            _coordinate_descent(design, design.transition(values[[values.size // 2]]), report)[1]
+            _coordinate_descent(design, design.transition(values[[values.size // 2]]), {}, report)[
+                1
+            ]
         )
     if spec.by_regime and spec.equal_orders:
         best, selection, profiles = dynamic_programming.partition(design, report)
         starts = [best]
     else:
         starts, selection, profiles = best_tuples(design, report)
+    moves: dict[Any, tuple[float, float]] = {}
     ends = [
-        _coordinate_descent(design, design.transition(values[start]), report) for start in starts
+        _coordinate_descent(design, design.transition(values[start]), moves, report)
+        for start in starts
     ]
     return SearchResult(min(ends, key=lambda end: end[0])[1], selection, profiles)

@@ -167,10 +167,7 @@ class DriscollKraay(NeweyWest):
 
 
 #: Driscoll-Kraay errors rest on the periods as clustered ones do on the clusters.
-FEW_PERIODS = (
-    "There are only {} periods, so Driscoll-Kraay errors tend to be too small. With `groups` for "
-    "both the entity and the period, two-way clustering may serve."
-)
+FEW_PERIODS = "There are only {} periods, too few for reliable Driscoll-Kraay errors and tests."
 
 OneWay: TypeAlias = Independent | Clustered | NeweyWest
 ErrorCovariance: TypeAlias = OneWay | TwoWayClustered
