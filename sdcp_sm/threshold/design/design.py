@@ -1,7 +1,6 @@
 """The specification and the design matrix of a threshold regression."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -79,7 +78,7 @@ class Specification:
             return self
         if self.shape != "kink":
             raise ValueError('`flat` sets slopes of the state to zero, so it needs shape="kink".')
-        given = list(flat) if isinstance(flat, Iterable) and np.ndim(flat) else [flat]
+        given = list(flat) if np.iterable(flat) and not isinstance(flat, str) else [flat]
         regimes = sorted({integer("flat", each, 0, self.n_regimes - 1) for each in given})
         if len(regimes) == self.n_regimes or (np.diff(regimes) == 1).any():
             raise ValueError(

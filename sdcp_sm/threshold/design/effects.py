@@ -78,8 +78,8 @@ class FixedEffects(Absorption):
 
     def _cluster_factors(self, clusters: GroupIndex) -> Iterator[tuple[Ints, Floats]]:
         """Yield each cluster's rows, and ``U`` such that its block ``H_g`` is ``U U'``."""
-        rows, widths = clusters.counts, self.rank - self.groups.size
-        widths += np.minimum(rows, self.groups.size)
+        rows = clusters.counts
+        widths = self.rank - self.groups.size + np.minimum(rows, self.groups.size)
         work = 20.0 * (rows * widths * np.minimum(rows, widths).astype(float)).sum()
         if not isinstance(self.solver, CholeskySolver) or work > MAX_WORK:
             raise ValueError('`absorb` has too many effects for "cluster-crv3". Use "cluster".')
@@ -175,7 +175,7 @@ def _table(codes: Ints, cells: Ints, values: Floats, size: int) -> Floats:
     """Sum values by their code, down, and by their sorted cell, across."""
     count = cells[-1] + 1
     places = (codes.astype(np.intp) * count + cells).ravel()
-    return np.bincount(places, values.ravel(), size * count).reshape(size, count)
+    return np.asarray(np.bincount(places, values.ravel(), size * count), float).reshape(size, count)
 
 
 def _by_cell(values: Floats, ends: Ints) -> Any:

@@ -61,7 +61,7 @@ class LogisticSSR:
             squares=products_between(x, x, ends),
             crosses=products_between(x, np.vstack([base.basis, residuals]), ends),
             effects=design.effects and design.effects.cell_sums(x, ends),
-            further_effects=design.effects and design.effects.cell_factor(x, ends),
+            further_effects=design.effects.cell_factor(x, ends) if design.effects else None,
             base_ssr=float(residuals @ residuals),
             upper=upper,
         )
