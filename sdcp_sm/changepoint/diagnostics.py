@@ -11,6 +11,7 @@ from scipy.signal import detrend
 from sdcp_sm.changepoint.fitting import fit_record
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.data.columns.numeric import read_numbers
+from sdcp_sm.jump_test.bandwidth.state_scale import BoxCoxUnits
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR
 from sdcp_sm.jump_test.multiscale.plain_jumps import state_means
 from sdcp_sm.numerics.arrays import Floats, silent, tall_r_factor
@@ -99,6 +100,17 @@ def spells(record: ChangePointRecord) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
+def _adjusted(record: ChangePointRecord) -> bool:
+    """Tell whether a fit rests on plain jumps, a found season or a transformed state."""
+    fits, found = (record.piecewise, record.mean_fit), record.settings.season is None
+    return any(
+        fit.data.breaks.size
+        or (fit.adjustment.seasons and found)
+        or isinstance(fit.data.state_units, BoxCoxUnits)
+        for fit in fits
+    )
+
+
 def sensitivity(record: ChangePointRecord, bandwidths: Any) -> pd.DataFrame:
     """Refit at each bandwidth, with the same draws. The fit's own bandwidth keeps its result."""
     if bandwidths is None:
@@ -108,15 +120,19 @@ def sensitivity(record: ChangePointRecord, bandwidths: Any) -> pd.DataFrame:
     values = read_numbers(bandwidths, "bandwidths")
     if not (values.size and (values > 0).all()):
         raise ValueError("`bandwidths` must hold positive numbers.")
-    rows = []
+    rows, adjusted = [], _adjusted(record)
     with progress_bar() as report:
         for done, bandwidth in enumerate(values.tolist()):
             report("bandwidths", done / values.size)
-            settings, fit = replace(record.settings, bandwidth=bandwidth), record
+            settings = (
+                record.settings if adjusted else replace(record.settings, bandwidth=bandwidth)
+            )
+            fit = record
             try:
                 if bandwidth != record.bandwidth:
                     rng = np.random.default_rng(record.seed)
-                    fit = fit_record(record.problem, settings, rng, silent)
+                    stretch = bandwidth / record.bandwidth if adjusted else 1.0
+                    fit = fit_record(record.problem, settings, rng, silent, stretch)
             except ValueError as error:
                 rows.append([np.nan, np.nan, np.nan, (), str(error)])
             else:

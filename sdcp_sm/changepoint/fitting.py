@@ -24,9 +24,13 @@ from sdcp_sm.shared.units import Units
 
 
 def fit_record(
-    problem: ChangePointProblem, settings: Settings, rng: np.random.Generator, report: Progress
+    problem: ChangePointProblem,
+    settings: Settings,
+    rng: np.random.Generator,
+    report: Progress,
+    stretch: float = 1.0,
 ) -> ChangePointRecord:
-    """Run the test on a problem."""
+    """Run the test on a problem. The default bandwidth is multiplied by `stretch`."""
     if settings.literal and problem.sample.weights is not None:
         raise ValueError(
             'The limit formula of variance="nadaraya-watson" has no place for `weights`. Leave '
@@ -34,7 +38,7 @@ def fit_record(
         )
     data, controls = problem.prepared(report)
     interval, ends = _interval(settings, data)
-    plan = _plan(settings, data, ends)
+    plan = replace(_plan(settings, data, ends), stretch=stretch)
     with np.errstate(under="ignore"):
         outcome = pipeline.run(data, controls, plan, METHODS[settings.method].search, rng, report)
     data, linear = outcome.data, data.state_units
@@ -123,7 +127,7 @@ def _curves(
         data=outcome.tested,
         choice=outcome.choice,
         points=points,
-        breaks=np.union1d(outcome.found.points, outcome.outside),
+        breaks=outcome.breaks,
         bandwidth=outcome.bandwidth,
         controls=outcome.coefficients,
         slopes=slopes,

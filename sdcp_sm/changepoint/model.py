@@ -212,7 +212,7 @@ class ChangePointModel:
         cov_type: str | None = None,
         target: str = "mean",
         curvature: float | None = None,
-        season: int | bool | None = None,
+        season: float | None = None,
     ) -> ChangePointResults:
         """Test for a jump and, if there is one, find the change points.
 
@@ -258,7 +258,7 @@ class ChangePointModel:
         curvature : float, optional
             A bound on the size of the mean's second derivative, in the data's units. The test then
             allows for the worst bias of any such mean, and takes its bandwidth from the bound.
-        season : int or False, optional
+        season : float or False, optional
             The period of a season to remove, in steps of an evenly spaced state: 12 for months.
             By default one is sought, unless `bandwidth` is a number or ``"cv"``.
 

@@ -317,6 +317,9 @@ class ChangePointResults(ChangePointPlots):
     def bandwidth_sensitivity(self, bandwidths: Any = None) -> pd.DataFrame:
         """Repeat the test at other bandwidths.
 
+        A fit with plain jumps, a season or a transformed state keeps those, and only the kernel
+        scan's bandwidth changes.
+
         Parameters
         ----------
         bandwidths : array_like, optional
@@ -400,7 +403,8 @@ class ChangePointResults(ChangePointPlots):
         >>> res.compare_shapes()["bic"].idxmin()
         'kink'
         """
-        return comparison.shapes_table(self._record, comparison.fit_shapes(self._record, trim))
+        table = comparison.shapes_table(comparison.fit_shapes(self._record, trim))
+        return comparison.with_dated_thresholds(self._record, table)
 
     def to_threshold_ar(self, order: int | None = None) -> ThresholdARResults:
         """Fit a threshold autoregression that switches at the change points.

@@ -81,7 +81,7 @@ class Settings:
     cov_type: str | None
     target: str
     curvature: float | None
-    season: int | None
+    season: float | None
     origins: dict[str, str]
 
     @property
@@ -177,13 +177,13 @@ def _curvature(given: Mapping[str, Any]) -> float | None:
     return float(bound)
 
 
-def _season(season: object) -> int | None:
+def _season(season: object) -> float | None:
     """Read `season`: None to detect one, 0 for none, and otherwise the period."""
     if season is None:
         return None
     if season is False or (not isinstance(season, bool) and season == 0):
         return 0
-    return integer("season", season, 2, MAX_PERIOD)
+    return number("season", season, 2 - 1e-9, MAX_PERIOD)
 
 
 def read_settings(given: Mapping[str, Any]) -> Settings:

@@ -15,6 +15,7 @@ from sdcp_sm.jump_test.inference.jumps import JumpEstimates
 from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.multiscale.adjustment import Adjustment, adjust
+from sdcp_sm.jump_test.multiscale.plain_jumps import with_breaks
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.plan import Plan
 from sdcp_sm.jump_test.scan.scanner import ScanEstimates, Scanner, common_scale
@@ -28,8 +29,9 @@ class Outcome:
 
     `data` is the sample after the `adjustment`, on the scale of the state that was chosen.
     `tested` is the sample that was scanned, and `choice` the model of its errors. `mean` is that
-    model for the response itself. `outside` holds the pilot's steps beyond the interval, and
-    `clear_outside` those of them that would pass the test.
+    model for the response itself. `breaks` are where the fitted curve jumps: the change points,
+    steps beyond the interval, and plain jumps past `max_change_points`. `clear_outside` holds the
+    steps beyond the interval that would pass the test.
     """
 
     data: StandardisedSample
@@ -42,7 +44,7 @@ class Outcome:
     law: Widened
     pvalue: float
     found: JumpEstimates
-    outside: Floats
+    breaks: Floats
     clear_outside: Floats
     bandwidth: float
     variance_bandwidth: float | None
@@ -54,10 +56,12 @@ def _bandwidth(plan: Plan, choice: SelectedErrorModel, progress: Progress) -> fl
     if not isinstance(plan.bandwidth, str):
         return plan.bandwidth
     if plan.curvature is not None:
-        return honest_bandwidth(points, plan.interval, plan.estimator, plan.curvature)
+        return (
+            honest_bandwidth(points, plan.interval, plan.estimator, plan.curvature) * plan.stretch
+        )
     if plan.bandwidth == "cv":
         return cross_validated(points, plan.interval, plan.ranges, progress)
-    return plan.target.widening * choice.pilot.bandwidth
+    return plan.stretch * plan.target.widening * choice.pilot.bandwidth
 
 
 def _small_sample_factor(scanner: Scanner, grid: Floats, adjusted: Adjustment) -> float:
@@ -65,7 +69,8 @@ def _small_sample_factor(scanner: Scanner, grid: Floats, adjusted: Adjustment) -
 
     The seasons take their share of the degrees of freedom. The pilot's bandwidth and steps take
     about three rows from a side of the median window, ``m`` rows, hence ``1 + 3 / (2 m)``. Unequal
-    weights lower ``m`` by Kish's design effect.
+    weights lower ``m`` by Kish's design effect. Draws that are studentised with ``nu`` degrees of
+    freedom have been widened by about ``3 / nu`` of that already.
     """
     plan, x, weights = scanner.plan, scanner.errors.points.state, scanner.data.weights
     fitted = sum(season.dof for season in adjusted.seasons) / scanner.data.state.size
@@ -74,7 +79,8 @@ def _small_sample_factor(scanner: Scanner, grid: Floats, adjusted: Adjustment) -
         return factor
     sides = np.diff(windows(x, grid, scanner.bandwidth), axis=0).min(axis=0)
     kish = 1.0 if weights is None else float(np.mean(weights**2))
-    return factor * (1 + 1.5 / max(float(np.median(sides)) / kish, MIN_SIDE))
+    rows = max(float(np.median(sides)) / kish, MIN_SIDE)
+    return factor * (1 + max(1.5 / rows - 3 / scanner.errors.model_dof, 0.0))
 
 
 def _rescaled(data: StandardisedSample, plan: Plan) -> tuple[StandardisedSample, Plan]:
@@ -87,8 +93,10 @@ def _rescaled(data: StandardisedSample, plan: Plan) -> tuple[StandardisedSample,
     return data, replace(plan, interval=(low, high), grid=grid)
 
 
-def _breaks_on_grid(data: StandardisedSample, grid: Floats) -> StandardisedSample:
+def _breaks_on_grid(data: StandardisedSample, plan: Plan) -> StandardisedSample:
     """Move each plain jump to a point of the user's grid that lies in the same gap."""
+    if not isinstance(grid := plan.grid, np.ndarray):
+        return data
     splits, gaps = (np.searchsorted(data.state, points) for points in (data.breaks, grid))
     at = np.searchsorted(gaps, splits).clip(max=grid.size - 1)
     return replace(data, breaks=np.where(gaps[at] == splits, grid[at], data.breaks)).sharing_splits(
@@ -128,16 +136,16 @@ def run(
     data = adjusted.data
     if plan.multiscale and plan.curvature is None:
         data, plan = _rescaled(data, plan)
-    if isinstance(plan.grid, np.ndarray):
-        data = _breaks_on_grid(data, plan.grid)
+    data, plain = _breaks_on_grid(data, plan), adjusted.jumps
     choice = mean = choose_errors(data, plan.interval, plan.cov_type)
     coefficients = controls.coefficients(mean.errors, mean.mean_residuals) if controls else None
     tested = plan.target.tested(data, mean.mean_residuals)
     if tested is not data:
+        plain = tuple(plan.target.plain_jumps(tested)) if plan.multiscale else ()
+        tested = _breaks_on_grid(with_breaks(tested, plain), plan)
         choice = choose_errors(tested, plan.interval, plan.cov_type)
     bandwidth = _bandwidth(plan, choice, progress)
     grid = _grid(tested, plan, bandwidth)
-    plain = adjusted.jumps if tested is data else ()
     scanner = Scanner(
         data=tested,
         errors=choice.errors,
@@ -162,6 +170,8 @@ def run(
             f"`reps` to at least {1 / plan.alpha:,.0f}."
         )
     p = pvalue(law, scan.sup)
+    found = search.find(scan, law) if p <= plan.alpha else JumpEstimates()
+    unlisted = tested.breaks if found.jumps.size == plan.max_change_points else NO_BREAKS
     return Outcome(
         data=data,
         adjustment=adjusted,
@@ -172,8 +182,8 @@ def run(
         scan=scan,
         law=law,
         pvalue=p,
-        found=search.find(scan, law) if p <= plan.alpha else JumpEstimates(),
-        outside=search.outside,
+        found=found,
+        breaks=np.unique(np.concatenate([found.points, search.outside, unlisted])),
         clear_outside=search.outside[search.outside_ratios > critical],
         bandwidth=bandwidth,
         variance_bandwidth=search.scanner.used_variance_bandwidth,

@@ -10,6 +10,7 @@ from sdcp_sm.jump_test.covariance.correlation_tests import standardised
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.estimator.weights import JumpWeights
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR
+from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump, find_plain_jumps
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
 from sdcp_sm.shared.units import Units
@@ -33,6 +34,10 @@ class Mean:
     ) -> StandardisedSample:
         """Return the sample to be tested, given the `residuals` of the mean's fit."""
         return data
+
+    def plain_jumps(self, tested: StandardisedSample) -> list[PlainJump]:
+        """Return the plain jumps of a tested sample, in the units in which jumps are reported."""
+        return find_plain_jumps(tested, tested.clusterings)
 
     def scale(self, weights: JumpWeights, response: Floats) -> Floats | float:
         """Return what turns the difference of the two limits into the reported jump."""
@@ -68,6 +73,12 @@ class Volatility(Mean):
         to_sd = float(np.sqrt(np.mean(shape**2)) / shape.mean())
         units = Units(0.0, data.response_units.scale * typical * to_sd)
         return replace(data, response=size / typical, response_units=units, breaks=NO_BREAKS)
+
+    def plain_jumps(self, tested: StandardisedSample) -> list[PlainJump]:
+        """Seek them in the log of the absolute residuals, whose jump is the log ratio itself."""
+        sizes = tested.response
+        least = np.quantile(sizes[sizes > NOISE_FLOOR], 0.01)
+        return super().plain_jumps(replace(tested, response=np.log(np.maximum(sizes, least))))
 
     def _limits(self, weights: JumpWeights, response: Floats) -> tuple[Floats, Floats]:
         """Return the lower and the higher of the two one-sided limits."""

@@ -7,6 +7,8 @@ from pytest import approx
 
 from sdcp_sm import ChangePointModel, fit_many, search_states
 from sdcp_sm.exceptions import held_warnings
+from sdcp_sm.jump_test.multiscale.plain_jumps import find_plain_jumps
+from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.simulation import paper_process
 
 rng = np.random.default_rng
@@ -135,7 +137,7 @@ def test_a_week_within_a_year():
     assert sorted(s.period for s in fit(y)._record.mean_fit.adjustment.seasons) == [7, 365]
 
 
-@pytest.mark.parametrize("season", [1, -3, 2.5, "12", True, 200])
+@pytest.mark.parametrize("season", [1, -3, "12", True, 200])
 def test_a_bad_season_is_refused(season):
     with pytest.raises((TypeError, ValueError), match="season"):
         fit(monthly()[0], season=season)
@@ -181,3 +183,85 @@ def test_shapes_are_fitted_to_the_volatility_if_that_was_tested():
     shapes = fit(5 * x + e * (1 + 2 * (x > 0.3)), x, target="volatility").compare_shapes()
     assert shapes.loc["jump", "threshold"] == approx(0.3, abs=0.05)
     assert shapes.loc["jump", "bic"] < shapes.loc["linear", "bic"] - 30
+
+
+def test_a_year_of_weeks_is_a_season_and_no_jump():
+    t = np.arange(780)
+    y = 30 * np.exp(-(((t % 52.18 - 26) / 3) ** 2) / 2) + rng(0).standard_normal(780)
+    res = fit(y)
+    (season,) = res._record.mean_fit.adjustment.seasons
+    assert season.period == approx(52.18, abs=0.02)
+    assert not res.change_points.size
+
+
+def test_yearly_raises_are_jumps_and_no_season():
+    t = np.arange(240)
+    assert fit(20 * (t // 12) + rng(0).standard_normal(240), trim=0).change_points.size == 19
+
+
+def test_a_season_in_an_unbalanced_panel():
+    t = np.repeat(np.arange(140), rng(0).poisson(8, 140) + 1)
+    y = 8 * rng(1).standard_normal(7)[t % 7] + 6 * (t >= 80) + rng(2).standard_normal(t.size)
+    assert fit(y, t).change_points == approx([79.5])
+
+
+def test_a_narrow_bump_and_a_growing_price_seldom_jump():
+    rejected = 0
+    for seed in range(10):
+        x, e = rng(seed).uniform(size=400), rng(seed).standard_normal(400)
+        rejected += fit(10 * np.exp(-(((x - 0.5) / 0.03) ** 2) / 2) + 0.3 * e, x).pvalue <= 0.05
+        rejected += fit(np.exp(np.cumsum(0.01 + 0.04 * e[:300]))).pvalue <= 0.05
+    assert rejected <= 3
+
+
+def test_dense_jumps_in_a_long_series():
+    splits = np.cumsum(rng(0).integers(30, 50, 1000))
+    t = np.arange(splits[-1])
+    y = 20 * (np.searchsorted(splits, t, "right") % 2) + rng(1).standard_normal(t.size)
+    data = SortedSample(state=1.0 * t, response=y)
+    assert [jump.split for jump in find_plain_jumps(data)] == splits[:-1].tolist()
+
+
+def test_close_jumps_in_a_short_series():
+    t = np.arange(40)
+    res = fit(100 * (t // 8 % 2) + rng(0).standard_normal(40))
+    assert res.change_points == approx([7.5, 15.5, 23.5, 31.5])
+
+
+SHIFTS = 100 * (np.arange(150) // 30 % 2) + rng(0).standard_normal(150)
+
+
+def test_jumps_at_the_edges_of_clusters():
+    assert fit(SHIFTS, groups=np.arange(150) // 10).change_points == approx(
+        [29.5, 59.5, 89.5, 119.5]
+    )
+
+
+def test_a_grid_hides_no_plain_jump():
+    assert fit(SHIFTS, grid=np.arange(22, 140, 5.0)).change_points == approx(
+        [29.5, 59.5, 89.5, 119.5]
+    )
+    assert "a clear jump off the grid, near 29.5" in repr(fit(SHIFTS, grid=[45.0]))
+
+
+def test_the_curve_jumps_at_plain_jumps_that_are_not_listed():
+    res = fit(SHIFTS, max_change_points=1)
+    assert res.change_points.size == 1
+    assert res.resid.std() == approx(1, abs=0.15)
+
+
+def test_other_bandwidths_keep_the_plain_jumps():
+    assert (fit(walk()).bandwidth_sensitivity()["pvalue"].dropna() < 0.05).all()
+
+
+def test_a_lag_does_not_take_a_cliff_up():
+    t = np.arange(150)
+    model = ChangePointModel(30 * (t > 80) + rng(3).standard_normal(150), state=t, lags=1)
+    assert model.fit(rng=0).change_points == approx([80.5])
+
+
+def test_repeated_shifts_of_volatility():
+    t = np.arange(600)
+    res = fit(rng(0).standard_normal(600) * 30.0 ** (t // 60 % 2), target="volatility", trim=0.05)
+    assert res.change_points == approx(np.arange(1, 10) * 60 - 0.5, abs=4)
+    assert res.params.abs().median() == approx(np.log(30), abs=0.7)

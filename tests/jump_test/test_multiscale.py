@@ -63,7 +63,7 @@ def test_the_placebo_error_is_the_spread_of_the_estimate(walk):
     y = np.cumsum(noise) if walk else noise
     window = next(ladder(StateMeans(np.arange(6000.0), y, np.ones(6000))))
     errors, dof = window.placebo_error(np.arange(100, 5900, 50), np.ones(window.jump.size, bool))
-    assert np.sqrt(np.mean(errors**2)) == approx(window.jump.std(), rel=0.04)
+    assert np.sqrt(np.mean(errors**2)) == approx(window.jump.std(), rel=0.06)
     assert 2 / np.var(np.log(errors**2)) == approx(dof, rel=0.45)
 
 

@@ -66,11 +66,20 @@ def _unconfirmed(record: ChangePointRecord) -> int:
     )
 
 
+def _on_grid(record: ChangePointRecord) -> bool:
+    return isinstance(record.settings.grid, np.ndarray)
+
+
 def verdict(record: ChangePointRecord) -> str:
     """Say in one line what was found."""
     points, p = state_figures(record, record.change_points), probability(record.pvalue)
     kind = "volatility change point" if record.is_volatility else "change point"
     where = f"{', '.join(points[:6])}{', ...' * (len(points) > 6)}"
+    inside, outside = (
+        ("on the grid", "off the grid")
+        if _on_grid(record)
+        else ("in the interval", "outside the interval")
+    )
     if _unconfirmed(record) >= _MANY:
         found = f"{len(points)} {kind}s, which may be a rough curve, at {where}"
     elif len(points) >= _MANY:
@@ -78,19 +87,18 @@ def verdict(record: ChangePointRecord) -> str:
     elif points:
         found = f"{kind}{'s' * (len(points) > 1)} at {where}"
     else:
-        found = f"no {kind}{' in the interval' * bool(record.outside.size)}"
+        found = f"no {kind}{f' {inside}' * bool(record.outside.size)}"
     text = f"{found} (p {p if '<' in p else '= ' + p})"
     if record.outside.size:
         places = ", ".join(state_figures(record, record.outside))
-        text += f", {'and' if points else 'but'} a clear jump outside the interval, near {places}"
+        text += f", {'and' if points else 'but'} a clear jump {outside}, near {places}"
     return text
 
 
 def finding(record: ChangePointRecord) -> str:
     """State the finding or, without one, how large a jump could have been found."""
-    text = f"Found: {verdict(record)}. " + "Widen `interval` to test that. " * bool(
-        record.outside.size
-    )
+    remedy = "Add that to `grid`. " if _on_grid(record) else "Widen `interval` to test that. "
+    text = f"Found: {verdict(record)}. " + remedy * bool(record.outside.size)
     if record.change_points.size:
         return text + (
             "The jumps' p-values and intervals allow for the search. No test tells a jump from a "
@@ -182,8 +190,8 @@ def _adjustments(record: ChangePointRecord) -> Iterator[str]:
     for season in record.mean_fit.adjustment.seasons:
         found = record.settings.season is None
         yield (
-            f"A season of period {season.period}{' was found, and' * found} was removed before the "
-            "test. Fitted values and predictions hold it, and plot_fit() leaves it out."
+            f"A season of period {season.period:.5g}{' was found, and' * found} was removed "
+            "before the test. Fitted values and predictions hold it, and plot_fit() leaves it out."
             + " Pass `season` for another period, or season=False for none."
             * found
         )
@@ -197,6 +205,8 @@ def _adjustments(record: ChangePointRecord) -> Iterator[str]:
             f"The state x is skewed, so the windows are of equal width in {scale}, and grow "
             "towards its long tail. A numeric `bandwidth` gives equal windows in the state itself."
         )
+    if record.found.statistics.max(initial=0) > 1.05 * record.statistic:
+        yield "Each jump is estimated given the others, so its z may exceed the scan's largest."
     if record.found.length.any():
         yield (
             "A window of so many states is a short one. Its standard error is the spread of the "

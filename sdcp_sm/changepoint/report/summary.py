@@ -52,7 +52,7 @@ def _header(record: ChangePointRecord) -> Table:
     if sample.weights is not None:
         left["Weights"] = str(sample.weights_name)
     if seasons := record.mean_fit.adjustment.seasons:
-        left["Season"] = "period " + ", ".join(str(season.period) for season in seasons)
+        left["Season"] = "period " + ", ".join(f"{season.period:.5g}" for season in seasons)
     if scale := notes.state_scale(record):
         right["State's scale"] = scale
     if record.variance_bandwidth:

@@ -13,7 +13,7 @@ from sdcp_sm.jump_test.bandwidth.pilot_refit import fit_pilot
 from sdcp_sm.jump_test.controls.step_controls import find_step
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.minimums import MIN_SIDE, variance_span
-from sdcp_sm.jump_test.multiscale.plain_jumps import find_plain_jumps
+from sdcp_sm.jump_test.multiscale.plain_jumps import find_plain_jumps, with_breaks
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Progress, column_blocks, tall_r_factor
 from sdcp_sm.numerics.smoothing import loo_residuals
@@ -117,17 +117,17 @@ def _steps(data: StandardisedSample, rows: Floats, bandwidth: float) -> Floats:
     """Return the steps that a first pass shows, in the response or in the controls' effect."""
     stride = data.state.size // _FIRST_PASS_ROWS + 1
     weights = None if data.weights is None else data.weights[::stride]
+    # Without these, a lag of the response would take a cliff up, and leave a spike in its place.
+    plain = with_breaks(data, find_plain_jumps(data)).breaks
     smoothed_out = loo_residuals(
-        data.state[::stride], rows[:, ::stride], bandwidth, weights=weights
+        data.state[::stride], rows[:, ::stride], bandwidth, plain, weights=weights
     )
     smoothed_out *= 1.0 if weights is None else np.sqrt(weights)
     params = np.linalg.lstsq(smoothed_out[:-1].T, smoothed_out[-1], rcond=1e-10)[0]
-    effect, steps = params @ rows[:-1], [NO_BREAKS]
+    effect, steps = params @ rows[:-1], [plain]
     for response in (data.response - effect, effect):
         sample = replace(data, response=response).sharing_splits(data)
-        splits = np.array([jump.split for jump in find_plain_jumps(sample)], dtype=int)
-        points = ErrorModel(sample).points
-        points = replace(points, breaks=data.midpoints(splits)).sharing_splits(data)
+        points = ErrorModel(with_breaks(sample, find_plain_jumps(sample))).points
         pilot = fit_pilot(points, (data.state[0], data.state[-1]))
         placed = locate_all(pilot, pilot.steps, bandwidth, fixed=points.breaks)
         steps += [points.breaks, points_of(placed)]

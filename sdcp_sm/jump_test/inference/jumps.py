@@ -142,6 +142,8 @@ def estimate_jumps(
         window=estimates.window,
         length=estimates.length,
         deflator=estimates.deflator,
-        interval_factor=scanner.plan.target.interval_factor(weights, errors, residuals),
+        interval_factor=np.where(
+            estimates.length, 1.0, scanner.plan.target.interval_factor(weights, errors, residuals)
+        ),
         correlation=correlation,
     )

@@ -134,14 +134,18 @@ class SplitAndRescan(Search):
         inside = (ranges[:, 1] >= low) & (ranges[:, 0] <= high)
         self._start = [step for step, within in zip(steps, inside, strict=True) if within]
         if isinstance(scanner.plan.grid, np.ndarray):
+            # A plain jump close to a grid point is that point's to show. Any other is set aside.
+            distance = np.abs(plain[:, None] - grid).min(axis=1)
+            beyond = distance > scanner.bandwidth / 4
+            self.outside, self.outside_ratios = plain[beyond], np.abs(short.statistic[beyond])
             self.residuals = self._residuals(np.union1d(points, plain))
-            scan, context = scanner.scan(grid, plain, self.residuals)
+            scan, context = scanner.scan(grid, plain[beyond | (distance == 0)], self.residuals)
         else:
             beyond = (plain < low) | (plain > high)
             outside = np.append(points[~inside], plain[beyond])
             ratios = np.append(
                 ratios[~inside] / scanner.deflator,
-                np.abs(short.statistic[beyond[: short.grid.size]]),
+                np.abs(short.statistic[beyond]),
             )
             self.outside, self.outside_ratios = np.sort(outside), ratios[np.argsort(outside)]
             grid = np.unique(np.concatenate([grid, points[inside].clip(low, high), plain[~beyond]]))
@@ -173,8 +177,8 @@ class SplitAndRescan(Search):
         """Return the plain jumps in the interval, each placed within its own window."""
         x, plain, (low, high) = self.scanner.data.state, self.scanner.data.breaks, self.interval
         located = []
-        for at, jump in zip(plain.tolist(), self.plain, strict=False):
-            if low <= at <= high:
+        for at, jump in zip(plain.tolist(), self.plain, strict=True):
+            if low <= at <= high and at not in self.outside:
                 reach = max(at - x[jump.rows][0], x[jump.rows][-1] - at)
                 place = locate(self.pilot, at, reach, plain[plain != at], self.interval)
                 located.append(replace(place, point=at))

@@ -4,7 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump, find_plain_jumps, state_means
+from sdcp_sm.jump_test.multiscale.plain_jumps import (
+    PlainJump,
+    find_plain_jumps,
+    state_means,
+    with_breaks,
+)
 from sdcp_sm.jump_test.multiscale.season import Lattice, Season, find_season
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import Floats
@@ -27,11 +32,12 @@ class Adjustment:
 
 
 def _lattice(data: StandardisedSample) -> Lattice | None:
-    """Return the lattice of the states, if most of them have the same number of rows."""
+    """Return the lattice of the states, if they have like numbers of rows, as in a panel."""
     if data.splits.size + 1 == data.state.size:
         return Lattice.of(data.state)
     counts = np.diff(data.splits, prepend=0, append=data.state.size)
-    if np.bincount(counts).max() < counts.size / 2:
+    few, many = np.quantile(counts, [0.1, 0.9])
+    if many > 3 * few:
         return None
     return Lattice.of(data.state[np.append(0, data.splits)])
 
@@ -40,15 +46,25 @@ def _season(
     data: StandardisedSample,
     lattice: Lattice,
     jumps: list[PlainJump],
-    period: int | None,
+    period: float | None,
     earlier: list[Season],
 ) -> Season | None:
-    """Fit a season beside the jumps or, if it explains them with fewer coefficients, for them."""
+    """Fit a season beside the jumps or, if they are part of it, for them.
+
+    They are if it has fewer coefficients than they do, or is a multiple of an `earlier` season, as
+    weekends are of days. Jumps that make up the series' trend are a staircase, and no season.
+    """
     means = state_means(data)
     shifts = np.searchsorted(data.splits, [jump.split for jump in jumps]).astype(int) + 1
-    if shifts.size > 2:
+    rise, climb = means.response[-1] - means.response[0], sum(jump.jump for jump in jumps)
+    staircase = abs(rise - climb) < abs(climb) / 2 and 2 * abs(climb) > sum(
+        abs(j.jump) for j in jumps
+    )
+    if shifts.size > 2 and not staircase:
         season = find_season(lattice, means, shifts[:0], period, earlier)
-        if season is not None and season.period <= shifts.size:
+        if season is not None and (
+            season.period <= shifts.size or any(season.period % old.period == 0 for old in earlier)
+        ):
             return season
     return find_season(lattice, means, shifts, period, earlier)
 
@@ -57,7 +73,7 @@ def _less(data: StandardisedSample, season: Season) -> StandardisedSample:
     return replace(data, response=data.response - season.at(data.state)).sharing_splits(data)
 
 
-def adjust(data: StandardisedSample, period: int | None, multiscale: bool) -> Adjustment:
+def adjust(data: StandardisedSample, period: float | None, multiscale: bool) -> Adjustment:
     """Remove the season of this `period`: none for 0, and for None any that the data show.
 
     Unless `multiscale`, only a given season is removed, and no plain jump is reported.
@@ -85,6 +101,4 @@ def adjust(data: StandardisedSample, period: int | None, multiscale: bool) -> Ad
         seasons.append(season)
     if not multiscale:
         return Adjustment(data, tuple(seasons))
-    breaks = data.midpoints(np.array([jump.split for jump in jumps], dtype=int))
-    data = replace(data, breaks=breaks).sharing_splits(data)
-    return Adjustment(data, tuple(seasons), tuple(jumps))
+    return Adjustment(with_breaks(data, jumps), tuple(seasons), tuple(jumps))

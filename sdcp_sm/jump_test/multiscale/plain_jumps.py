@@ -9,6 +9,7 @@ and three other views of it agree: a narrower window, least squares, and medians
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from scipy import special
@@ -19,6 +20,7 @@ from sdcp_sm.jump_test.covariance.skedastic import group_means, working_variance
 from sdcp_sm.jump_test.multiscale.kinks import kink_split
 from sdcp_sm.jump_test.multiscale.short_windows import (
     NARROWEST,
+    NORMAL_MAD,
     WIDEST,
     ShortWindow,
     StateMeans,
@@ -26,11 +28,16 @@ from sdcp_sm.jump_test.multiscale.short_windows import (
 )
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
+from sdcp_sm.numerics.moving_lines import MovingLines
 from sdcp_sm.numerics.splits import two_phase_profile
+from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 
 # With more distinct states than this, only stretches about the largest changes are scanned.
-_SCREENED, _STRETCH, _MOST_STRETCHES = 1 << 13, 8 * WIDEST, 256
+_SCREENED, _STRETCH, _MOST_STRETCHES = 1 << 15, 8 * WIDEST, 256
+_Sample = TypeVar("_Sample", bound=SortedSample)
+#: The chance that one ratio exceeds about a whole kernel scan's 5 % critical value, on one side.
+USUAL_TAIL = 0.0005
 _PAIRS = np.triu_indices(2 * NARROWEST + 1, 1)
 
 
@@ -79,11 +86,12 @@ def _stretches(means: StateMeans) -> Ints:
     blocks = y[: size // NARROWEST * NARROWEST].reshape(-1, NARROWEST) @ np.ones(NARROWEST)
     changes = blocks[2:] - blocks[:-2]
     cells = np.resize(changes, (-(-changes.size * NARROWEST // _STRETCH), _STRETCH // NARROWEST))
-    cells = np.abs(cells - cells.mean(axis=1, keepdims=True))
-    ratios = cells.max(axis=1) / (cells.mean(axis=1) + 1e-300)
+    middle = cells.shape[1] // 2
+    cells = np.abs(cells - np.partition(cells, middle, axis=1)[:, middle, None])
+    ratios = cells.max(axis=1) / (np.partition(cells, middle, axis=1)[:, middle] + 1e-300)
     best = np.argsort(-ratios, kind="stable")[:_MOST_STRETCHES]
-    # The mean of |N(0, 1)| is 0.8, and a plain jump is over four standard deviations.
-    best = best[ratios[best] > 4 / 0.8]
+    # A plain jump is over four standard deviations.
+    best = best[ratios[best] > 4 / NORMAL_MAD]
     centres = best * _STRETCH + (cells[best].argmax(axis=1) + 1) * NARROWEST
     return np.unique((centres[:, None] + np.arange(-_STRETCH, _STRETCH)).clip(0, size - 1))
 
@@ -125,18 +133,50 @@ class _Search:
         self.starts = np.concatenate([[0], data.splits, [data.state.size]])
         #: The splits that no window may cross: the stretches' ends, and the jumps found so far.
         self.known: Ints = np.flatnonzero(np.diff(kept) > 1) + 1
+        #: The local-linear windows that have been scanned.
+        self.lines: list[ShortWindow] = []
 
     def _row_bounds(self, place: int, length: int) -> Ints:
         return self.starts[self.states[place] :][: 2 * length + 1]
 
-    def _has_clusters(self, place: int, length: int) -> bool:
-        """Tell whether the two sides differ by as much as three clusters each, or not at all."""
-        first, middle, last = self._row_bounds(place, length)[::length]
-        shares = np.repeat(
-            [-1 / (middle - first), 1 / (last - middle)], np.diff([first, middle, last])
+    def _passes_between_clusters(self, window: ShortWindow, place: int) -> bool:
+        """Tell whether a jump is more than the step from one cluster's effect to the next.
+
+        With three clusters or more on a side, their effects are part of the window's noise. With
+        fewer, the jump must pass against the differences between neighbouring clusters' means.
+        """
+        bounds = self._row_bounds(place, window.length)[:: window.length]
+        shares = np.repeat([-1, 1] / np.diff(bounds), np.diff(bounds))
+        for groups in self.groups:
+            labels = np.unique(groups[bounds[0] : bounds[-1]], return_inverse=True)[1]
+            if (net := np.sum(np.bincount(labels, shares) ** 2)) >= 2 / 3:
+                index = GroupIndex.of(groups)
+                x, y = index.sums(np.array([self.data.state, self.data.response])) / index.counts
+                sd = np.median(np.abs(np.diff(y[np.argsort(x)]))) / (NORMAL_MAD * 2**0.5)
+                # A median of absolute values has a third of the efficiency of a mean square.
+                critical = -special.stdtrit(index.size / 3, constants.PLAIN_LEVEL / 2 / index.size)
+                if window.size[place] < critical * sd * net**0.5:
+                    return False
+        return True
+
+    def _placebo_error(self, window: ShortWindow, places: Ints) -> tuple[Floats, float]:
+        """Return the placebo error of the proposals, away from all of them and the known jumps.
+
+        Where jumps are so close that hardly a place is clear of them, the narrowest windows take
+        the proposed steps out of the response instead, at a degree of freedom each.
+        """
+        k, means = window.length, self.means
+        error, dof = window.placebo_error(
+            places, window.clear_of(np.union1d(self.known, places + k))
         )
-        labels = (np.unique(each[first:last], return_inverse=True)[1] for each in self.groups)
-        return all(np.sum(np.bincount(each, shares) ** 2) < 2 / 3 for each in labels)
+        if k > NARROWEST or dof >= constants.PLACEBO_REACH:
+            return error, dof
+        steps = np.cumsum(np.bincount(places + k, window.jump[places], means.state.size))
+        net = MovingLines.of(means.state, means.response - steps, means.weight).doubled().doubled()
+        other = ShortWindow(means.state, net, window.degree)
+        pooled, pooled_dof = other.placebo_error(places, other.clear_of(self.known))
+        pooled_dof *= 1 - min(2 * places.size / max(means.state.size / 2, 1), 1)
+        return (pooled, pooled_dof) if pooled_dof > 2 * dof else (error, dof)
 
     def _proposals(self, window: ShortWindow) -> Ints:
         """Return the local peaks of the ratio to the window's own error, if they are high."""
@@ -147,53 +187,50 @@ class _Search:
         places = np.flatnonzero((ratios > least) & (ratios == maximum_filter1d(ratios, 2 * k - 1)))
         return places[np.diff(places, prepend=-k) >= k]
 
-    def _confirmed(
-        self, window: ShortWindow, line: ShortWindow | None, places: Ints, bse: Floats
-    ) -> Bools:
-        """Tell which jumps look the same from elsewhere. `line` is the last local-linear window.
+    def _confirmed(self, window: ShortWindow, places: Ints) -> Bools:
+        """Tell which jumps look the same from elsewhere.
 
-        A real jump is the same at every scale, while the bias from a bend shrinks with the window
-        (Lepski's principle). An outlier, or a patch of them, does not move the medians.
+        A real jump is the same in every narrower local-linear window, while the bias from a bend or
+        a ramp shrinks with the window (Lepski's principle). An outlier, or a patch of them, does
+        not move the medians.
         """
         k, sign, size = window.length, np.sign(window.jump[places]), window.size[places]
-        agree = np.ones(places.size, dtype=bool)
-        if line is not None:
+        agree, splits = np.ones(places.size, dtype=bool), np.union1d(self.known, places + k)
+        for line in self.lines:
             at = places + k - line.length
-            slack = np.maximum(line.own[at], bse * line.unit[at] / window.unit[places])
-            if not window.degree:
-                clear = line.clear_of(np.union1d(self.known, places + k))
-                slack = np.maximum(line.own[at], line.placebo_error(at, clear)[0])
+            slack = np.maximum(line.own[at], line.placebo_error(at, line.clear_of(splits))[0])
             agree &= sign * line.jump[at] + constants.CLEAR * slack >= size
         if k <= 2 * NARROWEST:
             agree &= sign * _by_medians(self.means, places + k) > size / 2
         for j in np.flatnonzero(agree):
             place = int(places[j])
-            agree[j] = _is_least_squares_split(self.means, place, k) and self._has_clusters(
-                place, k
-            )
+            agree[j] = _is_least_squares_split(
+                self.means, place, k
+            ) and self._passes_between_clusters(window, place)
         return agree
 
-    def at(self, window: ShortWindow, line: ShortWindow | None) -> list[PlainJump]:
-        """Drop the weakest proposals until all the rest pass, each judged without the others."""
+    def at(self, window: ShortWindow) -> list[PlainJump]:
+        """Return the proposals that pass and are confirmed.
+
+        A proposal that a kernel scan would pass may be a smaller jump, and stays out of the others'
+        placebo places. The weakest of the rest are put back until none is left.
+        """
         k, places = window.length, self._proposals(window)
         while places.size:
-            splits = np.union1d(self.known, places + k)
-            placebo, dof = window.placebo_error(places, window.clear_of(splits))
-            bse, critical = (
-                np.maximum(placebo, window.own[places]),
-                -special.stdtrit(dof, self.tail),
-            )
+            placebo, dof = self._placebo_error(window, places)
+            bse = np.maximum(placebo, window.own[places])
             ratios = window.size[places] / bse
-            if (weak := np.flatnonzero(ratios < critical)).size:
+            plain = ratios > -special.stdtrit(dof, self.tail)
+            if (
+                weak := np.flatnonzero(ratios < -special.stdtrit(dof, max(USUAL_TAIL, self.tail)))
+            ).size:
                 places = np.delete(places, weak[np.argsort(ratios[weak])[: (weak.size + 1) // 2]])
-            elif not (sound := self._confirmed(window, line, places, bse)).all():
+            elif not (sound := self._confirmed(window, places)).all():
                 places = places[sound]
             else:
-                self.known = splits
-                return [
-                    self._jump(window, place, error, dof)
-                    for place, error in zip(places.tolist(), bse.tolist(), strict=True)
-                ]
+                self.known = np.union1d(self.known, places[plain] + k)
+                pairs = zip(places[plain].tolist(), bse[plain].tolist(), strict=True)
+                return [self._jump(window, place, error, dof) for place, error in pairs]
         return []
 
     def _jump(self, window: ShortWindow, place: int, bse: float, dof: float) -> PlainJump:
@@ -222,9 +259,15 @@ class _Search:
 
 def find_plain_jumps(data: SortedSample, groups: Sequence[Ints] = ()) -> list[PlainJump]:
     """Return the plain jumps, in order of the state. `groups` has the sorted rows' clusters."""
-    search, line = _Search(data, groups), None
+    search = _Search(data, groups)
     found: list[PlainJump] = []
     for window in ladder(search.means):
-        found += search.at(window, line)
-        line = window if window.degree else line
+        found += search.at(window)
+        search.lines += [window] * window.degree
     return sorted(found, key=lambda jump: jump.split)
+
+
+def with_breaks(data: _Sample, jumps: Sequence[PlainJump]) -> _Sample:
+    """Return the sample with a break at each of its plain jumps."""
+    splits = np.array([jump.split for jump in jumps], dtype=int)
+    return replace(data, breaks=data.midpoints(splits)).sharing_splits(data)

@@ -25,6 +25,8 @@ MAX_PERIOD = 2_000
 _MOST_STEPS, _PADDING, _ORDINATES = 4096, 8, 25
 # With so many cycles, all the harmonics together cost a tenth of the degrees of freedom.
 _ENOUGH_CYCLES = 10
+# A simpler period is preferred if its harmonics have this share of the best one's power.
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -53,25 +55,34 @@ class Lattice:
         return np.round(np.interp(inside, self.state, self.steps) + beyond)
 
 
+def _phase_count(period: float) -> int:
+    """Return the phases at which a pattern is held: each step, or each eighth of one."""
+    return int(period) if period % 1 == 0 else _PADDING * round(period)
+
+
+def _phases(t: Floats | Ints, period: float) -> Ints:
+    count = _phase_count(period)
+    return np.round(t % period * count / period).astype(int) % count
+
+
 @dataclass(frozen=True)
 class Season:
-    """``s_t = pattern[t mod period] (1 + growth (t / T - 1 / 2))``, with `dof` coefficients."""
+    """``s_t = pattern(t / period mod 1) (1 + growth (t / T - 1 / 2))``, with `dof` coefficients.
+
+    The `period` is in steps of the state, and need not be whole: a year has 52.18 weeks.
+    """
 
     lattice: Lattice
+    period: float
     pattern: Floats
     growth: float
     dof: int
-
-    @property
-    def period(self) -> int:
-        """The length of a cycle, in steps of the state."""
-        return self.pattern.size
 
     def at(self, state: Floats) -> Floats:
         """Evaluate the season."""
         t = self.lattice.position(state)
         share = (t / self.lattice.steps[-1]).clip(0, 1) - 0.5
-        return self.pattern[(t % self.period).astype(int)] * (1 + self.growth * share)
+        return self.pattern[_phases(t, self.period)] * (1 + self.growth * share)
 
 
 @cache
@@ -111,16 +122,36 @@ def _evidence(total: Floats, dof: Floats) -> Floats:
     return dof * (ratio - 1 - np.log(ratio)) / 2
 
 
-def _best_period(ratios: Floats, longest: int) -> int | None:
-    """Return the period whose harmonics stand out most, or a divisor that has nearly all that."""
+def _heights(ratios: Floats, frequencies: Floats) -> Floats:
+    """Interpolate the relative periodogram, by the parabola through its three nearest values."""
+    at = 2 * np.minimum(frequencies, 0.5) * (ratios.size - 1)
+    nearest, padded = np.round(at).astype(int), np.pad(ratios, 1, "reflect")
+    below, own, above, offset = *(padded[nearest + j] for j in range(3)), at - nearest
+    return own + offset * (above - below + offset * (above + below - 2 * own)) / 2
+
+
+def _best_period(ratios: Floats, longest: int) -> float | None:
+    """Return the period whose harmonics stand out most, or a fraction of it with nearly all that.
+
+    The best whole period gives way to one within a step of it that is clearly better.
+    """
     frequencies, dof, starts = _harmonics(longest)
-    heights = ratios[np.round(2 * frequencies * (ratios.size - 1)).astype(int)]
-    totals, periods = np.add.reduceat(dof * heights, starts), np.arange(2, longest + 1)
-    evidence, excess = _evidence(totals, periods - 1.0), totals - periods + 1
-    best = int(evidence.argmax())
-    if evidence[best] < constants.SEASON_EVIDENCE:
+    totals = np.add.reduceat(dof * _heights(ratios, frequencies), starts)
+    evidence = _evidence(totals, np.arange(1.0, longest))
+    if evidence.max() < constants.SEASON_EVIDENCE:
         return None
-    return int(periods[(periods[best] % periods == 0) & (excess >= 0.9 * excess[best])][0])
+    whole = int(evidence.argmax()) + 2
+    j, periods = np.arange(1, whole // 2 + 1), whole + np.linspace(-1, 1, 401)
+    excess = _heights(ratios, j / periods[:, None]) - 1
+    gains = excess.sum(axis=1)
+    clearly = gains.max() > max(gains[200] + constants.SEASON_EVIDENCE, gains[200] / _NEARLY_ALL)
+    best = int(gains.argmax()) if clearly and periods[gains.argmax()] > 2 else 200
+    cycles = max(
+        d
+        for d in j.tolist()
+        if excess[best, d - 1 :: d].sum() >= _NEARLY_ALL * gains[best] or d == 1
+    )
+    return round(float(periods[best]) / cycles, 6)
 
 
 def _away_from(seasons: Sequence[Season], ratios: Floats) -> Floats:
@@ -132,17 +163,18 @@ def _away_from(seasons: Sequence[Season], ratios: Floats) -> Floats:
     return ratios
 
 
-def _fitted(lattice: Lattice, changes: Floats, usable: Ints, period: int, j: Ints) -> Season:
+def _fitted(lattice: Lattice, changes: Floats, usable: Ints, period: float, j: Ints) -> Season:
     """Regress the changes on those of the harmonics `j`, and then let their size drift."""
-    angles = 2 * np.pi * np.outer(np.arange(period), j) / period
+    count = _phase_count(period)
+    angles = 2 * np.pi * np.outer(np.arange(count), j) / count
     basis = np.hstack([np.cos(angles), np.sin(angles)])
     t, after, changes = lattice.steps[usable], lattice.steps[usable + 1], changes[usable]
     # Changes between the same two phases, over the same number of steps, share their regressors.
-    kinds, kind, counts = np.unique(
-        (after - t) * period + t % period, return_inverse=True, return_counts=True
+    codes = ((after - t) * count + _phases(t, period)) * count + _phases(after, period)
+    kinds, kind, counts = np.unique(codes, return_inverse=True, return_counts=True)
+    design = np.column_stack(
+        [kinds // count**2, basis[kinds % count] - basis[kinds // count % count]]
     )
-    span, phase = np.divmod(kinds, period)
-    design = np.column_stack([span, basis[(phase + span) % period] - basis[phase]])
     root = np.sqrt(counts)
     fit, _, rank, _ = np.linalg.lstsq(
         design * root[:, None], np.bincount(kind, changes) / root, 1e-9
@@ -150,14 +182,14 @@ def _fitted(lattice: Lattice, changes: Floats, usable: Ints, period: int, j: Int
     pattern, fitted = basis @ fit[1:], (design[:, 1:] @ fit[1:])[kind]
     drift = fitted * (t / lattice.steps[-1] - 0.5)
     growth = drift @ (changes - (design @ fit)[kind]) / (drift @ drift or 1.0)
-    return Season(lattice, pattern, float(np.clip(growth, -2, 2)), int(rank))
+    return Season(lattice, period, pattern, float(np.clip(growth, -2, 2)), int(rank))
 
 
 def find_season(
     lattice: Lattice,
     means: StateMeans,
     shifts: Ints,
-    period: int | None = None,
+    period: float | None = None,
     earlier: Sequence[Season] = (),
 ) -> Season | None:
     """Fit a season of the given `period`, or the clearest besides the `earlier` ones, if any.
@@ -168,14 +200,14 @@ def find_season(
     changes = np.diff(means.response)
     usable = np.delete(np.arange(changes.size), shifts - 1)
     if period is not None:
-        return _fitted(lattice, changes, usable, period, np.arange(1, period // 2 + 1))
+        return _fitted(lattice, changes, usable, period, np.arange(1, int(period) // 2 + 1))
     ratios = _relative_periodogram(lattice, changes, usable)
-    shorter = min((season.period - 1 for season in earlier), default=0)
+    shorter = min((int(season.period) - 2 for season in earlier), default=0)
     longest = min(int(lattice.steps[-1] + 1) // 3, LONGEST_PERIOD)
-    period = _best_period(ratios, shorter) if shorter > 1 else None
-    if (period := period or _best_period(_away_from(earlier, ratios), longest)) is None:
+    found = _best_period(ratios, shorter) if shorter > 1 else None
+    if (found := found or _best_period(_away_from(earlier, ratios), longest)) is None:
         return None
-    j = np.arange(1, period // 2 + 1)
-    heights = ratios[np.round(2 * j / period * (ratios.size - 1)).astype(int)]
-    kept = (heights >= min(2, heights.max())) | (lattice.state.size >= _ENOUGH_CYCLES * period)
-    return _fitted(lattice, changes, usable, period, j[kept])
+    j = np.arange(1, int(found) // 2 + 1)
+    heights = _heights(ratios, j / found)
+    kept = (heights >= min(2, heights.max())) | (lattice.state.size >= _ENOUGH_CYCLES * found)
+    return _fitted(lattice, changes, usable, found, j[kept])

@@ -13,7 +13,8 @@ from sdcp_sm.numerics.moving_lines import MovingLines
 #: The distinct states on each side of a window: the fewest that leave a line some residuals, and
 #: the most, beyond which the kernel scan does better. A constant is fitted to at most `_FLAT`.
 NARROWEST, WIDEST, _FLAT = 4, 64, 16
-_NORMAL_MAD = 0.6745
+#: The median of the absolute value of a standard normal.
+NORMAL_MAD = 0.6745
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,21 @@ class ShortWindow:
         leaving = np.bincount(splits.clip(0, count), minlength=count + 1)
         return np.cumsum(entering - leaving)[:count] == 0
 
+    def _local_noise(self, places: Ints, usable: Ints) -> Floats:
+        """Return the lower tercile of the residual sd at the `usable` places next to each place."""
+        count = min(4 * self.length, usable.size)
+        first = (np.searchsorted(usable, places) - count // 2).clip(0, usable.size - count)
+        near = usable[first[:, None] + np.arange(count)]
+        return np.partition(self.own[near] / self.unit[near], count // 3, axis=1)[:, count // 3]
+
+    def _typical_noise(self, near: Ints) -> Floats:
+        return np.median((self.own[near] / self.unit[near]).reshape(len(near), -1), axis=1)
+
     def placebo_error(self, places: Ints, clear: Bools) -> tuple[Floats, float]:
         """Return the root mean square of the estimate at the `clear` places around each place.
 
-        Each side is winsorised by itself, since the variance may differ between them.
+        Each side is winsorised by itself, since the variance may differ between them. Where the
+        noise close to a place is clearly above that of the rest, the error grows in proportion.
         A difference of constants grows with a slope, so its error grows with an unusual distance
         between its two sides. Estimates ``2 length / 3`` apart are nearly uncorrelated, which gives
         the degrees of freedom.
@@ -76,9 +88,10 @@ class ShortWindow:
         values = np.sort(np.abs(self.jump[near]) / self.unit[near], axis=2)
         # A response with few values has a median of zero, which must not cut all the rest away.
         typical, high = values[..., half // 2], values[..., 9 * half // 10]
-        cap = np.maximum(constants.CLEAR * typical / _NORMAL_MAD, high)
+        cap = np.maximum(constants.CLEAR * typical / NORMAL_MAD, high)
         squares = np.minimum(values, cap[..., None]) ** 2
         error = np.sqrt(squares.mean(axis=(1, 2))) * self.unit[places]
+        error *= np.maximum(self._local_noise(places, usable) / self._typical_noise(near), 1.0)
         if not self.degree:
             error *= np.maximum(self._distance[places] / self._distance[near].mean(axis=(1, 2)), 1)
         return error, 3 * half / self.length

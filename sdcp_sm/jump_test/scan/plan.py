@@ -27,7 +27,9 @@ class Plan:
     cov_type: str | None = None
     target: Mean = field(default_factory=Mean)
     curvature: float | None = None
-    season: int | None = None
+    season: float | None = None
+    #: What a selected bandwidth is multiplied by, to show how much it matters.
+    stretch: float = 1.0
 
     @property
     def multiscale(self) -> bool:

@@ -15,7 +15,7 @@ from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.estimator.contract import blame, checked_output
 from sdcp_sm.jump_test.estimator.weights import JumpWeights, well_filled, windows
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
-from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump
+from sdcp_sm.jump_test.multiscale.plain_jumps import USUAL_TAIL, PlainJump
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.context import ScanContext, ScanInputs, uncorrelated
 from sdcp_sm.jump_test.scan.plan import Plan
@@ -80,7 +80,7 @@ class ScanEstimates:
 
 def _usual_critical_value(errors: ErrorModel) -> float:
     """Return Student's two-sided 0.1 % point: about a scan's 5 % one, with nothing random in it."""
-    return float(-special.stdtrit(min(errors.model_dof, 1e12), 0.0005))
+    return float(-special.stdtrit(min(errors.model_dof, 1e12), USUAL_TAIL))
 
 
 def common_scale(errors: ErrorModel, jumps: Sequence[PlainJump]) -> float:
@@ -221,7 +221,7 @@ class Scanner:
 
         A ratio that just passes as plain is given about the scan's own 5 % critical value.
         """
-        x, grid = self.data.state, self.data.breaks[: len(jumps)]
+        x, grid = self.data.state, self.data.breaks
         variance, unit_bias = np.array([jump.bse**2 for jump in jumps]), np.zeros(grid.size)
         for j, jump in enumerate(jumps):
             if self.controls is not None:
