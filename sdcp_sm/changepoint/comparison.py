@@ -57,7 +57,7 @@ def table(record: ChangePointRecord, trim: float, reps: int, rng: RandomState) -
         rows[name] = ["linearity", *numbers]
     columns = ["null", "statistic", "pvalue", "threshold"]
     frame = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("test")
-    return with_dated_thresholds(record, frame)
+    return _with_dated_thresholds(record, frame)
 
 
 def _default_trim(record: ChangePointRecord) -> float:
@@ -75,7 +75,7 @@ def _tested_sample(record: ChangePointRecord) -> Sample:
     return replace(sample, response=sizes, controls=sample.controls[:, :0], control_names=[])
 
 
-def with_dated_thresholds(record: ChangePointRecord, frame: pd.DataFrame) -> pd.DataFrame:
+def _with_dated_thresholds(record: ChangePointRecord, frame: pd.DataFrame) -> pd.DataFrame:
     """Turn a table's thresholds into dates, if the state holds dates."""
     return frame.assign(threshold=record.states(frame["threshold"].to_numpy(dtype=float)))
 
@@ -122,7 +122,7 @@ def _shape_row(fit: Estimate) -> dict[str, float]:
     }
 
 
-def shapes_table(fits: dict[str, Estimate | None]) -> pd.DataFrame:
+def shapes_table(record: ChangePointRecord, fits: dict[str, Estimate | None]) -> pd.DataFrame:
     """Return ``ssr``, ``bic``, ``aic``, ``n_params``, ``threshold`` and ``speed`` by shape.
 
     The speed is infinite where the logistic is in effect a jump.
@@ -130,7 +130,7 @@ def shapes_table(fits: dict[str, Estimate | None]) -> pd.DataFrame:
     rows = {name: _shape_row(fit) for name, fit in fits.items() if fit is not None}
     columns = ["ssr", "bic", "aic", "n_params", "threshold", "speed"]
     frame = pd.DataFrame.from_dict(rows, "index", columns=columns)
-    return frame.reindex(list(fits)).rename_axis("shape")
+    return _with_dated_thresholds(record, frame.reindex(list(fits)).rename_axis("shape"))
 
 
 def threshold_ar(record: ChangePointRecord, order: int | None) -> ThresholdARResults:

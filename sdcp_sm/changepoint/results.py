@@ -403,8 +403,7 @@ class ChangePointResults(ChangePointPlots):
         >>> res.compare_shapes()["bic"].idxmin()
         'kink'
         """
-        table = comparison.shapes_table(comparison.fit_shapes(self._record, trim))
-        return comparison.with_dated_thresholds(self._record, table)
+        return comparison.shapes_table(self._record, comparison.fit_shapes(self._record, trim))
 
     def to_threshold_ar(self, order: int | None = None) -> ThresholdARResults:
         """Fit a threshold autoregression that switches at the change points.

@@ -1,15 +1,29 @@
 """Run one cell of a table, on a seed that follows from its label, and format what it gives."""
 
 import argparse
+import importlib.util
 import zlib
+from functools import cache
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from sdcp_sm.exceptions import held_warnings
 from sdcp_sm.simulation import monte_carlo
+from tests.benchmarks.pages import ROOT
 
 ARGUMENTS = argparse.Namespace(seed=20261221, share=1.0, jobs=-1, write=False)
+
+
+@cache
+def tool(name):
+    """Load a set of designs from beside the project, or return None where there is none."""
+    path = ROOT.parent / "shared" / "tools" / f"{name}.py"
+    if not path.exists():
+        return None
+    spec = importlib.util.spec_from_file_location(name, path)
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
 
 
 def _count(n_series):

@@ -137,4 +137,42 @@ def independent():
         yield [state, share(null[0]), share(null[2]), share(found[0]), share(found[1])]
 
 
-SECTIONS = [ties, groups, serial, serial_power, independent]
+def _weighted(rng, nobs, power, jump):
+    x, e = rng.standard_normal((2, nobs))
+    weights = rng.lognormal(size=nobs)
+    y = np.sin(x) + jump * (x >= rng.uniform(-0.5, 0.5)) + e * weights ** (-power / 2)
+    fit = ChangePointModel(y, state=x, weights=weights).fit(rng=rng, progress=False)
+    return fit.pvalue <= 0.05, covers(fit.conf_int(), jump)
+
+
+def weights():
+    yield ["lognormal weights", "n", "size", "power, at 2", "jump covered"]
+    for name, power in (("survey weights", 0), ("precisions", 1)):
+        for nobs in (250, 800):
+            design = partial(_weighted, nobs=nobs, power=power)
+            null = trials(f"{name} {nobs}", partial(design, jump=0.0), 2 * SERIES)[0]
+            found = trials(f"{name} {nobs}", partial(design, jump=2.0), SERIES // 2)
+            yield [name, nobs, share(null), *map(share, found)]
+
+
+def _two_way(rng, shared, jump):
+    labels = np.column_stack(np.divmod(np.arange(1500), 30))
+
+    def draw(share):
+        effects = rng.standard_normal(50)[labels[:, 0]] + rng.standard_normal(30)[labels[:, 1]]
+        return (share / 2) ** 0.5 * effects + (1 - share) ** 0.5 * rng.standard_normal(1500)
+
+    x = draw(shared)
+    return rejects(0.5 * x + jump * (x >= rng.uniform(-0.5, 0.5)) + draw(2 / 3), x, rng, labels)
+
+
+def two_way():
+    yield ["share of the state's variance in the clusters", "size", "power, at 1"]
+    for shared in (0.0, 0.9):
+        designs = (partial(_two_way, shared=shared, jump=jump) for jump in (0.0, 1.0))
+        counts = (SERIES, SERIES // 4)
+        cells = map(partial(trials, f"two-way {shared}"), designs, counts)
+        yield [shared, *map(share, cells)]
+
+
+SECTIONS = [ties, groups, weights, two_way, serial, serial_power, independent]

@@ -1,7 +1,6 @@
 """Regenerate the simulations of docs/replication.md: ``python -m tests.benchmarks.replication``."""
 
 import argparse
-import importlib.util
 from functools import cache, partial
 
 import numpy as np
@@ -10,18 +9,16 @@ from matplotlib.figure import Figure
 import sdcp_sm
 from sdcp_sm.simulation import paper_process
 from tests.benchmarks import dependent, designs, paper, questions
-from tests.benchmarks.cells import ARGUMENTS, rate, run, share, trials
+from tests.benchmarks.cells import ARGUMENTS, rate, run, share, tool, trials
 from tests.benchmarks.pages import ROOT, publish, table
 
-PUBLISHED = {"method": "density-weighted", "reps": 299}
 #: By column: the series in a cell, and the options of the study.
 COLUMNS = {
     "default": (2000, {}),
-    "paper's method": (1000, PUBLISHED),
     "Tsay": (2000, {"procedure": lambda x, rng: sdcp_sm.tsay_test(x)}),
     "TAR": (2000, {"procedure": lambda x, rng: sdcp_sm.ThresholdAR(x).fit()}),
 }
-METHODS = ("paper's method", "default")
+METHODS = ("default",)
 
 
 @cache
@@ -49,12 +46,6 @@ def size():
             for alpha, printed in zip((0.05, 0.1), levels, strict=True):
                 row += [f"{printed[j]:.3f}", *(rate(cell(m, *key, nobs), alpha) for m in METHODS)]
             yield row
-
-
-def steep():
-    """The cell that is closest to its bar, on five times as many series."""
-    yield ["model", "n", "series", "default, 5 %"]
-    yield ["A (0.8)", 200, "10,000", rate(run("steep", paper_process("A", 0.8), 200, 10_000))]
 
 
 def adcf():
@@ -93,7 +84,7 @@ def threshold():
     yield ["n", "figure", "printed", *METHODS, "printed TAR", "our TAR"]
     for nobs, (theirs, tar) in paper.THRESHOLD.items():
         studies = [cell(column, "table5", None, nobs) for column in (*METHODS, "TAR")]
-        yield [nobs, "right count", "", *(figure(s, "right count") for s in studies[:2]), "", ""]
+        yield [nobs, "right count", "", *(figure(s, "right count") for s in studies[:1]), "", ""]
         for j, name in enumerate(("MADE", "MSE")):
             *ours, fit = (figure(study, f"{name} 1") for study in studies)
             yield [nobs, name, f"{theirs[j]:.4f}", *ours, f"{tar[j]:.4f}", fit]
@@ -117,7 +108,7 @@ def curves():
 
 def draw_curves(headers, rows):
     drawn = Figure((7.5, 3.4), layout="constrained")
-    styles = [("s-", "#D55E00"), ("s:", "#D55E00"), ("o-", "#0072B2"), ("o:", "#0072B2")]
+    styles = [("o-", "#0072B2"), ("o:", "#0072B2")]
     for ax, name in zip(drawn.subplots(1, 2, sharey=True), ("F1", "F2"), strict=True):
         values = [[float(str(v).split()[0]) for v in row[1:]] for row in rows if row[0] == name]
         jumps, *columns = zip(*values, strict=True)
@@ -153,11 +144,8 @@ def _random_design(rng, design, nobs, case):
 
 def random():
     """These designs come from beside the project; without them the table is left as it is."""
-    path = ROOT.parent / "shared" / "tools" / "random_designs.py"
-    if not path.exists():
+    if (module := tool("random_designs")) is None:
         return
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
     yield ["n", "jump", "size", "power, anywhere", "power, at the 15 % quantile"]
     for nobs, jump in ((250, 1.5), (800, 1.0)):
         how = partial(_random_design, design=module.design, nobs=nobs)
@@ -170,34 +158,8 @@ def random():
         yield [nobs, jump, *map(share, found)]
 
 
-def _reading(x, rng, c=None, **options):
-    """Fit the paper's method, with ``b = c sd n**-0.2`` if `c` is given."""
-    options = PUBLISHED | {"bandwidth": c and c * x.std() * x.size**-0.2} | options
-    return sdcp_sm.ChangePointModel(x).fit(rng=rng, progress=False, **options)
-
-
-def readings():
-    tried = {
-        "ours": {},
-        "the literal formulas": {"variance": "nadaraya-watson", "bootstrap": "gaussian"},
-        "ours, with b = 1.8 sd n^-1/5": {"c": 1.8},
-    }
-    nulls, jumps = [("A", 0.8), ("E", None)], (0.3, -0.1, -0.5)
-    keys = [*nulls, *(("table4", kappa) for kappa in jumps)]
-    yield ["reading", *(model(*key) for key in keys)]
-    printed = [*(paper.SIZE[key][0][2] for key in nulls), *(paper.POWER[k][0][0] for k in jumps)]
-    yield ["printed", *(f"{value:.3f}" for value in printed)]
-    for name, options in tried.items():
-        how = partial(_reading, **options)
-        yield [
-            name,
-            *(rate(run(model(*k), paper_process(*k), 800, 200, procedure=how)) for k in keys),
-        ]
-
-
 SECTIONS = [
     size,
-    steep,
     adcf,
     power,
     location,
@@ -207,7 +169,6 @@ SECTIONS = [
     several,
     random,
     curves,
-    readings,
     *dependent.SECTIONS,
     *questions.SECTIONS,
 ]
