@@ -10,7 +10,7 @@ from sdcp_sm.jump_test.multiscale.plain_jumps import find_plain_jumps, state_mea
 from sdcp_sm.jump_test.multiscale.season import Lattice, find_season
 from sdcp_sm.jump_test.multiscale.short_windows import StateMeans, ladder
 from sdcp_sm.jump_test.sample import SortedSample
-from sdcp_sm.numerics.splits import two_phase_profile
+from sdcp_sm.numerics.splits import TwoPhaseProfile
 
 rng = np.random.default_rng
 
@@ -77,11 +77,12 @@ def test_two_phase_profile(means):
         )
         rows.append([ssr, min(joined), beta[3] ** 2 / inverse[3, 3]])
     ssr, joined, bend = np.transpose(rows)
-    profile, variance = two_phase_profile(x, y, w, splits), ssr.min() / 36
+    profile, variance = TwoPhaseProfile(x, y, w, splits), ssr.min() / 36
     assert profile.free == approx((ssr - ssr.min()) / variance, abs=1e-8)
-    assert profile.bend == approx(bend / variance)
+    ours = profile.joined(np.arange(splits.size))
+    assert ours[1] == approx(bend / variance)
     # The jump's variance is taken at the middle of the gap, and not at its better end.
-    assert profile.joined == approx((joined - ssr.min()) / variance, rel=0.25, abs=0.3)
+    assert ours[0] == approx((joined - ssr.min()) / variance, rel=0.25, abs=0.3)
 
 
 def found(y, x=None, groups=None):

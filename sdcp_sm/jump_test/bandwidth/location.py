@@ -10,7 +10,7 @@ from sdcp_sm.jump_test.bandwidth.pilot import Pilot
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.multiscale.kinks import kink_split
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
-from sdcp_sm.numerics.splits import two_phase_profile
+from sdcp_sm.numerics.splits import TwoPhaseProfile
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 
 _PLAUSIBLE = hansen_quantile(0.05)
@@ -65,7 +65,7 @@ def _locate(
         at = int(np.clip(np.searchsorted(state, guess), 1, state.size - 1))
         return Location(guess, state[at - 1 : at], state[at : at + 1], np.ones(1))
 
-    profile = two_phase_profile(x, y, weight, splits)
+    profile = TwoPhaseProfile(x, y, weight, splits)
     excess = profile.free
     effect = 1.0
     for _ in range(2 * (pilot.points.correlation is not None)):

@@ -1,5 +1,7 @@
 """Tell a kink from a jump, by the likelihood ratio of a continuous two-phase regression."""
 
+import numpy as np
+
 from sdcp_sm.jump_test import constants
 from sdcp_sm.numerics.splits import TwoPhaseProfile
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
@@ -11,6 +13,8 @@ def kink_split(profile: TwoPhaseProfile, design_effect: float = 1.0) -> int | No
     A kink pins the split of two free lines down only loosely, and a little way off they show a
     jump that is significant and false.
     """
-    best = int(profile.joined.argmin())
-    sharp = profile.bend[profile.free.argmin()] > design_effect * constants.SHARP**2
-    return best if sharp and profile.joined[best] < design_effect * hansen_quantile(0.01) else None
+    limit = design_effect * hansen_quantile(0.01)
+    plausible = np.flatnonzero(profile.free < limit)
+    joined, bend = profile.joined(plausible)
+    sharp = bend[profile.free[plausible].argmin()] > design_effect * constants.SHARP**2
+    return int(plausible[joined.argmin()]) if sharp and joined.min() < limit else None

@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 from scipy import special
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.covariance.skedastic import group_means, working_variances
@@ -29,7 +29,7 @@ from sdcp_sm.jump_test.multiscale.short_windows import (
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.numerics.moving_lines import MovingLines
-from sdcp_sm.numerics.splits import two_phase_profile
+from sdcp_sm.numerics.splits import TwoPhaseProfile
 from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 
@@ -67,13 +67,15 @@ def state_means(data: SortedSample) -> StateMeans:
         return StateMeans(
             x, y, np.ones(x.size) if variances is None else 1 / variances, data.weights
         )
-    starts, labels = np.append(0, data.splits), data.tie_labels
+    starts, labels, tied = np.append(0, data.splits), data.tie_labels, data.tied_rows
     totals, means, own = group_means(data, labels)
-    within = float(np.sum((y - means[labels]) ** 2)) / (x.size - starts.size)
+    within = float(np.sum((y[tied] - means[labels[tied]]) ** 2)) / (x.size - starts.size)
     # Half a squared difference of neighbours has mean tau**2 + sigma**2 / m; the median of a
     # chi-square on one degree of freedom is 0.455.
-    total = np.median(np.diff(means) ** 2) / (2 * 0.455) if starts.size > 1 else 0.0
-    between = max(float(total - within * np.median(own)), 1e-9 * within, 1e-30)
+    step = starts.size // _SCREENED + 1
+    changes = means[1::step] - means[:-1:step]
+    total = np.median(changes**2) / (2 * 0.455) if changes.size else 0.0
+    between = max(float(total - within * np.median(own[::step])), 1e-9 * within, 1e-30)
     precision = (between + within) / (between + within * own)
     return StateMeans(x[starts], means, precision, None if data.weights is None else totals)
 
@@ -96,6 +98,17 @@ def _stretches(means: StateMeans) -> Ints:
     return np.unique((centres[:, None] + np.arange(-_STRETCH, _STRETCH)).clip(0, size - 1))
 
 
+def _quiet_noise(window: ShortWindow, size: int) -> Floats:
+    """Return a low estimate of the errors' sd near each state, from the narrowest lines.
+
+    It is the least lower decile of their residual sd over three blocks of places, over 0.52, which
+    is that decile for normal errors of unit variance.
+    """
+    blocks = np.resize(window.own / window.unit, (-(-size // WIDEST), WIDEST))
+    deciles = np.partition(blocks, WIDEST // 10, axis=1)[:, WIDEST // 10]
+    return np.repeat(minimum_filter1d(deciles, 3), WIDEST) / 0.52
+
+
 def _by_medians(means: StateMeans, splits: Ints) -> Floats:
     """Return the difference of the two sides' medians, net of Theil and Sen's common slope."""
     reach = 2 * NARROWEST + 1
@@ -113,7 +126,7 @@ def _is_least_squares_split(means: StateMeans, place: int, length: int) -> bool:
     """
     rows, splits = slice(place, place + 2 * length), np.arange(2, 2 * length - 1)
     y = means.response[rows]
-    profile = two_phase_profile(means.state[rows], 1e4 * y / np.ptp(y), means.weight[rows], splits)
+    profile = TwoPhaseProfile(means.state[rows], 1e4 * y / np.ptp(y), means.weight[rows], splits)
     return bool(profile.free[length - 2] <= hansen_quantile(0.01)) and kink_split(profile) is None
 
 
@@ -135,6 +148,7 @@ class _Search:
         self.known: Ints = np.flatnonzero(np.diff(kept) > 1) + 1
         #: The local-linear windows that have been scanned.
         self.lines: list[ShortWindow] = []
+        self._quiet: Floats | None = None
 
     def _row_bounds(self, place: int, length: int) -> Ints:
         return self.starts[self.states[place] :][: 2 * length + 1]
@@ -181,10 +195,16 @@ class _Search:
     def _proposals(self, window: ShortWindow) -> Ints:
         """Return the local peaks of the ratio to the window's own error, if they are high."""
         k, ratios, least = window.length, window.size / window.own, -special.ndtri(self.tail)
-        if not ratios.max() > least:
+        if self._quiet is None:
+            self._quiet = _quiet_noise(window, self.means.state.size)
+        # What is not high even against the quietest noise nearby is not worth a placebo error.
+        high = window.size > least * window.unit * self._quiet[k : k + ratios.size]
+        if not (high & (ratios > least)).any():
             return np.empty(0, int)
         ratios *= window.clear_of(self.known)
-        places = np.flatnonzero((ratios > least) & (ratios == maximum_filter1d(ratios, 2 * k - 1)))
+        places = np.flatnonzero(
+            high & (ratios > least) & (ratios == maximum_filter1d(ratios, 2 * k - 1))
+        )
         return places[np.diff(places, prepend=-k) >= k]
 
     def _confirmed(self, window: ShortWindow, places: Ints) -> Bools:
