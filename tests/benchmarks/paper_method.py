@@ -36,11 +36,19 @@ def simulate(name, process, nobs, n_series):
     return study
 
 
+def series_count(name, parameter, nobs):
+    """Most series go to the cells that are hardest for the method."""
+    if (name, parameter) == ("A", 0.8):
+        return 500 if nobs == 500 else 1000
+    if nobs == 200:
+        return 1000 if name in ("case1", "table5") else 400
+    return 100 if name == "table4" else 150
+
+
 @cache
 def cell(name, parameter, nobs):
-    full = nobs == 200 or name in ("case1", "case2", "table5") or (name, parameter) == ("A", 0.8)
-    process = paper_process(name, parameter)
-    return simulate(label(name, parameter), process, nobs, 1000 if full else 250)
+    process, count = paper_process(name, parameter), series_count(name, parameter, nobs)
+    return simulate(label(name, parameter), process, nobs, count)
 
 
 def figure(study, name):
@@ -52,7 +60,7 @@ def figure(study, name):
 def size():
     yield ["model", "n", "series", "printed, 5 %", "ours, 5 %", "printed, 10 %", "ours, 10 %"]
     for key, levels in paper.SIZE.items():
-        for j, nobs in enumerate(paper.LENGTHS):
+        for j, nobs in enumerate(paper.LENGTHS if key == ("A", 0.8) else paper.LENGTHS[:1]):
             study = cell(*key, nobs)
             row = [label(*key), nobs, len(study.runs)]
             for alpha, printed in zip((0.05, 0.1), levels, strict=True):
@@ -89,7 +97,7 @@ def power():
 
 def bandwidths():
     yield ["process", "n", "10 %", "median", "90 %"]
-    for key in (("A", 0.8), ("B", None), ("D", None), ("case1", None), ("case2", None)):
+    for key in (("A", 0.8), ("case1", None), ("case2", None), ("table5", None)):
         for nobs in (200, 800):
             cell(*key, nobs)
             quantiles = np.quantile(FACTORS[label(*key), nobs], [0.1, 0.5, 0.9])
@@ -101,7 +109,7 @@ def hard():
     nulls = designs.HARD_NULLS | designs.MORE_NULLS | {"AR(1) at 0.9": Process(lambda x: 0.9 * x)}
     chosen = ("t(3) errors", "rounded to 30 levels", "kink, 0.9", "AR(1) at 0.9", "AR(1) at 0.98")
     for name in (*chosen, "sine, little noise"):
-        yield [name, rate(simulate(name, nulls[name], 200, 250))]
+        yield [name, rate(simulate(name, nulls[name], 200, 150))]
 
 
 def main():

@@ -14,9 +14,9 @@ def fit(y, x=None, groups=None, **options):
 
 
 def factor(y, x):
-    """The chosen bandwidth, in spreads times ``n**-0.2``."""
+    """The chosen bandwidth before it is undersmoothed, in spreads times ``n**-0.2``."""
     spread = min(x.std(), np.subtract(*np.quantile(x, [0.75, 0.25])) / 1.349)
-    return fit(y, x).bandwidth / spread * x.size**0.2
+    return fit(y, x).bandwidth / spread * x.size**0.2 * max(x.size / 200, 1) ** 0.1
 
 
 def sample(seed, nobs=400):
@@ -62,6 +62,55 @@ def test_a_steep_line_gets_a_narrow_window():
     x, e = sample(0)
     assert factor(6 * x + e, x) == pytest.approx(cross_validation.BANDWIDTH_RANGE[0])
     assert fit(1.5 * x + e, x).bandwidth == pytest.approx(cross_validation.MOST_RISE / 1.5, rel=0.2)
+
+
+@pytest.mark.parametrize(("nobs", "share"), [(100, 1), (200, 1), (3200, 16**-0.1)])
+def test_only_long_series_are_undersmoothed(monkeypatch, nobs, share):
+    x, e = sample(0, nobs)
+    chosen = fit(e, x).bandwidth
+    monkeypatch.setattr(cross_validation, "RATE", 0.2)
+    assert chosen == pytest.approx(share * fit(e, x).bandwidth)
+
+
+def test_undersmoothing_leaves_room_for_coarse_states():
+    x, e = sample(0, 5000)
+    x = (2 * x).round()
+    assert fit(x + 6 * (x > 0) + e, x).scan["statistic"].notna().any()
+
+
+@pytest.mark.parametrize(("seed", "nobs"), [(1, 400), (3, 600)])
+def test_a_large_jump_is_not_reported_as_its_side_lobes(seed, nobs):
+    x, e = sample(seed, nobs)
+    found = fit(10 * (x > 0.2) + e, x)
+    np.testing.assert_allclose(found.change_points, [0.2], atol=0.06)
+    np.testing.assert_allclose(found.params, [10], atol=1.5)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_max_change_points_keeps_the_strongest_of_the_whole_search(seed):
+    x, e = sample(seed, 600)
+    y = 2 * (x > 0) + 2 * (x > 0.35) + 0.4 * e
+    every, one = fit(y, x), fit(y, x, max_change_points=1)
+    strongest = (every.params / every.bse).abs().argmax()
+    assert (every.params > 0).all()
+    np.testing.assert_allclose(one.change_points, every.change_points[[strongest]])
+    np.testing.assert_allclose(one.params, every.params.iloc[[strongest]])
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_jump_beside_the_interval_is_named_and_not_echoed(seed):
+    x, e = sample(seed)
+    found = fit(6 * (x > 0.2) + e, x, interval=(-1, 0))
+    assert found.pvalue > 0.05
+    assert "a clear jump outside the interval" in repr(found)
+
+
+@pytest.mark.parametrize("seed", [9, 12])
+def test_a_volatility_change_point_is_placed_where_it_passes(seed):
+    x, e = sample(seed)
+    found = fit(e * (1 + 2 * (x > 0.2)), x, target="volatility")
+    np.testing.assert_allclose(found.change_points, [0.2], atol=0.06)
+    assert (found.pvalues <= 0.05).all()
 
 
 @pytest.mark.parametrize("second", [-2.0, 2.0], ids=["up and down", "a staircase"])

@@ -41,6 +41,12 @@ BREAK_PENALTY = 0.24
 #: seventh of it at this bound, and the paper's standard error leaves that out.
 MOST_RISE = 0.9
 
+#: Beyond `SHORT` points, the paper's shortest series, ``b`` shrinks as ``n**-RATE``. At the
+#: ``n**-0.2`` of cross-validation, the bias at a kink over the standard error, ``sqrt(n b**3)``,
+#: keeps growing. The paper's theorem allows no rate as fast as 1/3, which would stop that, and its
+#: proofs use one of at least 1/4.
+SHORT, RATE = 200, 0.3
+
 # These only bound the work: the bandwidths tried, the places tried at once, and the breaks.
 _RUNGS, _PLACES, _MOST_BREAKS = 11, 160, 12
 
@@ -140,6 +146,21 @@ def _design_effect(points: Points, rows: slice, weights: Floats) -> float:
     return max(float(variance[0, 0] / (weights @ weights)), 1.0)
 
 
+def break_ratios(points: Points, breaks: Floats, bandwidth: float) -> Floats:
+    """Return each break's local-linear jump over its standard error, or zero without room.
+
+    No window crosses a break, and the error variances are the squared prediction errors.
+    """
+    x, y = points.state, points.response
+    filled = well_filled(x, windows(x, breaks, bandwidth, breaks), points.side // 2)
+    weights = JumpWeights(x, breaks, bandwidth, _LOCAL_LINEAR, breaks, filled=filled)
+    errors, _ = next(prediction_errors(x, y, np.array([bandwidth]), breaks))
+    variance = np.maximum(weights.variance(errors**2), NOISE_FLOOR**2)
+    for j in np.flatnonzero(weights.usable).tolist():
+        variance[j] *= _design_effect(points, *weights.at(j))
+    return np.asarray(weights.jump(y) / np.sqrt(variance))
+
+
 def piecewise_cross_validated(
     points: Points, interval: tuple[float, float], ranges: Ranges, progress: Progress
 ) -> CrossValidatedFit:
@@ -151,14 +172,18 @@ def piecewise_cross_validated(
     ``BREAK_PENALTY log(n)**2 D sigma**2``, where ``D`` and ``sigma**2`` are the design effect and
     the mean squared error there. So a break has to beat the narrowest smooth fit too.
 
-    The best ``b`` is then lowered, within its range, until ``slope * b <= MOST_RISE * sigma``.
+    The best ``b`` is then lowered, within its range, until ``slope * b <= MOST_RISE * sigma``. In a
+    long series it is undersmoothed, by ``(n / SHORT)**(0.2 - RATE)``, as far as the states allow.
     """
     # The search for change points asks again, so the answer is kept with the points.
     kept: dict[object, CrossValidatedFit] = vars(points).setdefault("_cross_validated", {})
     if (interval, ranges) not in kept:
         low, high = _limits(points, interval, ranges)
         ladder = np.unique(np.geomspace(low, high, _RUNGS))
-        kept[interval, ranges] = _add_breaks(points, interval, ladder, progress)
+        fit = _add_breaks(points, interval, ladder, progress)
+        undersmoothed = fit.bandwidth * max(points.state.size / SHORT, 1.0) ** (0.2 - RATE)
+        bandwidth = max(undersmoothed, narrowest(points, interval))
+        kept[interval, ranges] = fit._replace(bandwidth=bandwidth)
     return kept[interval, ranges]
 
 
