@@ -37,12 +37,12 @@ def simulate(name, process, nobs, n_series):
 
 
 def series_count(name, parameter, nobs):
-    """Most series go to the cells that are hardest for the method."""
+    """Most series go to the cells that are hardest for the method; `--share` scales them all."""
     if (name, parameter) == ("A", 0.8):
-        return 500 if nobs == 500 else 1000
+        return 200 if nobs == 500 else 1000
     if nobs == 200:
-        return 1000 if name in ("case1", "table5") else 400
-    return 100 if name == "table4" else 150
+        return {"case1": 1000, "table5": 1000, "case2": 400, "A": 400}.get(name, 150)
+    return 40 if name == "table4" else 60
 
 
 @cache
@@ -69,13 +69,14 @@ def size():
 
 
 def location():
-    yield ["process", "n", "figure", "printed", "ours"]
+    yield ["process", "n", "series", "figure", "printed", "ours"]
     names = ["right count", "MADE 1", "MSE 1", "MADE 2", "MSE 2"]
     tables = paper.LOCATION | {("table5", n): (None, *v[0]) for n, v in paper.THRESHOLD.items()}
     for (process, nobs), figures in tables.items():
         for name, printed in zip(names, figures, strict=False):
             theirs = "" if printed is None else f"{printed:.4f}"
-            yield [process, nobs, name, theirs, figure(cell(process, None, nobs), name)]
+            study = cell(process, None, nobs)
+            yield [process, nobs, len(study.runs), name, theirs, figure(study, name)]
 
 
 def coverage():

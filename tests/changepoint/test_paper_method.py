@@ -16,7 +16,7 @@ def fit(y, x=None, groups=None, **options):
 def factor(y, x):
     """The chosen bandwidth before it is undersmoothed, in spreads times ``n**-0.2``."""
     spread = min(x.std(), np.subtract(*np.quantile(x, [0.75, 0.25])) / 1.349)
-    return fit(y, x).bandwidth / spread * x.size**0.2 * max(x.size / 200, 1) ** 0.1
+    return fit(y, x).bandwidth / spread * x.size**0.2 / cross_validation.undersmoothing(x.size)
 
 
 def sample(seed, nobs=400):
@@ -61,15 +61,16 @@ def test_a_jump_does_not_drive_the_bandwidth_to_its_floor(nobs):
 def test_a_steep_line_gets_a_narrow_window():
     x, e = sample(0)
     assert factor(6 * x + e, x) == pytest.approx(cross_validation.BANDWIDTH_RANGE[0])
-    assert fit(1.5 * x + e, x).bandwidth == pytest.approx(cross_validation.MOST_RISE / 1.5, rel=0.2)
+    widest = cross_validation.MOST_RISE / 1.5 * cross_validation.undersmoothing(x.size)
+    assert fit(1.5 * x + e, x).bandwidth == pytest.approx(widest, rel=0.2)
 
 
-@pytest.mark.parametrize(("nobs", "share"), [(100, 1), (200, 1), (3200, 16**-0.1)])
+@pytest.mark.parametrize(("nobs", "share"), [(100, 1), (200, 1), (3200, 0.5715)])
 def test_only_long_series_are_undersmoothed(monkeypatch, nobs, share):
     x, e = sample(0, nobs)
     chosen = fit(e, x).bandwidth
-    monkeypatch.setattr(cross_validation, "RATE", 0.2)
-    assert chosen == pytest.approx(share * fit(e, x).bandwidth)
+    monkeypatch.setattr(cross_validation, "SHORT", nobs)
+    assert chosen == pytest.approx(share * fit(e, x).bandwidth, rel=1e-3)
 
 
 def test_undersmoothing_leaves_room_for_coarse_states():

@@ -41,11 +41,8 @@ BREAK_PENALTY = 0.24
 #: seventh of it at this bound, and the paper's standard error leaves that out.
 MOST_RISE = 0.9
 
-#: Beyond `SHORT` points, the paper's shortest series, ``b`` shrinks as ``n**-RATE``. At the
-#: ``n**-0.2`` of cross-validation, the bias at a kink over the standard error, ``sqrt(n b**3)``,
-#: keeps growing. The paper's theorem allows no rate as fast as 1/3, which would stop that, and its
-#: proofs use one of at least 1/4.
-SHORT, RATE = 200, 0.3
+#: The paper's shortest simulated series. The range is set for it; longer ones are undersmoothed.
+SHORT = 200
 
 # These only bound the work: the bandwidths tried, the places tried at once, and the breaks.
 _RUNGS, _PLACES, _MOST_BREAKS = 11, 160, 12
@@ -146,6 +143,18 @@ def _design_effect(points: Points, rows: slice, weights: Floats) -> float:
     return max(float(variance[0, 0] / (weights @ weights)), 1.0)
 
 
+def undersmoothing(nobs: int) -> float:
+    """Return the factor that turns a rate of ``n**-0.2`` into ``n**-0.25 / log(n)``, from `SHORT`.
+
+    The bias at a kink, over the standard error, is of order ``sqrt(n b**3)``, which grows at the
+    rate of cross-validation. The paper's proofs use ``b = O(n**-0.25)``, and its theorem rules out
+    ``n**(-1/3)``. The logarithm stays within both, and keeps ``n b**3`` below its value at `SHORT`
+    for any ``n`` up to a billion.
+    """
+    n = max(nobs, SHORT)
+    return float((n / SHORT) ** -0.05 * np.log(SHORT) / np.log(n))
+
+
 def break_ratios(points: Points, breaks: Floats, bandwidth: float) -> Floats:
     """Return each break's local-linear jump over its standard error, or zero without room.
 
@@ -173,7 +182,7 @@ def piecewise_cross_validated(
     the mean squared error there. So a break has to beat the narrowest smooth fit too.
 
     The best ``b`` is then lowered, within its range, until ``slope * b <= MOST_RISE * sigma``. In a
-    long series it is undersmoothed, by ``(n / SHORT)**(0.2 - RATE)``, as far as the states allow.
+    long series it is undersmoothed, by :func:`undersmoothing`, as far as the states allow.
     """
     # The search for change points asks again, so the answer is kept with the points.
     kept: dict[object, CrossValidatedFit] = vars(points).setdefault("_cross_validated", {})
@@ -181,7 +190,7 @@ def piecewise_cross_validated(
         low, high = _limits(points, interval, ranges)
         ladder = np.unique(np.geomspace(low, high, _RUNGS))
         fit = _add_breaks(points, interval, ladder, progress)
-        undersmoothed = fit.bandwidth * max(points.state.size / SHORT, 1.0) ** (0.2 - RATE)
+        undersmoothed = fit.bandwidth * undersmoothing(points.state.size)
         bandwidth = max(undersmoothed, narrowest(points, interval))
         kept[interval, ranges] = fit._replace(bandwidth=bandwidth)
     return kept[interval, ranges]
