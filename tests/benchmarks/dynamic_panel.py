@@ -130,7 +130,7 @@ def row(name, runs, seed, method):
     bias = max(means.filter(like="bias"), key=abs)
     rates = [means.filter(like="covers").min(), means["threshold"], found["width"].median()]
     rates += means[["normal", "size", "power", "J", "AR(2)"]].tolist()
-    return [name, f"{bias:.3f}", *(f"{rate:.2f}" for rate in rates)]
+    return [name, runs, f"{bias:.3f}", *(f"{rate:.2f}" for rate in rates)]
 
 
 def main():
@@ -142,8 +142,8 @@ def main():
     parser.add_argument("--write", action="store_true")
     args = parser.parse_args()
     rows = [row(name, args.runs, args.seed, args.method) for name in args.designs]
-    headers = ["design", "lag's bias", "coefficients", "threshold", "its width", "normal interval"]
-    headers += ["size", "power", "J", "AR(2)"]
+    headers = ["design", "panels", "lag's bias", "coefficients", "threshold", "its width"]
+    headers += ["normal interval", "size", "power", "J", "AR(2)"]
     publish("docs/dynamic.md", "dynamic panel", table(headers, rows), args.write)
 
 

@@ -219,7 +219,7 @@ def test_a_kink_error_is_the_sandwich_in_a_large_sample():
 @pytest.mark.slow
 @pytest.mark.parametrize("design", ["exogenous state", "both endogenous"])
 def test_bias_coverage_size_and_power(design):
-    bias, params, threshold, _, _, size, power, *_ = map(float, row(design, 60, 1, "cue")[1:])
+    bias, params, threshold, _, _, size, power, *_ = map(float, row(design, 60, 1, "cue")[2:])
     assert abs(bias) < 0.05
     assert min(params, threshold) > 0.84
     assert size < 0.13

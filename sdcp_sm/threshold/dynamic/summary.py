@@ -43,7 +43,7 @@ def _header(record: DynamicRecord) -> Table:
     left = {"Response": sample.response_name, "State": sample.state_name}
     left |= {
         "Shape": design.levels.spec.shape,
-        "Method": f"{record.estimate.method} difference GMM",
+        "Method": f"difference GMM ({record.estimate.method})",
     }
     right = {
         "Observations": design.differenced.nobs,
