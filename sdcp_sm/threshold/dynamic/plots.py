@@ -60,6 +60,11 @@ def draw_all(record: DynamicRecord, alpha: float) -> "Figure":
         ax.spines[["top", "right"]].set_visible(False)
     legend = regime_labels(design.sample.state_name, cuts, True)
     figure.legend(
-        bars, legend, loc="outside lower center", ncols=2, frameon=False, fontsize="small"
+        [bar.lines[0] for bar in bars],
+        legend,
+        loc="outside lower center",
+        ncols=2,
+        frameon=False,
+        fontsize="small",
     )
     return figure

@@ -24,7 +24,7 @@ def arellano_bond(fit: GMMEstimate, order: int) -> pd.Series:
     """
     equations, sample = fit.search.equations, fit.search.equations.sample
     clock, residuals = equations.differenced.clock, equations.difference(fit.residuals)
-    entity = equations.levels.data.in_sample_order(equations.entities.codes)[sample.follows]
+    entity = equations.entities.codes[np.argsort(equations.levels.data.order)][sample.follows]
     earlier = np.searchsorted(clock, clock - order)
     paired = (clock[earlier] == clock - order) & (entity[earlier] == entity)
     ratio = np.nan
