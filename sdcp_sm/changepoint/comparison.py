@@ -27,8 +27,19 @@ from sdcp_sm.threshold.models.tsay import TsayResult, arranged_f
 _TRIM = 0.15
 
 
+def _net_of_effects(record: ChangePointRecord) -> Sample:
+    """Return the sample with the fit's fixed effects taken from its response."""
+    sample = record.sample
+    effects = (
+        values[labels.codes] for values, labels in zip(record.effects, sample.absorbed, strict=True)
+    )
+    return replace(sample, response=sample.response - sum(effects), absorbed=[])
+
+
 def tsay(record: ChangePointRecord, start: int | None) -> TsayResult:
     """Run Tsay's test."""
+    if record.sample.absorbed:
+        raise ValueError("Tsay's test takes no fixed effects; leave `absorb` out.")
     return arranged_f(SortedRegression.of(with_state(record.sample)), start)
 
 
@@ -40,6 +51,11 @@ def linearity(record: ChangePointRecord, hac: bool = False) -> Linearity:
 def table(record: ChangePointRecord, trim: float, reps: int, rng: RandomState) -> pd.DataFrame:
     """Return a row for each of the three tests."""
     spec = Specification(trim=number("trim", trim, 0, 0.5), orders=(1 + len(record.problem.lags),))
+    if record.sample.absorbed:
+        raise ValueError(
+            "Tsay's and Hansen's tests here take no fixed effects. Use ThresholdRegression with "
+            "`absorb`, and its test_regimes()."
+        )
     draws, points = BootstrapOptions.read("F", reps, rng), record.change_points
     strongest = points[record.found.statistics.argmax()] if points.size else np.nan
     rows = {"Cui-Yang-Zhou": ["continuity", record.statistic, record.pvalue, strongest]}
@@ -70,9 +86,12 @@ def _tested_sample(record: ChangePointRecord) -> Sample:
     """Return the sample as it was tested: less its season, or with its volatility as response."""
     sample, fit = record.sample, record.piecewise
     if not record.is_volatility:
+        sample = _net_of_effects(record)
         return replace(sample, response=sample.response - fit.seasonal(sample.state))
     sizes = fit.data.response_units.restore(fit.data.in_time_order(fit.data.response))
-    return replace(sample, response=sizes, controls=sample.controls[:, :0], control_names=[])
+    return replace(
+        sample, response=sizes, controls=sample.controls[:, :0], control_names=[], absorbed=[]
+    )
 
 
 def _with_dated_thresholds(record: ChangePointRecord, frame: pd.DataFrame) -> pd.DataFrame:
@@ -140,6 +159,11 @@ def threshold_ar(record: ChangePointRecord, order: int | None) -> ThresholdARRes
         raise ValueError(
             "There is no change point to switch at. ThresholdAR(...).fit() estimates a threshold "
             "by least squares."
+        )
+    if sample.absorbed:
+        raise ValueError(
+            "ThresholdAR takes no fixed effects. Use ThresholdRegression with `absorb` and these "
+            "`thresholds` or, with a lagged response, DynamicPanelThreshold."
         )
     variables = replace(model.variables, formula=None)
     if order is None:

@@ -36,6 +36,11 @@ def fit_record(
             'The limit formula of variance="nadaraya-watson" has no place for `weights`. Leave '
             "`variance` out."
         )
+    if settings.curvature is not None and problem.sample.absorbed:
+        raise ValueError(
+            "`curvature` cannot bound the bias that estimating the effects in `absorb` adds. Leave "
+            "one of the two out."
+        )
     data, controls = problem.prepared(report)
     interval, ends = _interval(settings, data)
     plan = replace(_plan(settings, data, ends), stretch=stretch)

@@ -57,6 +57,9 @@ class ChangePointModel:
     weights : array_like, optional
         A non-negative weight for each row, as in ``WLS``. Their scale does not matter. A row of
         weight 0 is dropped, after lagging.
+    absorb : array_like or DataFrame, optional
+        Labels of one or more sets of fixed effects. Singletons are dropped, and so are controls
+        that the effects absorb.
 
     Notes
     -----
@@ -103,12 +106,13 @@ class ChangePointModel:
         entity: Any = None,
         time: Any = None,
         weights: Any = None,
+        absorb: Any = None,
     ) -> None:
         self.difference, lags = flag("difference", difference), read_lags(lags)
         lagged = state is None or bool(lags) or self.difference or delay not in (None, 0)
         variables = read_variables(
             endog, state, exog, missing=missing, lagged=lagged, groups=groups, entity=entity,
-            time=time, weights=weights, reserved=(), date_state=True,
+            time=time, weights=weights, absorb=absorb, reserved=(), date_state=True,
         )  # fmt: skip
         self._problem = ChangePointProblem.of(variables, delay, lags, self.difference)
         self.delay, self.lags = self._problem.delay, self._problem.lags
@@ -124,6 +128,7 @@ class ChangePointModel:
         entity: Any = None,
         time: Any = None,
         weights: Any = None,
+        absorb: Any = None,
         subset: Any = None,
         eval_env: Any = None,
         **kwargs: Any,
@@ -146,6 +151,8 @@ class ChangePointModel:
         time, weights : label or array_like, optional
             A column or index level, or a value for each row. `time` may be several, such as
             ``["year", "quarter"]``. By default it is guessed from the index and the columns.
+        absorb : str, list of str or array_like, optional
+            Sets of fixed effects: names, such as ``["firm", "industry:year"]``, or labels.
         subset : array_like, optional
             The rows to use, as in ``data.loc[subset]``. Lags are taken before it.
         eval_env : int, mapping or patsy.EvalEnvironment, optional
@@ -170,7 +177,7 @@ class ChangePointModel:
         lagged = delayed or bool(lags) or flag("difference", kwargs.get("difference", False))
         read = read_formula(
             formula, data, state=state, groups=groups, entity=entity, time=time, weights=weights,
-            subset=subset, eval_env=eval_env, lagged=lagged, delayed=delayed,
+            absorb=absorb, subset=subset, eval_env=eval_env, lagged=lagged, delayed=delayed,
         )  # fmt: skip
         return cls(
             read.endog,
@@ -179,6 +186,7 @@ class ChangePointModel:
             groups=read.groups,
             entity=read.entity,
             weights=read.weights,
+            absorb=read.absorb,
             **kwargs,
         )
 

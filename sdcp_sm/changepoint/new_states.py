@@ -21,6 +21,8 @@ class NewRows:
     state: Floats
     controls: Floats | None = None
     index: pd.Index | None = None
+    #: The sum of each row's fixed effects.
+    effects: Floats | float = 0.0
 
 
 def _by_formula(record: ChangePointRecord, frame: pd.DataFrame) -> tuple[Any, pd.DataFrame | None]:
@@ -49,22 +51,50 @@ def _read_state(state: Any, dates: StateDates | None) -> Column:
     return Column(dates.to_numbers(values, "state"), "state", "state", own_index(state))
 
 
+def _effects(record: ChangePointRecord, frame: pd.DataFrame | None) -> Floats | float:
+    """Return the fixed effects of a frame's rows, if it has their labels, or of the sample's."""
+    sets, demeaning = record.sample.absorbed, record.piecewise.data.demeaning
+    if demeaning is None:
+        return 0.0
+    codes = [labels.codes for labels in sets]
+    if frame is not None:
+        present = {*frame.columns, *frame.index.names}
+        if not any(name in present for labels in sets for name in labels.columns):
+            return 0.0
+        read = [labels.read_from(frame) for labels in sets]
+        pairs = zip(sets, read, strict=True)
+        codes = [np.append(old.levels.get_indexer(new.levels), -1)[new.codes] for old, new in pairs]
+        if np.min(codes) < 0 or not demeaning.effects.identified(codes).all():
+            raise ValueError(
+                "Some new rows have a level of `absorb`, or a combination of levels, whose effect "
+                "the sample does not determine."
+            )
+    return np.sum([values[at] for values, at in zip(record.effects, codes, strict=True)], axis=0)
+
+
 def read_rows(record: ChangePointRecord, state: Any, controls: Any) -> NewRows:
     """Check the user's states and controls, or a frame that a formula turns into them."""
     sample, names = record.sample, record.sample.control_names
     if state is None and controls is None:
         positions = sample.series(np.arange(sample.nobs), "")
         rows, centred = positions.to_numpy(), sample.controls - sample.controls.mean(axis=0)
-        return NewRows(sample.state[rows], centred[rows], positions.index)
+        effects = np.broadcast_to(_effects(record, None), sample.nobs)[rows]
+        return NewRows(sample.state[rows], centred[rows], positions.index, effects)
     frame, columns = as_pandas(state, "state"), slice(None)
+    effects: Floats | float = 0.0
     if record.problem.variables.formula is not None and isinstance(frame, pd.DataFrame):
-        state, regressors = _by_formula(record, frame)
+        (state, regressors), effects = _by_formula(record, frame), _effects(record, frame)
+        if regressors is not None:
+            regressors = regressors.drop(
+                columns=list(record.problem.absorbed_controls), errors="ignore"
+            )
+            regressors = regressors if regressors.shape[1] else None
         if controls is None and regressors is not None:
             controls, columns = regressors, slice(len(record.problem.lags), None)
     column = _read_state(state, sample.state_dates)
     column.refuse(~np.isfinite(column.values), "missing or infinite", "Pass finite states.")
     if controls is None:
-        return NewRows(column.values, None, column.index)
+        return NewRows(column.values, None, column.index, effects)
     known = [Column(NO_BREAKS, name, "controls") for name in names[columns]]
     values, index = read_new_rows(controls, "controls", known), getattr(controls, "index", None)
     labelled = isinstance(index, pd.Index) and column.index is not None
@@ -72,4 +102,4 @@ def read_rows(record: ChangePointRecord, state: Any, controls: Any) -> NewRows:
         raise ValueError("`state` and `controls` have different lengths or indexes.")
     centred = np.zeros((len(values), len(names)))
     centred[:, columns] = values - sample.controls[:, columns].mean(axis=0)
-    return NewRows(column.values, centred, column.index)
+    return NewRows(column.values, centred, column.index, effects)

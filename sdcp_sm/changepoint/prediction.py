@@ -73,6 +73,7 @@ class Prediction:
 def predicted(record: ChangePointRecord, rows: NewRows) -> Floats:
     """Evaluate the fit, and warn of states about which it says nothing."""
     values = record.piecewise.curve(rows.state) + record.piecewise.seasonal(rows.state)
+    values += rows.effects
     if count := int(np.isnan(values).sum()):
         message = f"{count} of the states lie over a bandwidth outside the data; they get NaN."
         warn(message, DataWarning)
@@ -97,7 +98,7 @@ def prediction(
         )
     )
     centre, variance = y_units.restore(band.centre + fit.shift)[back], band.variance[back]
-    centre += seasonal * fit.seasonal(rows.state)
+    centre += seasonal * fit.seasonal(rows.state) + rows.effects
     if (controls := fit.controls) is not None:
         means = controls.values.mean(axis=1)
         smooth = [fit.line(z, at, fit.breaks) for z in controls.values]

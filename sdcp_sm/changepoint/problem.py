@@ -2,12 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
+
+import numpy as np
 
 from sdcp_sm.data.sample import Sample, Variables
+from sdcp_sm.exceptions import DataWarning, warn
+from sdcp_sm.jump_test.controls.absorbed import without_effects
 from sdcp_sm.jump_test.controls.robinson import Controls, partial_out
 from sdcp_sm.jump_test.minimums import FEWEST_ROWS
 from sdcp_sm.jump_test.sample import Layout, StandardisedSample
 from sdcp_sm.numerics.arrays import Ints, Progress
+from sdcp_sm.shared.absorption import Absorption, singletons
+from sdcp_sm.shared.groups import GroupIndex
 
 
 def _least(controls: int) -> int:
@@ -23,6 +30,9 @@ class ChangePointProblem:
     delay: int
     lags: tuple[int, ...]
     difference: bool
+    #: With fixed effects: the rows that were alone in a level, and the controls that they absorb.
+    n_singletons: int = 0
+    absorbed_controls: tuple[str, ...] = ()
     _prepared: list[tuple[StandardisedSample, Controls | None]] = field(
         default_factory=list, init=False
     )
@@ -37,7 +47,8 @@ class ChangePointProblem:
         variables = variables.without_empty_levels(delay, lags, difference)
         least = _least(len(lags) + len(variables.exog))
         sample = variables.sample(delay, lags, least=least, difference=difference)
-        return cls(variables, sample, delay, lags, difference)
+        problem = cls(variables, sample, delay, lags, difference)
+        return _within_effects(problem, least) if sample.absorbed else problem
 
     def at(self, time: Ints) -> "ChangePointProblem":
         """Return the problem on the rows at the given positions in time."""
@@ -59,7 +70,47 @@ class ChangePointProblem:
             data = StandardisedSample.of(
                 sample.state, sample.response, layout, sample.controls, sample.weights
             )
+            controls = sample.controls
+            if sample.absorbed:
+                progress("fixed effects", 0.0)
+                data, controls = without_effects(
+                    data, [each.codes for each in sample.absorbed], controls
+                )
             self._prepared.append(
-                partial_out(data, sample.controls, names, progress) if names else (data, None)
+                partial_out(data, controls, names, progress) if names else (data, None)
             )
         return self._prepared[0]
+
+
+def _within_effects(problem: ChangePointProblem, least: int) -> ChangePointProblem:
+    """Drop the singletons, and the controls that the effects absorb."""
+    alone = singletons([labels.codes for labels in problem.sample.absorbed])
+    if (left := int(np.count_nonzero(~alone))) < least:
+        raise ValueError(
+            f"Only {left} rows share their level of each set in `absorb` with another row, and "
+            f"at least {least} are needed."
+        )
+    sample = problem.sample.at(problem.sample.time[~alone])
+    effects = Absorption.of([GroupIndex(labels.codes) for labels in sample.absorbed])
+    values = np.vstack([sample.controls.T, sample.response])
+    values -= values.mean(axis=1, keepdims=True)
+    *kept, varies = np.abs(effects.demean(values)).max(axis=1) > 1e-9 * np.abs(values).max(axis=1)
+    if not varies:
+        raise ValueError("The effects in `absorb` determine the response; nothing is left.")
+    lagged = problem.lags or problem.variables.state is None
+    if lagged and sample.entity is not None:
+        entities = GroupIndex.of(sample.entity)
+        if any(GroupIndex(labels.codes).within(entities) for labels in sample.absorbed):
+            warn(
+                "With entity effects, a lag of the response is correlated with the demeaned errors "
+                "(Nickell's bias, of order 1 / T). See DynamicPanelThreshold.",
+                DataWarning,
+            )
+    names = tuple(compress(sample.control_names, np.logical_not(kept)))
+    if names:
+        warn(f"Dropped, since the fixed effects absorb them: {', '.join(names)}.", DataWarning)
+    controls = sample.controls[:, np.flatnonzero(kept)]
+    sample = replace(
+        sample, controls=controls, control_names=[*compress(sample.control_names, kept)]
+    )
+    return replace(problem, sample=sample, n_singletons=int(alone.sum()), absorbed_controls=names)

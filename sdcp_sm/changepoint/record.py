@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -106,6 +107,17 @@ class ChangePointRecord:
         """Return distances along the state: numbers or, between dates, an index of durations."""
         dates = self.sample.state_dates
         return values if dates is None else dates.to_timedeltas(values)
+
+    @cached_property
+    def effects(self) -> list[Floats]:
+        """The fixed effects of each set: what the fitted values hold beyond curve and controls."""
+        sample, fit = self.sample, self.mean_fit
+        if (demeaning := fit.data.demeaning) is None:
+            return []
+        centred = sample.controls - sample.controls.mean(axis=0)
+        explained = fit.curve(sample.state) + fit.seasonal(sample.state) + centred @ fit.slopes
+        remainder = sample.response - fit.residuals - explained
+        return demeaning.effects.estimates(remainder[fit.data.order])
 
     def with_clusters(self) -> "ChangePointRecord":
         """Return this record, with the clusters that the fit used as its sample's groups."""

@@ -207,6 +207,15 @@ class ChangePointResults(ChangePointPlots):
         return self._record.control_table().drop(columns=["lower", "upper"])
 
     @property
+    def effects(self) -> dict[str, pd.Series]:
+        """The fixed effects of `absorb`, about the curve: for each set, a Series by its levels."""
+        pairs = zip(self._record.sample.absorbed, self._record.effects, strict=True)
+        return {
+            labels.name: pd.Series(values.copy(), labels.levels.rename(labels.name), name="effect")
+            for labels, values in pairs
+        }
+
+    @property
     def regimes(self) -> pd.Series:
         """The regime of each row, from 0 upwards in the state."""
         return self._record.sample.series(self._record.piecewise.regimes, "regime")
@@ -232,6 +241,7 @@ class ChangePointResults(ChangePointPlots):
         state : array_like, optional
             The states. The default gives `fittedvalues`. For a model from a formula, also a frame
             of new rows: the state and the regressors are computed from it, and nothing is lagged.
+            Fixed effects are added if the frame has their labels, and otherwise held at their mean.
         controls : array_like, optional
             A row for each state, with a column for each row of :attr:`controls`. The default is
             their means in the sample.

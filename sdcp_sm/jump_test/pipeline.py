@@ -8,6 +8,7 @@ from sdcp_sm.jump_test.bandwidth.cross_validation import cross_validated
 from sdcp_sm.jump_test.bandwidth.curvature import honest_bandwidth
 from sdcp_sm.jump_test.bandwidth.error_selection import SelectedErrorModel, choose_errors
 from sdcp_sm.jump_test.bandwidth.state_scale import BoxCoxUnits, on_smoothest_scale
+from sdcp_sm.jump_test.controls.absorbed import lost_dof_factor
 from sdcp_sm.jump_test.controls.robinson import Coefficients, Controls
 from sdcp_sm.jump_test.estimator.weights import windows
 from sdcp_sm.jump_test.grid import default_count, midpoint_grid
@@ -138,7 +139,11 @@ def run(
         data, plan = _rescaled(data, plan)
     data, plain = _breaks_on_grid(data, plan), adjusted.jumps
     choice = mean = choose_errors(data, plan.interval, plan.cov_type)
-    coefficients = controls.coefficients(mean.errors, mean.mean_residuals) if controls else None
+    coefficients = (
+        controls.coefficients(mean.errors, mean.mean_residuals, lost_dof_factor(data, mean.errors))
+        if controls
+        else None
+    )
     tested = plan.target.tested(data, mean.mean_residuals)
     if tested is not data:
         plain = tuple(plan.target.plain_jumps(tested)) if plan.multiscale else ()

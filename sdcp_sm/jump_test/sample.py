@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from sdcp_sm.jump_test.fixed_effects import SeriesDemeaning
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
 from sdcp_sm.shared.ties import TIE, sort_states
 from sdcp_sm.shared.units import Units, robust_units
@@ -136,6 +137,8 @@ class StandardisedSample(SortedSample):
     layout: Layout
     state_units: Units
     response_units: Units
+    #: The map that removed any fixed effects from the response.
+    demeaning: SeriesDemeaning | None = None
 
     @classmethod
     def of(

@@ -72,7 +72,9 @@ class Volatility(Mean):
         typical = float(np.median(size[size > NOISE_FLOOR]))
         to_sd = float(np.sqrt(np.mean(shape**2)) / shape.mean())
         units = Units(0.0, data.response_units.scale * typical * to_sd)
-        return replace(data, response=size / typical, response_units=units, breaks=NO_BREAKS)
+        return replace(
+            data, response=size / typical, response_units=units, breaks=NO_BREAKS, demeaning=None
+        )
 
     def plain_jumps(self, tested: StandardisedSample) -> list[PlainJump]:
         """Seek them in the log of the absolute residuals, whose jump is the log ratio itself."""

@@ -175,4 +175,24 @@ def two_way():
         yield [shared, *map(share, cells)]
 
 
-SECTIONS = [ties, groups, weights, two_way, serial, serial_power, independent]
+def _absorbed(rng, periods, clustered, jump):
+    firm, year = np.divmod(np.arange(1200), periods)
+    level, (u, e) = rng.standard_normal(1200 // periods)[firm], rng.standard_normal((2, 1200))
+    x = (level + u) / 2**0.5
+    y = np.sin(x) + jump * (x >= rng.uniform(-0.5, 0.5)) + 3 * level + np.cos(year) + e
+    effects = np.column_stack([firm, year])
+    model = ChangePointModel(y, state=x, absorb=effects, groups=firm if clustered else None)
+    fit = model.fit(rng=rng, progress=False)
+    return fit.pvalue <= 0.05, covers(fit.conf_int(), jump)
+
+
+def absorbed():
+    yield ["periods", "errors", "size", "power, at 1.5", "jump covered"]
+    for periods, clustered in ((3, False), (3, True), (10, True)):
+        design = partial(_absorbed, periods=periods, clustered=clustered)
+        null = trials(f"absorbed {periods}", partial(design, jump=0.0), SERIES)[0]
+        found = trials(f"absorbed {periods}", partial(design, jump=1.5), SERIES // 2)
+        yield [periods, "by firm" if clustered else "HC", share(null), *map(share, found)]
+
+
+SECTIONS = [ties, groups, weights, two_way, absorbed, serial, serial_power, independent]

@@ -249,6 +249,10 @@ def _data(record: ChangePointRecord) -> Iterator[str]:
     data, sample = record.mean_fit.data, record.sample
     if sample.dropped:
         yield f"Rows dropped for missing values, after lagging: {sample.dropped}."
+    if count := record.problem.n_singletons:
+        yield f"Rows dropped as the only row of their fixed effect (singletons): {count}."
+    if names := record.problem.absorbed_controls:
+        yield f"Dropped, since the fixed effects absorb them: {', '.join(names)}."
     if sample.weightless:
         yield f"Rows dropped for a weight of zero: {sample.weightless}."
     counts, many = np.diff(data.splits, prepend=0, append=sample.nobs), 0.1 * sample.nobs

@@ -51,6 +51,8 @@ def _header(record: ChangePointRecord) -> Table:
         left["Entities"] = str(len(sample.entity_labels))
     if sample.weights is not None:
         left["Weights"] = str(sample.weights_name)
+    if sample.absorbed:
+        left["Absorbed"] = ", ".join(f"{s.name} ({len(s.levels)})" for s in sample.absorbed)
     if seasons := record.mean_fit.adjustment.seasons:
         left["Season"] = "period " + ", ".join(f"{season.period:.5g}" for season in seasons)
     if scale := notes.state_scale(record):
@@ -171,7 +173,8 @@ def change_point_summary(record: ChangePointRecord, alpha: float) -> Report:
     """Build the tables and notes."""
     tables = [_header(record), *_change_points(record, alpha), _regimes(record)]
     tables, text = [*tables, *_controls(record, alpha)], [notes.finding(record)]
-    if not record.is_volatility:
+    # The tests of linearity would not allow for the estimation of fixed effects.
+    if not (record.is_volatility or record.sample.absorbed):
         pair, sentences = _beside_linearity(record)
         tables, text = [*tables, pair], [*text, *sentences]
     return Report(tables, [*text, *notes.cautions(record)])

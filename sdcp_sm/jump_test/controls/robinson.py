@@ -54,15 +54,17 @@ class Controls:
     residuals: Floats
     leverage: Floats
 
-    def coefficients(self, errors: ErrorModel, residuals: Callable[[], Floats]) -> Coefficients:
+    def coefficients(
+        self, errors: ErrorModel, residuals: Callable[[], Floats], factor: float = 1.0
+    ) -> Coefficients:
         """Return the sandwich covariance, with each residual over ``sqrt(1 - leverage)``.
 
         A coefficient that rests on a few rows, as that of a rare dummy does, fits their errors
         away. Its variance is at least what the errors around them imply. One that rests on a single
-        cluster has no standard error.
+        cluster has no standard error. The `factor` allows for any fixed effects.
         """
         own = self.residuals if errors.groups is None else residuals()
-        covariance = errors.covariance(self.influence, own / np.sqrt(1 - self.leverage))
+        covariance = factor * errors.covariance(self.influence, own / np.sqrt(1 - self.leverage))
         squares = (self.influence[:, block] ** 2 for block in column_blocks(self.influence))
         second, fourth = np.sum([(s.sum(axis=1), (s * s).sum(axis=1)) for s in squares], axis=0)
         if (few := second**2 < MIN_SIDE * fourth).any():
@@ -113,7 +115,7 @@ def _standardised(
     return rows, scales
 
 
-def _steps(data: StandardisedSample, rows: Floats, bandwidth: float) -> Floats:
+def first_pass_breaks(data: StandardisedSample, rows: Floats, bandwidth: float) -> Floats:
     """Return the steps that a first pass shows, in the response or in the controls' effect."""
     stride = data.state.size // _FIRST_PASS_ROWS + 1
     weights = None if data.weights is None else data.weights[::stride]
@@ -123,9 +125,13 @@ def _steps(data: StandardisedSample, rows: Floats, bandwidth: float) -> Floats:
         data.state[::stride], rows[:, ::stride], bandwidth, plain, weights=weights
     )
     smoothed_out *= 1.0 if weights is None else np.sqrt(weights)
-    params = np.linalg.lstsq(smoothed_out[:-1].T, smoothed_out[-1], rcond=1e-10)[0]
+    params = (
+        np.linalg.lstsq(smoothed_out[:-1].T, smoothed_out[-1], rcond=1e-10)[0]
+        if len(rows) > 1
+        else np.empty(0)
+    )
     effect, steps = params @ rows[:-1], [plain]
-    for response in (data.response - effect, effect):
+    for response in (data.response - effect, effect)[: 1 + bool(params.size)]:
         sample = replace(data, response=response).sharing_splits(data)
         points = ErrorModel(with_breaks(sample, find_plain_jumps(sample))).points
         pilot = fit_pilot(points, (data.state[0], data.state[-1]))
@@ -172,7 +178,7 @@ def partial_out(
     progress("controls", 0.0)
     (rows, scales), bandwidth = _standardised(data, controls, names), rule_of_thumb(data)
     progress("controls", 0.2)
-    breaks, values = _steps(data, rows, bandwidth), rows[:-1]
+    breaks, values = first_pass_breaks(data, rows, bandwidth), rows[:-1]
     left, r = _smoothed_out(data, rows, bandwidth, breaks, progress)
     if _only_kinked(data, values[_redundant(r[:-1, :-1], values)], breaks):
         left, r = _smoothed_out(data, rows, bandwidth, NO_BREAKS, progress)

@@ -10,6 +10,7 @@ from scipy import special
 from sdcp_sm.exceptions import PluginError
 from sdcp_sm.jump_test.bandwidth.cross_validation import cross_validated_variance
 from sdcp_sm.jump_test.bandwidth.curvature import window_bias, worst_bias
+from sdcp_sm.jump_test.controls.absorbed import corrections, loadings_and_share
 from sdcp_sm.jump_test.controls.robinson import Coefficients
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.estimator.contract import blame, checked_output
@@ -201,6 +202,9 @@ class Scanner:
             jumps = weights.jump(self.controls.values)
             added = np.einsum("ig,ig->g", jumps, self.controls.covariance @ jumps)
             variance = variance * (1 + added / np.maximum(inputs.scores.variance, NOISE_FLOOR**2))
+        if self.data.demeaning is not None:
+            factors, shares = corrections(self.data, self.errors, weights, inputs.residuals)
+            variance, scale = variance * factors, scale / shares
         bound, x = self.plan.curvature, self.data.state
         unit_bias = np.zeros(variance.size) if bound is None else worst_bias(x, weights)
         return ScanEstimates(
@@ -223,7 +227,11 @@ class Scanner:
         """
         x, grid = self.data.state, self.data.breaks
         variance, unit_bias = np.array([jump.bse**2 for jump in jumps]), np.zeros(grid.size)
+        shares = np.ones(grid.size)
         for j, jump in enumerate(jumps):
+            if self.data.demeaning is not None:
+                shares[j] = loadings_and_share(self.data, jump.rows, jump.weights, grid[j])[1]
+                variance[j] /= shares[j] ** 2
             if self.controls is not None:
                 shift = self.controls.values[:, jump.rows] @ jump.weights
                 variance[j] += shift @ self.controls.covariance @ shift
@@ -232,7 +240,7 @@ class Scanner:
         usual = _usual_critical_value(self.errors) / self.deflator
         return ScanEstimates(
             grid=grid,
-            jump=np.array([jump.jump for jump in jumps]),
+            jump=np.array([jump.jump for jump in jumps]) / shares,
             bse=np.sqrt(variance),
             bias=(self.plan.curvature or 0.0) * unit_bias,
             unit_bias=unit_bias,
