@@ -150,10 +150,10 @@ class FixedEffects(Absorption):
         cells = sparse.hstack([_by_cell(row, ends) for row in x], format="csc")
         swept, others = self.swept @ cells, self.others @ cells
         lengths, parts = np.linalg.norm(x, axis=1).repeat(ends.size), []
-        step = max(8, _BATCH_ENTRIES // self.groups.size)
+        step = max(8, _BATCH_ENTRIES // (self.groups.size if self.iterative else others.shape[0]))
         for first in range(0, lengths.size, step):
             batch = slice(first, first + step)
-            right = others[:, batch].toarray() - self.overlap @ swept[:, batch].toarray()
+            right = (others[:, batch] - self.overlap @ swept[:, batch]).toarray()
             if isinstance(self.solver, CholeskySolver):
                 parts.append(self.solver.operator @ right)
                 continue
