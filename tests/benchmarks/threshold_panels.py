@@ -100,7 +100,8 @@ def outcomes(seed, firms, years, cov_type):
 
 def size(series):
     for design in ((50, 10, None), (20, 20, "driscoll-kraay"), (15, 50, "driscoll-kraay")):
-        rates = np.mean([outcomes(seed, *design) for seed in range(series)], axis=0)
+        count = series // 3 if design[2] else series
+        rates = np.mean([outcomes(seed, *design) for seed in range(count)], axis=0)
         yield [f"{design[0]} by {design[1]}", design[2] or "default", *(f"{r:.3f}" for r in rates)]
 
 

@@ -10,7 +10,7 @@ import sdcp_sm
 
 DRAWS = {"reps": 39, "rng": 0}
 #: The arguments that take a column. Their values in a case are roles of the table.
-COLUMNS = ("state", "exog", "common", "groups", "entity", "time", "weights")
+COLUMNS = ("state", "exog", "common", "groups", "entity", "time", "weights", "absorb")
 
 
 def values(table, roles):
@@ -182,5 +182,5 @@ def predicted(call, table, options, fitting):
         return fit.predict(table.frame), fit.fittedvalues
     if call is change_point:
         return fit.predict(given["state"], given.get("exog")), fit.fittedvalues
-    others = {key: given[key] for key in ("state", "common", "entity") if key in given}
+    others = {key: given[key] for key in ("state", "common", "entity", "absorb") if key in given}
     return fit.predict(given.get("exog"), **others), fit.fittedvalues

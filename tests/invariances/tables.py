@@ -53,6 +53,7 @@ def firms():
     raw = sm.datasets.grunfeld.load_pandas().data.drop(index=[7, 50, 51, 133])
     logs = np.log(raw[["invest", "capital", "value"]]).round(1).set_axis(["y", "s", "x"], axis=1)
     labels = {"e": raw["firm"], "d": raw["year"].astype(int), "h": raw["year"].astype(int)}
+    labels["k"] = (raw["year"] % 2).map({0: "a", 1: "b"})
     return logs.assign(**labels, w=raw["year"] % 3 + 1).reset_index(drop=True)
 
 

@@ -29,6 +29,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sdcp_sm.SdcpWarning")
 S, SX = {"state": "s"}, {"state": "s", "exog": "x"}
 DATED, PANEL = {"time": "d"}, {"entity": "e", "time": "d"}
 HAC = {"cov_type": "HAC"}
+ABSORB, WITHIN = SX | {"absorb": "eh"}, SX | {"entity": "e", "entity_effects": True}
 
 #: The call, the data, the model's arguments with roles for columns, and the fit's arguments.
 CASES = {
@@ -63,8 +64,24 @@ CASES = {
     "regression clusters": (regression, voters, SX | {"groups": "g"}, {}),
     "regression two-way": (regression, voters, SX | {"groups": "gh"}, {}),
     "regression weights": (regression, voters, SX | {"weights": "w", "thresholds": 45.5}, {}),
-    "regression effects": (regression, firms, SX | {"entity": "e", "entity_effects": True}, {}),
+    "regression effects": (regression, firms, WITHIN, {}),
     "regression HAC": (regression, firms, SX | PANEL, HAC),
+    "regression absorb": (regression, firms, ABSORB | {"groups": "e"}, {}),
+    "regression absorb, kink": (regression, firms, ABSORB | {"shape": "kink", "flat": 0}, {}),
+    "regression absorb, weights": (
+        regression,
+        firms,
+        ABSORB | {"weights": "w", "thresholds": 5.05},
+        {},
+    ),
+    "regression shift": (regression, firms, WITHIN | {"exog": "xk", "regime_intercept": True}, {}),
+    "regression flat": (regression, voters, SX | {"shape": "kink", "flat": 1}, {}),
+    "regression Driscoll-Kraay": (
+        regression,
+        firms,
+        WITHIN | DATED | {"absorb": "h"},
+        {"cov_type": "driscoll-kraay"},
+    ),
     "AR": (autoregression, quarters, {"order": 2}, {}),
     "AR outside": (autoregression, quarters, SX, {}),
     "AR select": (autoregression, quarters, {"max_order": 2}, {}),
@@ -114,11 +131,15 @@ CHANGES = {
     "integer names": (tables.with_integer_names, always, ()),
     "labels": (
         tables.relabelled,
-        lambda _, o: {"groups", "entity"} & {*o} or "k" in o.get("exog", ""),
+        lambda _, o: {"groups", "entity", "absorb"} & {*o} or "k" in o.get("exog", ""),
         (),
     ),
     "unused columns": (tables.with_unused_columns, takes_frames, ()),
-    "lone entities": (tables.with_lone_entities, given("entity_effects"), ("nobs",)),
+    "lone entities": (
+        tables.with_lone_entities,
+        lambda _, o: "entity_effects" in o or "e" in o.get("absorb", ""),
+        ("nobs",),
+    ),
     "rounding error": (tables.with_rounding_error, always, ()),
     "pandas": (form("pandas"), lambda call, _: call in (change_point, regression), ()),
     "arrays": (form("arrays"), always, ()),
@@ -182,7 +203,10 @@ def test_a_prediction_for_the_own_rows_is_the_fit(name, change):
 
 @pytest.mark.parametrize(
     ("name", "change"),
-    [case(name, "repeated rows") for name in ("jump weights", "regression weights")],
+    [
+        case(name, "repeated rows")
+        for name in ("jump weights", "regression weights", "regression absorb, weights")
+    ],
 )
 def test_integer_weights_are_repeated_rows(name, change):
     call, data, options, fitting = CASES[name]
