@@ -218,6 +218,7 @@ def test_integer_weights_are_repeated_rows(name, change):
 def test_every_entry_point_has_a_case():
     covered = {
         "ChangePointModel",
+        "DynamicPanelThreshold",  # Its cases are in tests/threshold/test_dynamic_invariances.py.
         "ThresholdAR",
         "ThresholdRegression",
         "fit_many",
