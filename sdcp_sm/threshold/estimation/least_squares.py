@@ -66,9 +66,9 @@ class Estimate:
         return np.array([self._exact_on(slice(*ends)) for ends in pairwise(self.regime_bounds)])
 
     def _exact_on(self, rows: slice) -> bool:
-        data, e = self.design.data, self.residuals[rows]
+        data, e, y = self.design.data, self.residuals[rows], self.design.data.response[rows]
         rounding = 4 * np.finfo(float).eps * data.response_units.center / data.response_units.scale
-        return bool(e @ e / e.size <= COLLINEAR * np.mean(data.response**2) + rounding**2)
+        return bool(e @ e <= COLLINEAR * (y @ y) + e.size * rounding**2)
 
     @cached_property
     def to_units(self) -> Floats:
