@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from sdcp_sm.changepoint import comparison, diagnostics, prediction
-from sdcp_sm.changepoint.new_states import read_rows
+from sdcp_sm.changepoint.prediction.new_states import read_rows
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.report import notes, summary
 from sdcp_sm.changepoint.report.plots import ChangePointPlots

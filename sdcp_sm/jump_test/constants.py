@@ -80,3 +80,28 @@ OUTLIER = 8.0
 #: In bandwidths from a first guess, the data that place a change point and the splits that are
 #: tried. Every split then keeps half a bandwidth of data on each side.
 LOCATION_WINDOW, LOCATION_REACH = 1.25, 0.75
+
+# The paper's method.
+
+#: The range of ``b``, in ``n**-0.2``. Below it the test has little power, and a smooth fit is
+#: supple enough to mimic a jump. Above it a window of a short series spans most of the data. The
+#: paper's own example chose 1.88, near its geometric centre.
+BANDWIDTH_RANGE = (1.15, 3.0)
+
+#: The range of ``h``, in ``b``. The paper needs ``h <= b``. Below it the residuals are overfitted,
+#: and the test rejects too often. The paper's own example chose 0.9.
+VARIANCE_RANGE = (0.8, 1.0)
+
+#: A break must lower the criterion by ``BREAK_PENALTY * log(n)**2`` error variances. With less, a
+#: steep stretch passes for a break and is given a wide window, in which the test rejects. With
+#: more, a jump is passed over and drives the bandwidth down. It grows faster than Schwarz's
+#: ``log(n)`` because the misfit of a curve, which a break also takes up, grows with ``n``.
+BREAK_PENALTY = 0.24
+
+#: The mean may rise by this many error sd over a bandwidth. The kernel removes a slope only on
+#: average over the states. What is left adds about ``(slope * b)**2 / 6`` to the error variance, a
+#: seventh of it at this bound, and the paper's standard error leaves that out.
+MOST_RISE = 0.9
+
+#: The paper's shortest simulated series. The range is set for it; longer ones are undersmoothed.
+SHORT = 200

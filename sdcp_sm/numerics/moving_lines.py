@@ -23,7 +23,7 @@ class MovingLines:
     def of(cls, x: Floats, y: Floats, weight: Floats) -> "MovingLines":
         """Start from runs of one point."""
         zero = np.zeros(x.size)
-        return cls(1, weight, x, y, zero, zero, zero)
+        return cls(1, weight, x, y, xx=zero, xy=zero, yy=zero)
 
     def doubled(self) -> "MovingLines":
         """Join each run to the next, by Chan's pairwise update, which loses no digits."""

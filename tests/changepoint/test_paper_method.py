@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sdcp_sm import ChangePointModel
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth import cross_validation, prediction_errors
 from sdcp_sm.simulation import monte_carlo, paper_process
 
@@ -60,8 +61,8 @@ def test_a_jump_does_not_drive_the_bandwidth_to_its_floor(nobs):
 
 def test_a_steep_line_gets_a_narrow_window():
     x, e = sample(0)
-    assert factor(6 * x + e, x) == pytest.approx(cross_validation.BANDWIDTH_RANGE[0])
-    widest = cross_validation.MOST_RISE / 1.5 * cross_validation.undersmoothing(x.size)
+    assert factor(6 * x + e, x) == pytest.approx(constants.BANDWIDTH_RANGE[0])
+    widest = constants.MOST_RISE / 1.5 * cross_validation.undersmoothing(x.size)
     assert fit(1.5 * x + e, x).bandwidth == pytest.approx(widest, rel=0.2)
 
 
@@ -69,7 +70,7 @@ def test_a_steep_line_gets_a_narrow_window():
 def test_only_long_series_are_undersmoothed(monkeypatch, nobs, share):
     x, e = sample(0, nobs)
     chosen = fit(e, x).bandwidth
-    monkeypatch.setattr(cross_validation, "SHORT", nobs)
+    monkeypatch.setattr(constants, "SHORT", nobs)
     assert chosen == pytest.approx(share * fit(e, x).bandwidth, rel=1e-3)
 
 

@@ -148,6 +148,11 @@ def _method(record: ChangePointRecord) -> Iterator[str]:
                     "Two change points are within a bandwidth. Each was found and estimated with "
                     "windows that stop at the other, so a slope between them biases their jumps."
                 )
+        if (record.found.statistics < record.critical_value).any():
+            yield (
+                "The test rejects at a side lobe. The change point is placed at the jump that the "
+                "lobe echoes, where its own z is under the critical value."
+            )
         if faults := shape_of(settings.kernel).paper_faults():
             yield (
                 f"The kernel breaks the paper's condition (e), which asks: {'; '.join(faults)}. "

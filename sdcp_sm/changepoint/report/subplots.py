@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sdcp_sm.changepoint.new_states import NewRows
 from sdcp_sm.changepoint.prediction import prediction
+from sdcp_sm.changepoint.prediction.new_states import NewRows
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.report.notes import state_figures
 from sdcp_sm.numerics.arrays import Floats, Ints

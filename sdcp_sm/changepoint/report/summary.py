@@ -58,7 +58,7 @@ def _header(record: ChangePointRecord) -> Table:
     if scale := notes.state_scale(record):
         right["State's scale"] = scale
     if record.variance_bandwidth:
-        right["Variance bandwidth"] = figure(record.variance_bandwidth)
+        right["Variance bandwidth"] = figure(record.variance_bandwidth) + unit
     if settings.curvature is not None:
         left["Curvature"] = f"at most {settings.curvature:g}"
         largest = record.breakdown_curvature

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.bounds import narrowest
 from sdcp_sm.jump_test.bandwidth.prediction_errors import prediction_errors
 from sdcp_sm.jump_test.covariance.error_model import Points
@@ -17,32 +18,6 @@ from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Progress
 from sdcp_sm.numerics.smoothing import local_linear, nadaraya_watson
 from sdcp_sm.numerics.sorting import thin
-
-# The constants of our reading, set by simulation. They are one set for all data, and none refers to
-# the place or the size of a jump.
-
-#: The range of ``b``, in ``n**-0.2``. Below it the test has little power, and a smooth fit is
-#: supple enough to mimic a jump. Above it a window of a short series spans most of the data. The
-#: paper's own example chose 1.88, near its geometric centre.
-BANDWIDTH_RANGE = (1.15, 3.0)
-
-#: The range of ``h``, in ``b``. The paper needs ``h <= b``. Below it the residuals are overfitted,
-#: and the test rejects too often. The paper's own example chose 0.9.
-VARIANCE_RANGE = (0.8, 1.0)
-
-#: A break must lower the criterion by ``BREAK_PENALTY * log(n)**2`` error variances. With less, a
-#: steep stretch passes for a break and is given a wide window, in which the test rejects. With
-#: more, a jump is passed over and drives the bandwidth down. It grows faster than Schwarz's
-#: ``log(n)`` because the misfit of a curve, which a break also takes up, grows with ``n``.
-BREAK_PENALTY = 0.24
-
-#: The mean may rise by this many error sd over a bandwidth. The kernel removes a slope only on
-#: average over the states. What is left adds about ``(slope * b)**2 / 6`` to the error variance, a
-#: seventh of it at this bound, and the paper's standard error leaves that out.
-MOST_RISE = 0.9
-
-#: The paper's shortest simulated series. The range is set for it; longer ones are undersmoothed.
-SHORT = 200
 
 # These only bound the work: the bandwidths tried, the places tried at once, and the breaks.
 _RUNGS, _PLACES, _MOST_BREAKS = 11, 160, 12
@@ -62,7 +37,7 @@ class Ranges:
     piecewise: bool = False
 
 
-PAPER_RANGES = Ranges(BANDWIDTH_RANGE, VARIANCE_RANGE, piecewise=True)
+PAPER_RANGES = Ranges(constants.BANDWIDTH_RANGE, constants.VARIANCE_RANGE, piecewise=True)
 
 
 class CrossValidatedFit(NamedTuple):
@@ -151,8 +126,8 @@ def undersmoothing(nobs: int) -> float:
     ``n**(-1/3)``. The logarithm stays within both, and keeps ``n b**3`` below its value at `SHORT`
     for any ``n`` up to a billion.
     """
-    n = max(nobs, SHORT)
-    return float((n / SHORT) ** -0.05 * np.log(SHORT) / np.log(n))
+    n = max(nobs, constants.SHORT)
+    return float((n / constants.SHORT) ** -0.05 * np.log(constants.SHORT) / np.log(n))
 
 
 def break_ratios(points: Points, breaks: Floats, bandwidth: float) -> Floats:
@@ -212,7 +187,7 @@ def _add_breaks(
                 best = CrossValidatedFit(breaks, float(ladder[i]), squares, score)
         return best
 
-    fit, penalty = best_fit(NO_BREAKS), BREAK_PENALTY * np.log(x.size) ** 2
+    fit, penalty = best_fit(NO_BREAKS), constants.BREAK_PENALTY * np.log(x.size) ** 2
     while fit.breaks.size < _MOST_BREAKS and (found := _next_break(points, interval, fit, window)):
         at, effect = found
         broken = best_fit(np.union1d(fit.breaks, at))
@@ -221,7 +196,7 @@ def _add_breaks(
             break
         fit = broken
     rise = fit.bandwidth * _slope(points, fit, counted) / np.sqrt(fit.squares[counted].mean())
-    narrower = fit.bandwidth * MOST_RISE / max(rise, MOST_RISE)
+    narrower = fit.bandwidth * constants.MOST_RISE / max(rise, constants.MOST_RISE)
     return fit._replace(bandwidth=float(max(narrower, ladder[0])))
 
 

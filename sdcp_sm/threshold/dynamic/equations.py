@@ -25,7 +25,7 @@ _TOO_FEW_PERIODS = (
 
 
 @dataclass(frozen=True)
-class Moments:
+class MomentConditions:
     """The instruments' products with the response, the linear regressors and their changes.
 
     `changes` has the axes (regressor, instrument, candidate), and sums over the upper regime.
@@ -35,9 +35,9 @@ class Moments:
     linear: Floats
     changes: Floats
 
-    def weighted(self, root: Floats) -> "Moments":
+    def weighted(self, root: Floats) -> "MomentConditions":
         """Return the moments in which the weight matrix ``root' root`` is the identity."""
-        return Moments(root @ self.response, root @ self.linear, root @ self.changes)
+        return MomentConditions(root @ self.response, root @ self.linear, root @ self.changes)
 
     def at(self, candidate: int) -> Floats:
         """Return ``Z'X`` at one candidate."""
@@ -188,18 +188,18 @@ class DifferencedEquations:
         return found[spaced(found.size, room)] if self.levels.spec.grid is None else found
 
     @cached_property
-    def moments(self) -> Moments:
+    def moments(self) -> MomentConditions:
         """The moments at every candidate."""
         return self.moments_of(self.instruments, self.candidates)
 
-    def moments_of(self, z: Floats, found: Candidates) -> Moments:
+    def moments_of(self, z: Floats, found: Candidates) -> MomentConditions:
         """Return the moments of any instruments, from running sums along the state."""
         data = self.levels.data
         rows = np.vstack([data.rows[0], self.linear[-1]]) if self.kink else self._switching
         above = (rows @ z.T)[..., None] - products_at(rows, z, found.cuts)
         if self.kink:
             above = above[1:] - self.levels.standardise(found.values) * above[:1]
-        return Moments(z @ data.response, z @ self.linear.T, above)
+        return MomentConditions(z @ data.response, z @ self.linear.T, above)
 
     def regressors(self, candidate: int) -> Floats:
         """Return ``X`` and then ``U`` at one candidate."""

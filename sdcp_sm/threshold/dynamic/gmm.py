@@ -15,7 +15,7 @@ from sdcp_sm.numerics.batched_linalg import cholesky, forward
 from sdcp_sm.threshold.design.constants import COLLINEAR
 from sdcp_sm.threshold.dynamic.constants import NULL_EIGENVALUE
 from sdcp_sm.threshold.dynamic.continuous_updating import continuously_updated
-from sdcp_sm.threshold.dynamic.equations import DifferencedEquations, Moments
+from sdcp_sm.threshold.dynamic.equations import DifferencedEquations, MomentConditions
 from sdcp_sm.threshold.dynamic.instruments import inverse_root
 
 _MORE_INSTRUMENTS = "Raise `instrument_lags` or `instrument_degree`, or pass collapse=False."
@@ -43,7 +43,7 @@ class CriterionScan:
     coefficients: Floats
 
     @classmethod
-    def of(cls, moments: Moments) -> "CriterionScan":
+    def of(cls, moments: MomentConditions) -> "CriterionScan":
         """Solve for all candidates at once."""
         q, r = np.linalg.qr(moments.linear)
         if len(r) < r.shape[1] or (np.diag(r) ** 2).min() <= NULL_EIGENVALUE * (r**2).max():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sdcp_sm.changepoint.new_states import NewRows
+from sdcp_sm.changepoint.prediction.new_states import NewRows
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.data.options import number
 from sdcp_sm.exceptions import DataWarning, warn
