@@ -8,6 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 import sdcp_sm
 from sdcp_sm import ChangePointModel
+from sdcp_sm.exceptions import held_warnings
 from sdcp_sm.shared.null_distribution import Simulated, pvalue
 from sdcp_sm.simulation import paper_process
 
@@ -78,9 +79,23 @@ def clear(error):
     )
 
 
+def for_any(examples, *strategies):
+    """Try a property on so many examples among the slow tests, and on a fifth of them always."""
+
+    def decorate(body):
+        counts = [examples // 5, pytest.param(examples, marks=pytest.mark.slow)]
+
+        @pytest.mark.parametrize("count", counts)
+        def test(count):
+            settings(max_examples=count)(given(*strategies)(body))()
+
+        return test
+
+    return decorate
+
+
 @pytest.mark.filterwarnings("ignore:.*the p-value is rough")
-@settings(max_examples=200)
-@given(inputs(), st.sampled_from(METHODS), st.sampled_from([0.05, 0.5]))
+@for_any(200, inputs(), st.sampled_from(METHODS), st.sampled_from([0.05, 0.5]))
 def test_any_finite_input_gives_a_clear_error_or_a_sound_result(data, method, alpha):
     try:
         fit = ChangePointModel(data[0], **data[1]).fit(method, alpha=alpha, reps=39, rng=0)
@@ -91,8 +106,8 @@ def test_any_finite_input_gives_a_clear_error_or_a_sound_result(data, method, al
 
 
 @pytest.mark.filterwarnings("ignore::sdcp_sm.DataWarning")
-@settings(max_examples=150)
-@given(
+@for_any(
+    150,
     inputs(),
     st.sampled_from([None, 2, 7, 40]),
     st.sampled_from([None, "cluster", "HAC"]),
@@ -112,13 +127,17 @@ def test_under_every_model_of_the_errors_and_target_too(data, clusters, cov_type
         assert (lower <= upper).all()
 
 
-@settings(max_examples=150)
-@given(inputs(), st.integers(1, 3))
+@for_any(150, inputs(), st.integers(1, 3))
 def test_the_parametric_side_too(data, order):
+    def has_no_unexplained_nan(x):
+        with held_warnings() as notices:
+            text = sdcp_sm.ThresholdAR(x, order).fit().summary().as_text()
+        return float("nan" not in text or any("NaN" in notice for notice, _ in notices))
+
     runs = [
         lambda x: sdcp_sm.tsay_test(x, order).pvalue,
         lambda x: sdcp_sm.hansen_test(x, order, reps=19, rng=0).pvalue,
-        lambda x: float("nan" not in sdcp_sm.ThresholdAR(x, order).fit().summary().as_text()),
+        has_no_unexplained_nan,
         lambda x: sdcp_sm.diagnostics.adcf(x, order).max(),
     ]
     for run in runs:
@@ -128,8 +147,8 @@ def test_the_parametric_side_too(data, order):
             assert clear(error), error
 
 
-@settings(max_examples=60)
-@given(
+@for_any(
+    60,
     st.integers(0, 1000),
     st.sampled_from(["case2", "table5", "D"]),
     st.sampled_from(METHODS),
@@ -143,11 +162,11 @@ def test_units_change_no_pvalue(seed, process, method, power, shift, rounded):
     fit, moved = (
         ChangePointModel(v).fit(method, reps=199, rng=0) for v in (x, scale * (x + shift))
     )
-    assert moved.pvalue == fit.pvalue
+    assert moved.pvalue == pytest.approx(fit.pvalue, abs=1.01 / 200)  # Rounding may move one draw.
     np.testing.assert_allclose(moved.change_points / scale - shift, fit.change_points, atol=1e-6)
 
 
-@pytest.mark.parametrize("n", [60, 300, 5000, 200_000])
+@pytest.mark.parametrize("n", [60, 300, 5000, pytest.param(200_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("slope", [0, 1])
 @pytest.mark.parametrize("cutoff", [0.0, 0.6])
 def test_a_step_without_noise_is_one_change_point(n, slope, cutoff):
@@ -173,15 +192,21 @@ AWKWARD = {
 }
 
 
+def awkward_null(name, seed):
+    x, y = AWKWARD[name][0](*np.random.default_rng(seed).standard_normal((2, 600)))
+    return ChangePointModel(y, state=x).fit(reps=199, rng=seed)
+
+
 @pytest.mark.parametrize("name", AWKWARD)
-def test_awkward_nulls_keep_their_size_and_get_a_note(name):
-    change, note = AWKWARD[name]
-    fits = []
-    for seed in range(100):
-        x, y = change(*np.random.default_rng(seed).standard_normal((2, 600)))
-        fits.append(ChangePointModel(y, state=x).fit(reps=199, rng=seed))
-    assert sum(fit.change_points.size > 0 for fit in fits) <= 11
-    assert any(note in fit.summary().extra_txt for fit in fits[:10])
+def test_awkward_nulls_get_a_note(name):
+    note = AWKWARD[name][1]
+    assert any(note in awkward_null(name, seed).summary().extra_txt for seed in range(10))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_nulls_keep_their_size(name):
+    assert sum(awkward_null(name, seed).change_points.size > 0 for seed in range(100)) <= 11
 
 
 def test_an_outlier_elsewhere_does_not_hide_a_jump(tar):

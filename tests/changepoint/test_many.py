@@ -93,7 +93,14 @@ def test_progress_bars(wide, tar, capsys, monkeypatch):
     assert capsys.readouterr().err == ""
 
 
-@pytest.fixture(params=["loky", "threading", "multiprocessing", "dask"])
+@pytest.fixture(
+    params=[
+        "loky",
+        "threading",
+        pytest.param("multiprocessing", marks=pytest.mark.slow),
+        pytest.param("dask", marks=pytest.mark.slow),
+    ]
+)
 def backend(request):
     if request.param != "dask":
         yield request.param

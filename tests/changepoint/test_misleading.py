@@ -47,6 +47,7 @@ def test_other_controls_that_go_with_the_state_are_kept(terms):
     assert np.isfinite(fit.controls["bse"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [1, 2, 4])
 def test_a_rare_dummy_has_a_valid_error(rows):
     pvalues = []

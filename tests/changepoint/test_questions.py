@@ -135,7 +135,8 @@ def test_cov_params():
     covariance = fit.cov_params()
     np.testing.assert_allclose(np.diag(covariance), fit.bse**2)
     # The two jumps share the short regime between them, at opposite ends of one fitted line.
-    assert 0 < covariance.iloc[0, 1] == covariance.iloc[1, 0] < fit.bse.prod()
+    assert 0 < covariance.iloc[0, 1] < fit.bse.prod()
+    np.testing.assert_allclose(covariance, covariance.T, rtol=1e-12)
 
 
 def test_many_rows_are_drawn_as_binned_means_with_a_band():

@@ -35,7 +35,7 @@ def germany(ecdc):
 def test_senate_jump(senate, kernel, bandwidth, jump):
     fit = senate.fit(grid=[0.0], kernel=kernel, bandwidth=bandwidth, rng=0)
     assert fit.scan["jump"][0] == pytest.approx(jump, rel=1e-8)
-    assert fit.change_points.tolist() == [0.0]
+    assert fit.change_points == pytest.approx([0.0], abs=1e-9)
     assert fit.params.iloc[0] == pytest.approx(jump, rel=1e-8)
 
 

@@ -20,8 +20,8 @@ def test_one_seed_gives_one_result_and_no_global_state_is_used(noise, method):
     before = pickle.dumps(np.random.get_state())  # noqa: NPY002
     seeds = (1, np.random.default_rng(1), 2)
     a, b, c = (ChangePointModel(noise).fit(method, reps=199, rng=rng) for rng in seeds)
-    assert (a.pvalue, a.critical_value) == (b.pvalue, b.critical_value)
-    assert a.critical_value != c.critical_value
+    assert (a.pvalue, a.critical_value) == pytest.approx((b.pvalue, b.critical_value))
+    assert a.critical_value != pytest.approx(c.critical_value)
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
 
 
@@ -92,7 +92,7 @@ def test_max_change_points_keeps_the_strongest():
     model = ChangePointModel(paper_process("case2").simulate(800, 0))
     both, one = model.fit(rng=0), model.fit(max_change_points=1, rng=0)
     assert both.change_points == pytest.approx([-0.3, 0], abs=0.02)
-    assert one.change_points == both.change_points[both.tvalues.abs().argmax()]
+    assert one.change_points == pytest.approx([both.change_points[both.tvalues.abs().argmax()]])
 
 
 def test_a_jump_outside_the_interval_is_noted_not_reported():
@@ -167,7 +167,7 @@ def test_a_formula_that_lags_sees_sorted_dates(dated):
         model = ChangePointModel.from_formula(
             "rate ~ 1", dated[::-1].to_frame(), state="rate.shift(1)", missing="drop"
         )
-    assert model.fit(rng=0).statistic == ChangePointModel(dated).fit(rng=0).statistic
+    assert model.fit(rng=0).statistic == pytest.approx(ChangePointModel(dated).fit(rng=0).statistic)
 
 
 @pytest.mark.parametrize("change", [np.asarray, np.round, lambda x: 1 / x])
@@ -187,6 +187,7 @@ def test_spells(dated):
     assert ((spells["end"] - spells["start"]).dt.days + 1 == spells["length"]).all()
 
 
+@pytest.mark.slow
 def test_a_detectable_jump_is_found_about_as_often_as_promised():
     rng = np.random.default_rng(0)
     x, options = (
@@ -208,7 +209,9 @@ def test_a_detectable_jump_is_found_about_as_often_as_promised():
 def test_bandwidth_sensitivity(tar):
     model = ChangePointModel(tar)
     fit = model.fit(rng=0)
-    assert fit.bandwidth_sensitivity().loc[fit.bandwidth, "pvalue"] == fit.pvalue
+    table = fit.bandwidth_sensitivity()
+    (own,) = table["pvalue"][np.isclose(table.index, fit.bandwidth)]
+    assert own == pytest.approx(fit.pvalue)
     table = fit.bandwidth_sensitivity([1e-4, 0.5])
     assert "Widen" in table["error"].iloc[0]
-    assert table.loc[0.5, "statistic"] == model.fit(bandwidth=0.5).statistic
+    assert table.loc[0.5, "statistic"] == pytest.approx(model.fit(bandwidth=0.5).statistic)

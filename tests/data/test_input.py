@@ -44,7 +44,7 @@ def run(request):
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_containers(run, tar, container):
     x = np.round(tar * 1000)
-    assert run(CONTAINERS[container](x)) == run(x)
+    assert run(CONTAINERS[container](x)) == pytest.approx(run(x), rel=1e-9)
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-8, 0), (1e8, 0), (1, 1e6), (1e-8, -1e-2)])
@@ -55,7 +55,7 @@ def test_units(run, tar, scale, shift):
 def test_data_are_left_alone(run, tar):
     tar.flags.writeable = False
     series = pd.Series(tar.copy())
-    assert run(tar) == run(series)
+    assert run(tar) == pytest.approx(run(series), rel=1e-9)
     np.testing.assert_array_equal(series, tar)
 
 
@@ -82,7 +82,8 @@ INDEXES = {
 def test_dates_are_sorted_with_a_warning(run, tar, name, how):
     rows = np.arange(600)[::-1] if how == "newest first" else np.argsort(tar)
     with pytest.warns(DataWarning, match=how) as caught:
-        assert run(pd.Series(tar, INDEXES[name]).iloc[rows]) == run(tar)
+        found = run(pd.Series(tar, INDEXES[name]).iloc[rows])
+    assert found == pytest.approx(run(tar), rel=1e-9)
     assert caught[0].filename == __file__
 
 

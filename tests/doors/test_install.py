@@ -17,7 +17,7 @@ def python(*arguments, **options):
     return run.stdout
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.parametrize("route", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
 def test_example(route, tmp_path):
     pytest.importorskip("hatchling")
     if route == "wheel":

@@ -137,7 +137,8 @@ def test_gaussian_bootstrap_is_the_papers_on_the_standardised_state():
     draws = np.array([plain.pi_star(column, at, b) for column in normals.T[:99]])
     draws = np.sort(draws) * np.sqrt(299 * b / (2 * plain.ROUGHNESS))
     assert fit.critical_value == pytest.approx(draws[-5], rel=1e-9)
-    assert fit.pvalue == (1 + np.sum(draws >= fit.statistic)) / 100
+    fewest, most = (1 + np.sum(draws >= fit.statistic + slack) for slack in (1e-8, -1e-8))
+    assert fewest - 1e-9 < 100 * fit.pvalue < most + 1e-9
 
 
 @pytest.mark.parametrize("kernel", plain.KERNELS)

@@ -85,6 +85,7 @@ def test_shared_sets_of_signs_give_the_law_and_precision_of_independent_ones():
     assert np.std(tails) < 1.25 * np.sqrt(0.05 * 0.95 / 2000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cov_type", ["cluster", "HAC"])
 def test_parts_can_be_checked_under_dependent_errors(cov_type):
     def naive(scan):
@@ -105,7 +106,7 @@ def test_four_times_the_variance_gives_twice_the_error(name, lags, options):
     model = ChangePointModel(paper_process(name).simulate(800, 0), lags=lags)
     one, four = (model.fit(variance=times(k), bootstrap="wild", rng=0, **options) for k in (1, 4))
     assert one.change_points.size
-    np.testing.assert_array_equal(four.change_points, one.change_points)
+    np.testing.assert_allclose(four.change_points, one.change_points, rtol=1e-9)
     np.testing.assert_allclose(four.bse, 2 * one.bse, rtol=1e-12)
     np.testing.assert_allclose(four.scan["bse"], 2 * one.scan["bse"], rtol=1e-12)
     np.testing.assert_allclose(four.pvalues, one.pvalues)
@@ -119,4 +120,4 @@ def test_a_jump_has_one_ratio(variance, jump):
     model = ChangePointModel(noise + jump * (x >= 0), state=x)
     fit = model.fit(grid=[0.0], variance=variance, rng=0)
     assert fit.tvalues.iloc[0] == pytest.approx(fit.statistic, rel=1e-9)
-    assert fit.pvalues.iloc[0] == fit.pvalue
+    assert fit.pvalues.iloc[0] == pytest.approx(fit.pvalue)

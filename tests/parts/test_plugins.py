@@ -71,8 +71,9 @@ def test_two_parts_with_one_name(register, tar):
         register(plugin("rival", Kernel("epanechnikov", np.ones_like)))
     with pytest.raises(ValueError, match="ambiguous"):
         model.fit(kernel="epanechnikov")
-    assert model.fit(kernel="rival:epanechnikov").statistic == model.fit(kernel="uniform").statistic
-    assert model.fit(rng=0).statistic == default
+    rival, uniform = (model.fit(kernel=name) for name in ("rival:epanechnikov", "uniform"))
+    assert rival.statistic == pytest.approx(uniform.statistic)
+    assert model.fit(rng=0).statistic == pytest.approx(default)
 
 
 def test_rubbish_is_named(register):

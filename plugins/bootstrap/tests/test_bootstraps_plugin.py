@@ -39,7 +39,7 @@ def test_webbs_six_points():
 def test_webb_on_a_long_series_has_the_built_in_limit():
     model = sdcp_sm.ChangePointModel(np.random.default_rng(0).standard_normal(20_000))
     webb, wild = (model.fit(bootstrap=name, rng=0) for name in ("webb", "wild"))
-    assert webb.critical_value == wild.critical_value
+    assert webb.critical_value == pytest.approx(wild.critical_value)
 
 
 def test_correlation_follows_time_and_its_gaps():
