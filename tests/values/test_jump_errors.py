@@ -130,7 +130,7 @@ def test_the_serial_variance_with_unequal_numbers_of_rows_in_a_period(monkeypatc
     base = ClusteredErrors(SortedSample(state=t * 1.0, response=r), t, r)
     process = Autoregression(np.array([1, 0.6]), periods)
     errors = AutoregressiveErrors(SeriesLayout(base, np.arange(periods)), process, 1)
-    grid = np.array([24.5, 33.5])
+    grid = np.array([12.5, 23.5])
     monkeypatch.setattr(serial, "_DENSE_ENTRIES", 0 if long else 1 << 22)
     estimator = Estimator(Kernel("k", plain.epanechnikov), 1)
     scores = errors.scores(JumpWeights(t * 1.0, grid, h, estimator), r)

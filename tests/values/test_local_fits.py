@@ -19,6 +19,7 @@ from sdcp_sm.jump_test.inference.transition_width import _Ramps, transition_widt
 from sdcp_sm.jump_test.minimums import variance_span
 from sdcp_sm.jump_test.multiscale.short_windows import StateMeans, ladder
 from sdcp_sm.jump_test.sample import SortedSample
+from sdcp_sm.numerics.smoothing import loo_residuals
 from sdcp_sm.numerics.splits import TwoPhaseProfile
 from tests import plain
 
@@ -182,3 +183,14 @@ def test_the_width_is_the_first_ramp_that_the_likelihood_ratio_rejects(seed):
     # Two levels, two slopes and the two ends of the ramp are estimated.
     accepted = (profile / profile.min() - 1) * (n - 6) <= -2 * np.log(1 - 0.95**0.5)
     assert found == approx(widths[np.flatnonzero(accepted)[-1] + 1, 0])
+
+
+def test_weighted_residuals_are_zero_for_a_heavy_row_without_neighbours(xyw):
+    x, y, w = (
+        np.append(v, far) for v, far in zip(xyw, np.tile([[3.0], [1], [1e9]], 8), strict=True)
+    )
+    x[N:] += np.arange(8) * np.pi / 3
+    found = loo_residuals(x, y, 0.7, np.empty(0), weights=w)
+    kernels = plain.epanechnikov((x[:N, None] - x) / 0.7) * w * (1 - np.eye(N, x.size))
+    fit = [plain.line_weights(x - at, k) @ y for at, k in zip(x[:N], kernels, strict=True)]
+    assert found == approx(np.append(y[:N] - fit, np.zeros(8)))

@@ -10,6 +10,7 @@ from sdcp_sm.jump_test.bandwidth import state_scale
 from sdcp_sm.jump_test.covariance.correlation_tests import default_weights, persistence
 from sdcp_sm.jump_test.estimator.kernel import shape_of
 from sdcp_sm.jump_test.estimator.weights import Estimator
+from sdcp_sm.jump_test.multiscale.plain_jumps import find_plain_jumps
 from sdcp_sm.jump_test.sample import Layout, StandardisedSample
 from sdcp_sm.shared.absorption import Absorption
 from sdcp_sm.shared.groups import GroupIndex
@@ -31,9 +32,9 @@ def test_values_whose_squares_underflow_are_refused():
         robust_units(1e-200 * X, "x")
 
 
-def standardised(state):
+def standardised(state, response=E):
     rows = np.arange(state.size)
-    return StandardisedSample.of(state, E, Layout(rows, rows, rows))
+    return StandardisedSample.of(state, response, Layout(rows, rows, rows))
 
 
 @pytest.mark.parametrize("power", [0.0, 0.5])
@@ -103,3 +104,24 @@ def test_a_square_wave_is_a_season_and_no_row_of_jumps(period):
     fit = ChangePointModel(9 * (t % period < period / 2) + 0.3 * E, state=t).fit(reps=99, rng=0)
     assert fit.change_points.size == 0
     assert fit.resid.std() == approx(0.3, abs=0.05)
+
+
+def test_a_wavy_kernel_in_a_long_sample():
+    def wavy(u):
+        return 2 + np.cos(40 * u)
+
+    x, y = np.random.default_rng(0).standard_normal((2, 30_000))
+    grid = np.linspace(-1, 1, 41)
+    fit = ChangePointModel(y, state=x).fit(
+        grid=grid, bandwidth=0.9, kernel=Kernel("wavy", wavy), reps=19
+    )
+    expected = [plain.jump_weights(x, point, 0.9, wavy) @ y for point in grid[::8]]
+    assert fit.scan["jump"][::8].to_numpy() == approx(expected, abs=1e-10)
+
+
+@pytest.mark.parametrize(("rows", "jumps"), [(1e-9, 1), (5, 0), (10, 0), (20, 0)])
+@pytest.mark.parametrize("height", [30, 100])
+def test_a_ramp_over_several_rows_is_no_plain_jump(rows, jumps, height):
+    t = np.arange(400.0)
+    y = height * np.clip((t - 200.5) / rows, -0.5, 0.5) + E
+    assert len(find_plain_jumps(standardised(t, y))) == jumps

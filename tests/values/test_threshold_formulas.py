@@ -20,6 +20,14 @@ N = 150
 S, X, E = np.random.default_rng(0).standard_normal((3, N))
 
 
+def kink_profile(fit, j):
+    """Return the sums of squares as one of two thresholds moves, and the pairs that were tried."""
+    own = fit._record.estimate
+    where = own.design.candidates[own.design.feasible(fit.thresholds, j)]
+    found = conditional_ssr(own.design, own.transition, j, where) * fit.ssr / own.scaled_ssr
+    return found, [np.where(np.arange(2) == j, value, fit.thresholds) for value in where.values]
+
+
 def test_hansens_variance_ratio_on_tied_states():
     frame = voters(1.0)[::4].sort_values("age")
     y, age, n = frame["y"].to_numpy(), frame["age"].to_numpy(), len(frame)
@@ -99,11 +107,16 @@ def test_the_profile_of_one_kink_among_two_with_a_flat_regime(flat, j):
 
     y = design([-0.5, 0.5]) @ [0, 2, -1] + 0.2 * E
     fit = ThresholdRegression(y, state=S, shape="kink", n_regimes=3, flat=flat).fit()
-    own = fit._record.estimate
-    where = own.design.candidates[own.design.feasible(fit.thresholds, j)]
-    found = conditional_ssr(own.design, own.transition, j, where) * fit.ssr / own.scaled_ssr
-    trials = (np.where(np.arange(2) == j, value, fit.thresholds) for value in where.values)
+    found, trials = kink_profile(fit, j)
     assert found == approx([plain.ssr(y, design(trial)) for trial in trials])
+
+
+@pytest.mark.parametrize("j", [0, 1])
+def test_the_profile_of_a_kink_between_two_plateaus(j):
+    y = 2 * S.clip(-0.5, 0.5) + 0.2 * E
+    fit = ThresholdRegression(y, state=S, shape="kink", n_regimes=3, flat=[0, 2]).fit()
+    found, trials = kink_profile(fit, j)
+    assert found == approx([plain.ssr(y, sm.add_constant(S.clip(*trial))) for trial in trials])
 
 
 def test_draws_by_cells_in_a_long_sample_have_the_law_of_draws_by_rows(monkeypatch):
