@@ -27,7 +27,8 @@ def districts(step=0.0):
     raw = data("star98")
     share = 100 * raw["NABOVE"] / (raw["NABOVE"] + raw["NBELOW"])
     labels = {"g": np.arange(len(raw)) // 7, "w": np.sqrt(raw["NABOVE"] + raw["NBELOW"])}
-    return raw.assign(y=share + step * (raw["LOWINC"] > 40), **labels)
+    above = raw["LOWINC"] > 40
+    return raw.assign(y=share + step * above, funds=raw["AVSALK"] / 2 + 9 * above, **labels)
 
 
 def households(step=0.0):
@@ -139,6 +140,7 @@ CASES = {
     "jump, weak": jump(districts, "y", POVERTY, step=17),
     "jump, plain": jump(districts, "y", POVERTY, step=80),
     "jump, controls": jump(districts, "y", POVERTY | {"exog": ["PERASIAN", "AVSALK"]}, step=20),
+    "jump, control that jumps": jump(districts, "y", POVERTY | {"exog": "funds"}, step=20),
     "jump, clusters": jump(districts, "y", SCHOOLS | {"groups": "g"}, step=25),
     "jump, weights": jump(districts, "y", POVERTY | {"weights": "w"}, step=25),
     "jump, weighted clusters": jump(

@@ -51,6 +51,8 @@ def test_the_box_cox_scale_is_scipys_with_a_tangent_near_the_origin(power):
     )
     assert units.remove(state) == approx(robust_units(values, "x").remove(values), abs=1e-8)
     assert units.restore(units.remove(state)) == approx(state)
+    below = units.remove(np.array([4.0, 5.1, 5.15]))  # The tangent goes on beyond the data.
+    assert np.diff(below)[0] / 1.1 == approx(np.diff(below)[1] / 0.05, rel=1e-3)
     assert units.scale == approx(
         np.diff(units.restore(np.array([-0.02, 0.02])))[0] / 0.04, rel=0.01
     )
