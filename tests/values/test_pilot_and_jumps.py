@@ -61,7 +61,7 @@ def test_a_change_point_is_the_median_of_its_likelihood():
     assert found.cumulative == approx(cumulative)
     assert found.point == approx((lower + upper)[np.argmax(cumulative > 0.5)] / 2)
     levels, ends = np.append(0, cumulative), np.append(lower[0], upper)
-    assert found.conf_int(0.1) == approx(np.interp([0.05, 0.95], levels, ends))
+    assert found.conf_int(0.01) == approx(np.interp([0.005, 0.995], levels, ends))
 
 
 def test_the_degrees_of_freedom_that_the_smoother_takes():
