@@ -94,12 +94,7 @@ def test_two_logistic_transitions_leave_the_middle_regime_its_rows():
     assert np.sum((highest < S) & (lowest >= S)) in (30, 31)
 
 
-FLAT_FAULT = pytest.mark.xfail(strict=True, reason="the hinge runs on through the flat regime")
-
-
-@pytest.mark.parametrize(
-    ("flat", "j"), [(0, 0), pytest.param(0, 1, marks=FLAT_FAULT), (1, 0), (1, 1), (2, 0), (2, 1)]
-)
+@pytest.mark.parametrize(("flat", "j"), [(0, 0), (0, 1), (1, 0), (1, 1), (2, 0), (2, 1)])
 def test_the_profile_of_one_kink_among_two_with_a_flat_regime(flat, j):
     def design(thresholds):
         ends = [-np.inf, *thresholds, np.inf]

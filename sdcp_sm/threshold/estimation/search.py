@@ -55,7 +55,7 @@ def _scan(
 ) -> tuple[ThresholdScan, bool]:
     remaining, added, upper = merged(design, transition, j)
     scan, flat = ThresholdScan.of(design, design.project(remaining), added, where), design.spec.flat
-    if j in flat or j + 1 in flat:
+    if flat:
         # The one slope beside a flat regime is not in the base, so it must end at its far side.
         ends = np.r_[-np.inf, transition.thresholds, np.inf]
         state = design.standardise(design.data.state.clip(ends[j], ends[j + 2]))
