@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import stats
 
-from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.sorting import spaced
-from sdcp_sm.threshold.design.constants import COLLINEAR, LAG_SHARE, LEVEL_SHIFT_CANDIDATES
+from sdcp_sm.shared.lagged_response import lag_within_effects
+from sdcp_sm.threshold.design.constants import COLLINEAR, LEVEL_SHIFT_CANDIDATES
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.estimation.least_squares import Estimate
 from sdcp_sm.threshold.inference.error_model import (
@@ -15,9 +15,6 @@ from sdcp_sm.threshold.inference.error_model import (
     one_way_variances,
 )
 from sdcp_sm.threshold.inference.regime_test import tangent
-
-# A lag shows on any few thousand rows, and nobody takes only a distant one.
-_EXAMINED_ROWS, _EXAMINED_LAGS, _MIN_PAIRS = 3000, (1, 2, 3, 4), 10
 
 
 def level_shift_pvalue(fit: Estimate, errors: ErrorCovariance, df: float) -> float:
@@ -51,36 +48,11 @@ def level_shift_pvalue(fit: Estimate, errors: ErrorCovariance, df: float) -> flo
 
 
 def lagged_response(problem: ThresholdProblem) -> tuple[str, float] | None:
-    """Return a variable that is a lag of the response within a set of effects, and its rows each.
-
-    The values tell, so that a lag is found whatever its name. The time is the sample's, or else the
-    order of the rows or of another set's levels.
-    """
-    sample, sets = problem.sample, problem.effect_labels
-    names = [*sample.control_names, sample.state_name]
-    for labels in sets:
-        count = len(labels.levels)
-        rows = np.flatnonzero(labels.codes <= count * _EXAMINED_ROWS // sample.nobs)
-        variables = np.vstack([sample.controls[rows].T, sample.state[rows]])
-        times = [other.codes[rows] for other in sets if other is not labels]
-        times.append(np.arange(rows.size) if sample.period is None else sample.period[rows])
-        for time in times:
-            order = np.lexsort((time, labels.codes[rows]))
-            places = labels.codes[rows][order], time[order], sample.response[rows][order]
-            if (found := _lag_among(variables[:, order], *places)) is not None:
-                return names[found], sample.nobs / count
-    return None
-
-
-def _lag_among(variables: Floats, codes: Ints, time: Ints, response: Floats) -> int | None:
-    """Return the first of some variables, on rows sorted by group and time, that is a lag."""
-    tolerance, within = 1e-6 * np.abs(response).mean(), codes[1:] == codes[:-1]
-    step = np.median(np.diff(time)[within])
-    for lag in _EXAMINED_LAGS:
-        pairs = (codes[lag:] == codes[:-lag]) & (time[lag:] - time[:-lag] <= lag * step)
-        pairs &= np.abs(response[lag:] - response[:-lag]) > tolerance
-        if pairs.sum() >= _MIN_PAIRS:
-            equal = np.abs(variables[:, lag:] - response[:-lag])[:, pairs] <= tolerance
-            if (shares := equal.mean(axis=1)).max() >= LAG_SHARE:
-                return int(shares.argmax())
-    return None
+    """Return a variable that is a lag of the response within a set of effects, and its rows each."""
+    sample, sets = problem.sample, [labels.codes for labels in problem.effect_labels]
+    variables, names = (
+        [*sample.controls.T, sample.state],
+        [*sample.control_names, sample.state_name],
+    )
+    found = lag_within_effects(variables, sample.response, sets, sample.period)
+    return found and (names[found[0]], found[1])
