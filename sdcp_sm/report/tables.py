@@ -1,37 +1,23 @@
 """statsmodels' summary and table, rendered so that users' text stays text in every format."""
 
 import html
-import math
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from itertools import zip_longest
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from sdcp_sm.report import escape
+from sdcp_sm.report.notation import Notation, figure, probability, ratio
+from sdcp_sm.report.prose import for_readers
+
+__all__ = ["Report", "Table", "coefficients", "facts", "figure", "probability", "ratio", "tails"]
 
 WIDTH = 78
-
-
-def figure(value: float, scale: float | None = None) -> str:
-    """Format a number to four digits of `scale`, which is by default its own size."""
-    if not math.isfinite(value):
-        return "" if math.isnan(value) else str(value)
-    if not scale or not math.isfinite(scale):
-        scale = abs(value) or 1.0
-    size = math.floor(math.log10(scale))
-    if -5 <= size <= 8:
-        return f"{value:z.{max(0, 3 - size)}f}"
-    extra = math.floor(math.log10(abs(value))) - size if value else 0
-    return f"{value:.{min(max(3 + extra, 0), 15)}e}"
-
-
-def probability(value: float) -> str:
-    """Format a p-value, never as zero."""
-    return "" if math.isnan(value) else "<0.0001" if value < 1e-4 else f"{value:.4f}"
 
 
 def _quoted(cell: str, separator: str) -> str:
@@ -173,28 +159,39 @@ def tails(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-def coefficients(title: str, frame: pd.DataFrame, alpha: float, statistic: str = "z") -> Table:
-    """Return a table from columns for the estimate, its error, z, p and the two bounds."""
+def coefficients(
+    title: str,
+    frame: pd.DataFrame,
+    alpha: float,
+    statistic: str = "z",
+    among: pd.DataFrame | None = None,
+) -> Table:
+    """Return a table from columns for the estimate, its error, z, p and the two bounds.
+
+    Tables that are parts of one frame, `among`, share their decimals.
+    """
     headers = ["", "coef", "std err", statistic, f"P>|{statistic}|", *tails(alpha)]
-    rows = []
-    for name, coef, error, z, p, *bounds in frame.itertuples():
-        coef, error, *bounds = (figure(v, max(abs(coef), error)) for v in (coef, error, *bounds))
-        rows.append([str(name), coef, error, ratio(z), probability(p), *bounds])
+    whole = (frame if among is None else among).to_numpy(float)
+    shown = Notation.of(whole[:, [0, 1, 4, 5]], np.fmax(abs(whole[:, 0]), whole[:, 1]), whole[:, 1])
+    ratios = Notation.of_ratios(whole[:, 2])
+    rows = [
+        [str(name), shown(coef), shown(error), ratios(z), probability(p), *map(shown, bounds)]
+        for name, coef, error, z, p, *bounds in frame.itertuples()
+    ]
     return Table(title, rows, "lrrrrrr", headers)
 
 
-def ratio(value: float) -> str:
-    """Format a test statistic."""
-    return "" if math.isnan(value) else f"{value:.3f}" if abs(value) < 1e5 else f"{value:.2e}"
-
-
 class Report(Summary):  # type: ignore[misc]
-    """Tables, then paragraphs of notes."""
+    """Tables, then paragraphs of notes. `names` are the user's, which may look like code."""
 
-    def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
+    def __init__(
+        self, tables: Sequence[Table], notes: Sequence[str], names: Iterable[str] = ()
+    ) -> None:
         super().__init__()
+        self._names = [escape.one_line(name) for name in names]
         self.tables = list(tables)
-        self.add_extra_txt([escape.one_line(note) for note in notes])
+        self._own_notes = [escape.one_line(note) for note in notes]
+        self.add_extra_txt(self._own_notes)
 
     @property
     def _notes(self) -> list[str]:
@@ -224,8 +221,9 @@ class Report(Summary):  # type: ignore[misc]
         return "\n".join([*(table.as_html() for table in self.tables), *notes])
 
     def as_latex(self) -> str:
-        """Return the summary as LaTeX."""
-        notes = [rf"{{\noindent\footnotesize {escape.latex(note)}\par}}" for note in self._notes]
+        """Return the summary as LaTeX, for a paper: our notes name no function or argument."""
+        texts = (for_readers(n, self._names) if n in self._own_notes else n for n in self._notes)
+        notes = [rf"{{\noindent\footnotesize {escape.latex(text)}\par}}" for text in texts if text]
         return "\n\n".join([*(table.as_latex_tabular() for table in self.tables), *notes])
 
     def _repr_latex_(self) -> None:

@@ -9,14 +9,14 @@ from statsmodels.stats.contrast import ContrastResults
 
 from sdcp_sm.data.options import MAX_ORDER, RandomState, integer, number
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.report.columns import TableColumn, Tabulated, estimates_frame
 from sdcp_sm.report.progress import progress_bar
-from sdcp_sm.report.tables import tails
 from sdcp_sm.threshold import restrictions
 from sdcp_sm.threshold.dynamic import plots
 from sdcp_sm.threshold.dynamic.inference.linearity import sup_lr_test
 from sdcp_sm.threshold.dynamic.inference.specification_tests import arellano_bond, hansen_j
 from sdcp_sm.threshold.dynamic.record import DynamicRecord
-from sdcp_sm.threshold.dynamic.summary import dynamic_summary
+from sdcp_sm.threshold.dynamic.summary import dynamic_column, dynamic_summary
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.regime_test import HansenResult
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class DynamicPanelThresholdResults:
+class DynamicPanelThresholdResults(Tabulated):
     """The result of :meth:`DynamicPanelThreshold.fit <sdcp_sm.DynamicPanelThreshold.fit>`.
 
     Regime 0 is the lower one. The errors are robust to heteroskedasticity, have a small-sample
@@ -286,7 +286,10 @@ class DynamicPanelThresholdResults:
             A row for each coefficient, under the headers of the summary.
         """
         table = self._record.table(alpha := number("alpha", alpha, 0, 1))
-        return table.set_axis(["coef", "std err", "t", "P>|t|", *tails(alpha)], axis=1)
+        return estimates_frame(table, alpha, "t")
+
+    def _table_column(self) -> TableColumn:
+        return dynamic_column(self._record)
 
     def plot(self, alpha: float = 0.05) -> "Figure":
         """Draw the GMM distance of each threshold, above the slopes of the two regimes.

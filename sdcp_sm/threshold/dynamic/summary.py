@@ -4,7 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sdcp_sm.report.columns import TableColumn, pvalue_cell
 from sdcp_sm.report.escape import Inequality
+from sdcp_sm.report.notation import Notation
+from sdcp_sm.report.prose import names_in
 from sdcp_sm.report.regimes import regime_names
 from sdcp_sm.report.tables import (
     Report,
@@ -13,7 +16,6 @@ from sdcp_sm.report.tables import (
     facts,
     figure,
     probability,
-    ratio,
     tails,
 )
 from sdcp_sm.shared.groups import FEW_CLUSTERS
@@ -27,10 +29,14 @@ _KINDS = {ENDOGENOUS: "Endogenous", PREDETERMINED: "Predetermined", EXOGENOUS: "
 _MOST_NAMES = 8
 
 
+def _state_scale(record: DynamicRecord) -> float:
+    state = record.design.sample.state
+    return float(np.abs(state - np.median(state)).mean())
+
+
 def state_figure(record: DynamicRecord, value: float) -> str:
     """Format a state to the digits of the state's spread."""
-    state = record.design.sample.state
-    return figure(value, float(np.abs(state - np.median(state)).mean()))
+    return figure(value, _state_scale(record))
 
 
 def _listed(names: list[str]) -> str:
@@ -58,7 +64,7 @@ def _threshold(record: DynamicRecord, alpha: float) -> Table:
     found, kink = record.threshold_interval(alpha), record.design.kink
     values = record.threshold, *[record.threshold_bse] * kink, found.lower, found.upper
     headers = ["", "estimate", *["std err"] * kink, *tails(alpha)]
-    row = ["threshold 1", *(state_figure(record, value) for value in values)]
+    row = ["threshold 1", *map(Notation.of_intervals([values], _state_scale(record)), values)]
     return Table("Thresholds", [row], "l" + "r" * len(values), headers)
 
 
@@ -74,13 +80,14 @@ def _coefficients(record: DynamicRecord, alpha: float) -> Iterator[Table]:
         titles[j] = Inequality.of(f"Regime {j}: {state}", sign, count)
     for j, title in (titles | {COMMON: "Common to all regimes"}).items():
         if len(part := frame[levels.terms.regimes[design.reported] == j]):
-            yield coefficients(title, part, alpha, "t")
+            yield coefficients(title, part, alpha, "t", frame)
 
 
 def _tests(record: DynamicRecord) -> Table:
     j = hansen_j(record.estimate)
     tests = {f"Hansen's J, chi2({j['df']:.0f})": j}
     tests |= {f"Arellano-Bond AR({m}), z": arellano_bond(record.estimate, m) for m in (1, 2)}
+    ratio = Notation.of_ratios([test["statistic"] for test in tests.values()])
     rows = [[name, ratio(t["statistic"]), probability(t["pvalue"])] for name, t in tests.items()]
     return Table("Specification tests", rows, "lrr", ["", "statistic", "p-value"])
 
@@ -176,4 +183,27 @@ def dynamic_summary(record: DynamicRecord, alpha: float) -> Report:
     """Build the tables and notes."""
     tables = [_header(record), *([_threshold(record, alpha)] if record.estimated else [])]
     tables += [*_coefficients(record, alpha), _tests(record)]
-    return Report(tables, list(_notes(record, alpha)))
+    design = record.design
+    names = [*names_in(design.sample), *design.absorbed, *(each.name for each in design.timed)]
+    return Report(tables, list(_notes(record, alpha)), names)
+
+
+def dynamic_column(record: DynamicRecord) -> TableColumn:
+    """Describe the fit for a table of several."""
+    design, estimate = record.design, record.estimate
+    entity = str(design.sample.entity_name)
+    tests = {"Hansen J p-value": hansen_j(estimate), "AR(2) p-value": arellano_bond(estimate, 2)}
+    return TableColumn(
+        response=design.sample.response_name,
+        nobs=design.differenced.nobs,
+        covariance="newey-windmeijer" if estimate.method == "cue" else "windmeijer",
+        clusters={entity: design.entities.size},
+        effects=[entity],
+        rows={
+            "Thresholds": state_figure(record, record.threshold)
+            + " (given)" * (not record.estimated),
+            "Instruments": str(len(design.instruments)),
+            **{name: pvalue_cell(test["pvalue"]) for name, test in tests.items()},
+        },
+        regimes=design.levels.terms.regimes[design.reported].tolist(),
+    )

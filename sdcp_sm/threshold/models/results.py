@@ -10,20 +10,26 @@ from statsmodels.stats.contrast import ContrastResults
 from sdcp_sm.data.options import RandomState, flag, number
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.report.columns import TableColumn, Tabulated, estimates_frame
+from sdcp_sm.report.notation import total
 from sdcp_sm.report.progress import progress_bar
-from sdcp_sm.report.tables import tails
 from sdcp_sm.threshold import restrictions
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.regime_test import HansenResult, test_one_fewer_regime
 from sdcp_sm.threshold.record import EXACT_FIT, ThresholdRecord
 from sdcp_sm.threshold.report import plots
-from sdcp_sm.threshold.report.summary import threshold_summary
+from sdcp_sm.threshold.report.summary import (
+    adjusted_rsquared,
+    ratio_name,
+    threshold_column,
+    threshold_summary,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ThresholdResults:
+class ThresholdResults(Tabulated):
     """The estimates, intervals, tests and figures that both threshold models share."""
 
     def __init__(self, model: Any, record: ThresholdRecord) -> None:
@@ -183,6 +189,11 @@ class ThresholdResults:
     def rsquared(self) -> float:
         """The share of the response's weighted variance that the fit and any effects explain."""
         return self._record.rsquared()
+
+    @property
+    def rsquared_adj(self) -> float:
+        """``1 - (1 - rsquared) (nobs - 1) / df_resid``."""
+        return adjusted_rsquared(self._record)
 
     @property
     def df_resid(self) -> int:
@@ -363,9 +374,10 @@ class ThresholdResults:
             ``P>|t|``, and the bounds, such as ``[0.025`` and ``0.975]``.
         """
         record, alpha = self._record, number("alpha", alpha, 0, 1)
-        ratio = "z" if np.isinf(record.df_params).all() else "t"
-        columns = ["coef", "std err", ratio, f"P>|{ratio}|", *tails(alpha)]
-        return record.table(alpha).set_axis(columns, axis=1)
+        return estimates_frame(record.table(alpha), alpha, ratio_name(record))
+
+    def _table_column(self) -> TableColumn:
+        return threshold_column(self._record)
 
     def plot(self, alpha: float = 0.05) -> "Figure":
         """Draw the likelihood ratio of each estimated threshold, above the fit by regime.
@@ -385,7 +397,7 @@ class ThresholdResults:
 
     def __repr__(self) -> str:
         abrupt = ", in effect a jump" * bool(self._record.estimate.abrupt.any())
-        found = f"thresholds {self.thresholds.tolist()}{abrupt}, ssr {self.ssr:.6g}"
+        found = f"thresholds {self.thresholds.tolist()}{abrupt}, ssr {total(self.ssr)}"
         return f"<{type(self).__name__}: {found}>"
 
     def _repr_html_(self) -> str:

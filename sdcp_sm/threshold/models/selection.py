@@ -2,16 +2,72 @@
 
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.iolib.summary import Summary
 
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.report.tables import Report, Table
 from sdcp_sm.threshold.design.constants import FIT_OVERHEAD
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.limits import require_size, search_work
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.estimation.least_squares import estimate
+
+_MOST_ROWS = 20
+
+
+class Selectable:
+    """How a model prints, with the criteria of its rivals if it was selected among them."""
+
+    criteria: pd.DataFrame | None
+
+    def _choice(self: Any) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("order", "delay", "n_regimes")}
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return the comparison behind a model that :meth:`select` made.
+
+        Returns
+        -------
+        DataFrame
+            The ``criteria`` of each model tried, and whether it is the one ``selected``.
+        """
+        if (table := self.criteria) is None:
+            raise ValueError("This model was not made by select(). Its estimates come from fit().")
+        own = tuple(self._choice()[name] for name in table.index.names)
+        return table.assign(selected=[key == own for key in table.index])
+
+    def _comparison(self) -> Summary:
+        frame = self.summary_frame()
+        selected = frame.pop("selected")
+        best = [name for name in frame if frame[name][selected].iloc[0] == frame[name].min()]
+        # Of many models, those that come near the top by any criterion.
+        near = frame.rank(method="first").min(axis=1).where(~selected, 0)
+        shown = near.rank(method="first") <= _MOST_ROWS
+        rows = [
+            [*map(str, key), *(f"{value:.2f}" for value in values), "selected" * selected[key]]
+            for key, *values in frame[shown].itertuples()
+        ]
+        names = [name.removeprefix("n_") for name in frame.index.names]
+        headers = [*names, *map(str.upper, frame), ""]
+        note = "All models are fitted to the same rows."
+        note += f" The selected one has the least {', '.join(best).upper()}." * bool(best)
+        note += f" The best {len(rows)} of {len(frame)} are shown." * (len(rows) < len(frame))
+        return Report([Table("Model Selection", rows, "r" * len(headers), headers)], [note])
+
+    def __repr__(self) -> str:
+        choice = ", ".join(f"{name}={value}" for name, value in self._choice().items())
+        selected = "" if self.criteria is None else f", selected among {len(self.criteria)}"
+        return f"<{type(self).__name__}: {choice}{selected}>"
+
+    def __str__(self) -> str:
+        return repr(self) if self.criteria is None else str(self._comparison())
+
+    def _repr_html_(self) -> str | None:
+        return None if self.criteria is None else str(self._comparison().as_html())
 
 
 def _require_work(largest: ThresholdProblem, n_delays: int, regimes: range) -> None:

@@ -9,6 +9,7 @@ from scipy import stats
 from sdcp_sm.data.options import integer
 from sdcp_sm.numerics.arrays import Floats, Ints, Progress, r_factor
 from sdcp_sm.numerics.batched_linalg import cholesky, forward, products_at
+from sdcp_sm.report.printed_test import PrintedTest
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.design.constants import TSAY_LEVERAGE, TSAY_START
 from sdcp_sm.threshold.design.limits import require_size, search_work
@@ -18,8 +19,8 @@ from sdcp_sm.threshold.models.hansen import autoregression
 _CHUNK_ENTRIES = 1 << 17
 
 
-@dataclass(frozen=True)
-class TsayResult:
+@dataclass(frozen=True, repr=False)
+class TsayResult(PrintedTest):
     """The result of :func:`~sdcp_sm.tsay_test`.
 
     Attributes
@@ -44,6 +45,9 @@ class TsayResult:
     df_denom: int
     nobs: int
     start: int
+
+    _title = "Tsay's F Test of Linearity"
+    _null = "The null hypothesis is a linear model, with uncorrelated errors of constant variance."
 
 
 def _first_rows(data: SortedRegression, start: int | None, steps: Ints) -> int:

@@ -139,7 +139,7 @@ def notes(record: ThresholdRecord, intervals: list[Interval], speeds: list[Inter
         test = "test_regimes" if record.problem.delay is None else "hansen_test or test_regimes"
         out.append(
             "Threshold intervals invert Hansen's likelihood ratio"
-            f"{', scaled for the errors as `cov_type` has them' * record.robust}. Least squares "
+            f"{', scaled for the covariance of the errors' * record.robust}. Least squares "
             f"finds a threshold in any series; {test} tells whether there is one."
         )
         out += _limits(record, intervals)
