@@ -92,7 +92,10 @@ def test_instruments_can_be_limited():
         ("y ~ x + I(x**2) + x:z + z", {"endogenous": "x"}, "Endogenous: x, I(x ** 2), x:z. Pre"),
         ("y ~ x + I(q*2)", {"predetermined": ["q"]}, "Predetermined: y.L1, I(q * 2), q. Str"),
         ("y ~ x + z", {"state": "I(z)", "endogenous": "I(z)"}, "Endogenous: z, I(z). Pre"),
-        ("y ~ x", {"state": "np.tanh(y.shift())"}, "Endogenous: np.tanh(y.shift()). Pre"),
+        ("y ~ x", {"state": "np.tanh(y.shift())"}, "Predetermined: y.L1, np.tanh(y.shift())."),
+        ("y ~ x", {"state": "np.abs(y.shift())"}, "Endogenous: np.abs(y.shift()). Pre"),
+        ("y ~ x + I(5 - 100 * y2)", {}, "Predetermined: y.L1, I(5 - 100 * y2). Str"),
+        ("y ~ x", {"common": "np.arcsinh(y2)"}, "Predetermined: y.L1, np.arcsinh(y2). Str"),
         ("y ~ x + y2", {}, "Predetermined: y.L1, y2. Str"),
     ],
 )
@@ -111,6 +114,26 @@ def test_the_lagged_response_as_the_state(shape):
     assert {"y.L1[0]", "y.L1[1]"} <= set(own.params.index)
     for other in others:
         assert_allclose(other.summary_frame(), own.summary_frame(), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda lag: lag.astype("float32"),
+        lambda lag: lag.round(6),
+        lambda lag: 100 * lag,
+        lambda lag: lag - lag.mean(),
+        lambda lag: lag.clip(*lag.quantile([0.05, 0.95])),
+        np.exp,
+    ],
+)
+def test_a_monotone_function_of_the_lag_splits_as_the_lag_does(form):
+    data = DATA.assign(last=form(DATA.groupby("id")["y"].shift()))
+    own, other = (
+        model(data=data, state=state, missing="drop", grid=None).fit() for state in ("y", "last")
+    )
+    assert other.n_instruments == own.n_instruments
+    assert_allclose(other.summary_frame(), own.summary_frame(), atol=1e-3)
 
 
 def test_year_effects_absorb_common_shocks():

@@ -98,6 +98,8 @@ def test_driscoll_kraay_needs_periods():
         ("y ~ x", WITHIN | {"common": "before"}),
         ("y ~ before", {"absorb": ["year", "firm"]}),
         ("y ~ x", WITHIN | {"state": "before"}),
+        ("y ~ I(before - before.mean())", WITHIN),
+        ("y ~ x", {"absorb": "firm", "time": "year", "state": "np.exp(before).round(2)"}),
     ],
 )
 def test_a_lagged_response_brings_a_warning(formula, options):

@@ -115,7 +115,7 @@ class DifferencedEquations:
         if spec.shape == "kink" and _redundant(sample, rows)[-1]:
             raise ValueError(
                 f"A kink needs a `state` that varies within entities, apart from the regressors; "
-                f"{sample.state_name} does not."
+                f"{sample.state_name} does not. For the lagged response, pass the response itself."
             )
         instruments = InstrumentSet(variables, levels, timed, options).in_levels()
         return cls(levels, instruments, timed, options, absorbed, isolated)

@@ -11,15 +11,21 @@ from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.options import MAX_ORDER
 from sdcp_sm.data.sample import Variables
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.shared.lagged_response import lag_orders
 from sdcp_sm.shared.ties import TIE
 
 #: Each is the first lag of such a variable that is uncorrelated with the differenced error.
 EXOGENOUS, PREDETERMINED, ENDOGENOUS = 0, 1, 2
+#: A regressor that correlates so with a lag is that lag but for its units and rounding.
+_LINEAR = 0.9999
 
 
 @dataclass(frozen=True)
 class TimedVariable:
-    """A regressor or the state. It is `source`, `offset` periods earlier."""
+    """A regressor or the state. Its instruments are made of `source`, `offset` periods earlier.
+
+    The source is the variable itself, or the response if the variable stands for one of its lags.
+    """
 
     name: str
     argument: str
@@ -36,14 +42,24 @@ def _equal(a: Floats, b: Floats) -> bool:
 
 
 def _response_lags(variables: Variables, columns: list[Column]) -> list[int]:
-    """Return which lag of the response each column is, or 0."""
-    found = [0] * len(columns)
-    for lag in range(1, MAX_ORDER):
-        if np.isnan(lagged := variables.shifted(variables.endog, lag)).all():
-            break
-        pairs = zip(found, columns, strict=True)
-        found = [old or lag * _equal(column.values, lagged) for old, column in pairs]
-    return found
+    """Return which lag of the response each column is a monotone function of, or 0."""
+    entity, clock = variables.entity, variables.timeline.clock
+    if entity is None or clock is None:
+        return [0] * len(columns)
+    rows = np.flatnonzero(entity.codes >= 0)
+    starts = np.where(np.diff(entity.codes, prepend=-2) != 0, np.arange(clock.size), 0)
+    ages = (clock - clock[np.maximum.accumulate(starts)])[rows]
+    *values, response = (column.values[rows] for column in [*columns, variables.endog])
+    return lag_orders(values, response, entity.codes[rows], ages, MAX_ORDER).tolist()
+
+
+def _linear(variables: Variables, column: Column, lag: int) -> bool:
+    """Return whether a column is, once differenced, all but a multiple of a lag of the response."""
+    a = column.values - variables.shifted(column, 1)
+    b = variables.shifted(variables.endog, lag) - variables.shifted(variables.endog, lag + 1)
+    known = np.isfinite(a) & np.isfinite(b)
+    a, b = a[known], b[known]
+    return bool(abs(a @ b) >= _LINEAR * np.linalg.norm(a) * np.linalg.norm(b))
 
 
 def _ingredients(variables: Variables, column: Column) -> set[str]:
@@ -89,8 +105,10 @@ def read_exogeneity(
 ) -> list[TimedVariable]:
     """Return the lagged response, the other regressors, and last the state.
 
-    A term that is made from a named column shares its kind. A lag of the response is
-    predetermined, and any other function of it is endogenous unless it is named otherwise.
+    A term that is made from a named column shares its kind. A monotone function of a lag of the
+    response is predetermined. The response's own lags instrument it if it is linear, or if it is
+    the state, of which only the ranks are used. Any other term of a formula that reads the response
+    is endogenous unless it is named otherwise.
     """
     endog, formula = variables.endog, variables.formula
     columns = [*variables.exog, *([variables.state] if variables.state else [])]
@@ -101,10 +119,11 @@ def read_exogeneity(
     timed = [TimedVariable(f"{endog.name}.L1", "exog", endog, 1, PREDETERMINED)]
     for j, lag in enumerate(_response_lags(variables, columns)):
         column, derived = columns[j], bool(response) and response <= parts[j]
-        first = PREDETERMINED if early[j] or lag else ENDOGENOUS if derived else EXOGENOUS
-        first = ENDOGENOUS if late[j] else first
-        source = endog if lag else column
-        timed.append(TimedVariable(column.name, column.argument, source, lag, first))
+        own = bool(lag) and (column is variables.state or _linear(variables, column, lag))
+        first = PREDETERMINED if early[j] or lag else EXOGENOUS
+        first = ENDOGENOUS if late[j] or (derived and not early[j] and not own) else first
+        source, offset = (endog, lag) if own else (column, 0)
+        timed.append(TimedVariable(column.name, column.argument, source, offset, first))
     if variables.state is None:
         return [*timed, replace(timed[0], argument="state")]
     for j, each in enumerate(timed[:-1]):

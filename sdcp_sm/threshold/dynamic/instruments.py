@@ -17,6 +17,7 @@ from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.options import flag, integer
 from sdcp_sm.data.sample import Variables
 from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.shared.units import tie_tolerance
 from sdcp_sm.threshold.design.constants import MAX_ENTRIES
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.dynamic.constants import MAX_INSTRUMENT_DEGREE, NULL_EIGENVALUE
@@ -100,12 +101,22 @@ class InstrumentSet:
         lag = variable.offset + max(lag, variable.first_lag)
         return np.nan_to_num(self._standardised(variable.source, lag))
 
+    @cached_property
+    def _states(self) -> tuple[Floats, float]:
+        """The sorted states, in the units of their source, and the distance at which they tie."""
+        state, data = self.timed[-1], self.design.data
+        if not state.offset:
+            return data.state, data.tie
+        values = self.variables.shifted(state.source, state.offset)[self.design.sample.time]
+        values = np.sort(values[np.isfinite(values)])
+        return values, tie_tolerance(values)
+
     def _polynomials(self, lag: int) -> Floats:
         """Return the same of the polynomials in the state's rank."""
-        state, data = self.timed[-1], self.design.data
+        state, (states, tie) = self.timed[-1], self._states
         values = self._lagged(state.source, state.offset + max(lag, state.first_lag))
-        below = np.searchsorted(data.state, values - data.tie)
-        ranks = (below + np.searchsorted(data.state, values + data.tie, "right")) / data.nobs - 1
+        below = np.searchsorted(states, values - tie)
+        ranks = (below + np.searchsorted(states, values + tie, "right")) / states.size - 1
         return np.asarray(legvander(ranks, self.options.degree).T[1:] * ~np.isnan(values))
 
     def _lagged_levels(self) -> Iterator[Floats]:

@@ -44,7 +44,8 @@ class DynamicPanelThreshold:
         `predetermined`, are strictly exogenous: unrelated to the errors of every period.
     predetermined : str or list of str, optional
         The same for those that respond to past errors only. Their first lag is valid too. A lag of
-        the response is recognised, and need not be named.
+        the response, or a monotone function of one, is recognised and need not be named. Any other
+        function of past responses, such as their mean or growth, must be.
     shape : {"jump", "kink"}
         In a jump the level and every slope but those of `common` change. In a kink only the
         state's slope does.

@@ -48,11 +48,8 @@ def level_shift_pvalue(fit: Estimate, errors: ErrorCovariance, df: float) -> flo
 
 
 def lagged_response(problem: ThresholdProblem) -> tuple[str, float] | None:
-    """Return a variable that is a lag of the response within a set of effects, and its rows each."""
+    """Name a lag of the response within a set of effects, and return the set's rows a level."""
     sample, sets = problem.sample, [labels.codes for labels in problem.effect_labels]
-    variables, names = (
-        [*sample.controls.T, sample.state],
-        [*sample.control_names, sample.state_name],
-    )
+    variables = [*sample.controls.T, sample.state]
     found = lag_within_effects(variables, sample.response, sets, sample.period)
-    return found and (names[found[0]], found[1])
+    return found and ([*sample.control_names, sample.state_name][found[0]], found[1])
