@@ -29,6 +29,7 @@ from sdcp_sm.jump_test.scan.context import BootstrapScheme, ScanContext
 from sdcp_sm.numerics.arrays import Floats, silent
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.report.tables import probability
+from sdcp_sm.shared.absorption import singletons
 
 _MOST_CANDIDATES = 1_000
 _COLUMNS = [
@@ -48,9 +49,33 @@ class StateSearch(pd.DataFrame):  # type: ignore[misc]
         That of the first row.
     """
 
-    _metadata: ClassVar[list[str]] = ["results", "best"]
+    _metadata: ClassVar[list[str]] = ["results", "best", "_tested"]
+    #: The state, delay and adjusted p-value of each fit, whatever is done to the table.
+    _tested: list[tuple[tuple[str, int], float]]
     results: list[ChangePointResults | None]
     best: ChangePointResults
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the jumps of every state as numbers.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the confidence intervals.
+
+        Returns
+        -------
+        DataFrame
+            The rows of each fit's own ``summary_frame``, by ``state``, ``delay`` and ``jump``.
+            Their p-values allow for the search along one state. The further column
+            ``pvalue_adjusted`` is that of the state's test, and allows for the other states too.
+        """
+        keys = [key for key, _ in self._tested]
+        frames = [
+            fit.summary_frame(alpha).assign(pvalue_adjusted=adjusted)
+            for fit, (_, adjusted) in zip(filter(None, self.results), self._tested, strict=True)
+        ]
+        return pd.concat(frames, keys=keys, names=["state", "delay", "jump"])
 
 
 @dataclass(frozen=True)
@@ -127,13 +152,25 @@ def _on_common_rows(
             return replace(candidate, error=str(error))
         return replace(candidate, problem=problem)
 
-    with held_warnings():
+    with held_warnings() as notices:
         found = [lagged(candidate) for candidate in found]
     if not (problems := [c.problem for c in found if c.problem]):
         return found
     counts = np.bincount(np.concatenate([problem.sample.time for problem in problems]))
     common = np.flatnonzero(counts == len(problems))
-    return [replace(c, problem=c.problem and c.problem.at(common)) for c in found]
+    found = [replace(c, problem=c.problem and c.problem.at(common)) for c in found]
+    if not problems[0].sample.absorbed:
+        return found
+    for notice in dict.fromkeys(notices):
+        warn(*notice)
+    return [replace(c, problem=c.problem and _without_singletons(c.problem)) for c in found]
+
+
+def _without_singletons(problem: ChangePointProblem) -> ChangePointProblem:
+    """Drop the rows that the common sample leaves alone in their fixed effect."""
+    alone = singletons([labels.codes for labels in problem.sample.absorbed])
+    count = problem.n_singletons + int(alone.sum())
+    return replace(problem.at(problem.sample.time[~alone]), n_singletons=count)
 
 
 def _fitted(candidate: _Candidate, settings: Settings, signs: SharedSigns, seed: Any) -> _Candidate:
@@ -204,6 +241,8 @@ def _table(found: list[_Candidate]) -> StateSearch:
     table = StateSearch(frame.astype({"nobs": pd.Int64Dtype()}))
     results = [_result(c, r, p, len(fits)) for (c, r), p in zip(fits, adjusted, strict=True)]
     table.results, table.best = [*results, *[None] * len(failed)], results[0]
+    tested = [((c.name, c.delay), p) for (c, _), p in zip(fits, adjusted, strict=True)]
+    table._tested = tested  # noqa: SLF001
     table.attrs["time"] = fits[0][1].sample.time_name
     return table
 
@@ -221,6 +260,7 @@ def search_states(
     entity: Any = None,
     time: Any = None,
     weights: Any = None,
+    absorb: Any = None,
     rng: RandomState = None,
     progress: bool | None = None,
     **options: Any,
@@ -237,7 +277,7 @@ def search_states(
         The delays to try, or the longest. Each is tried with every candidate and, from 1 up, with
         `endog` itself. The default is 1 to 4 without `candidates`, and 0 with them. They may make
         at most 1,000 states in all.
-    exog, lags, difference, missing, groups, entity, time, weights
+    exog, lags, difference, missing, groups, entity, time, weights, absorb
         As in :class:`ChangePointModel`.
     rng : int or Generator, optional
         The source of randomness.
@@ -278,7 +318,7 @@ def search_states(
     generator = as_generator(rng)
     lags, difference = read_lags(lags), flag("difference", difference)
     reading = {"exog": exog, "missing": missing, "groups": groups, "entity": entity}
-    reading |= {"time": time, "weights": weights}
+    reading |= {"time": time, "weights": weights, "absorb": absorb}
     found = _candidates(endog, candidates, delays, lagged=bool(lags) or difference, **reading)
     scales = dict.fromkeys(candidate.dates for candidate in found)
     settings = {dates: check_settings(**in_state_units(options, dates)) for dates in scales}

@@ -9,8 +9,12 @@ import pandas as pd
 from sdcp_sm.changepoint import comparison
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.report import notes
+from sdcp_sm.changepoint.report.estimates import known_cutoff
 from sdcp_sm.changepoint.report.notes import state_figures
 from sdcp_sm.changepoint.settings import METHODS
+from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.report.notation import Notation
+from sdcp_sm.report.prose import names_in
 from sdcp_sm.report.regimes import regime_names
 from sdcp_sm.report.tables import (
     Report,
@@ -63,9 +67,11 @@ def _header(record: ChangePointRecord) -> Table:
         left["Curvature"] = f"at most {settings.curvature:g}"
         largest = record.breakdown_curvature
         right["Largest curvature"] = "none" if largest is None else figure(largest)
-    return facts(
-        "State-Domain Change Point Test" + ": Volatility" * record.is_volatility, left, right
-    )
+    if known_cutoff(record) is not None:
+        right["Cutoff"] = state_figures(record, record.scan.grid)[0]
+        del right["Interval"]
+    target = f": {settings.target.capitalize()}" * (settings.target != "mean")
+    return facts(f"State-Domain Change Point Test{target}", left, right)
 
 
 def _jumps(record: ChangePointRecord, title: str, frame: pd.DataFrame, alpha: float) -> Table:
@@ -73,30 +79,49 @@ def _jumps(record: ChangePointRecord, title: str, frame: pd.DataFrame, alpha: fl
     if not record.is_volatility:
         return coefficients(f"{title}, Right Minus Left", frame, alpha)
     headers = ["", "sd ratio", "log ratio", "std err", "z", "P>|z|", *tails(alpha)]
-    rows = []
-    for name, log_ratio, bse, z, p, *bounds in frame.itertuples():
-        size, *ends = (figure(np.exp(min(value, 700))) for value in (log_ratio, *bounds))
-        rows.append([name, size, ratio(log_ratio), ratio(bse), ratio(z), probability(p), *ends])
+    sizes = np.exp(frame[["params", "lower", "upper"]].to_numpy().clip(max=700))
+    size, z = Notation.of(sizes, sizes[:, 0]), Notation.of_ratios(frame["tvalues"])
+    log = Notation.of(frame["params"], 1.0, 10 * frame["bse"])
+    rows = [
+        [name, size(sd), log(coef), log(bse), z(t), probability(p), size(lower), size(upper)]
+        for (name, coef, bse, t, p, *_), (sd, lower, upper) in zip(
+            frame.itertuples(), sizes, strict=True
+        )
+    ]
     return Table(
         f"{title}, as the Ratio of Standard Deviations, Right over Left", rows, "lrrrrrrr", headers
     )
+
+
+def _distances(record: ChangePointRecord, values: Floats) -> list[str]:
+    """Format a column of distances along the state, with their unit if it holds dates."""
+    dates = record.sample.state_dates
+    shown = Notation.of(values, None if dates else 2 * record.state_scale, 10 * values)
+    return [shown(value) + (f" {dates.unit}" if dates else "") for value in values]
+
+
+def _places(record: ChangePointRecord, alpha: float) -> list[list[str]]:
+    """Format each change point with its bounds."""
+    places = np.column_stack([record.change_points, record.change_point_conf_int(alpha)])
+    if record.sample.state_dates is not None:
+        return [state_figures(record, row) for row in places]
+    shown = Notation.of_intervals(places, 2 * record.state_scale)
+    return [list(map(shown, row)) for row in places]
 
 
 def _change_points(record: ChangePointRecord, alpha: float) -> list[Table]:
     if not record.change_points.size:
         state, frame = record.strongest_candidate(alpha)
         at = [f"at {state_figures(record, [state])[0]}"]
-        return [_jumps(record, "Strongest Candidate", frame.set_axis(at), alpha)]
-    found, places = (
-        record.found,
-        np.column_stack([record.change_points, record.change_point_conf_int(alpha)]),
-    )
-    widths = notes.distance_figures(record, record.widths(alpha))
-    windows = notes.distance_figures(record, np.diff(found.window)[:, 0] / 2)
+        title = "Strongest Candidate" if known_cutoff(record) is None else "Jump at the Cutoff"
+        return [_jumps(record, title, frame.set_axis(at), alpha)]
+    found, places = record.found, _places(record, alpha)
+    widths = _distances(record, record.widths(alpha))
+    windows = _distances(record, np.where(found.length, np.nan, np.diff(found.window)[:, 0] / 2))
     rows = [
         [
             f"change point {j + 1}",
-            *state_figures(record, places[j]),
+            *places[j],
             widths[j],
             f"{length} states" if length else windows[j],
         ]
@@ -110,15 +135,16 @@ def _change_points(record: ChangePointRecord, alpha: float) -> list[Table]:
 
 
 def _regimes(record: ChangePointRecord) -> Table:
-    sample, fit, rows = record.sample, record.mean_fit, []
+    sample, fit, rows, moments = record.sample, record.mean_fit, [], []
     names = regime_names(sample.state_name, state_figures(record, record.change_points))
     for j, name in enumerate(names):
         inside = fit.regimes == j
         shares = inside * (1.0 if sample.weights is None else sample.weights)
         shares /= shares.sum() or 1.0
-        moments = sample.response @ shares, (fit.residuals**2 @ shares) ** 0.5
-        figures = (figure(value, 2 * record.response_scale) for value in moments)
-        rows.append([str(j), name, str(inside.sum()), f"{inside.mean():.1%}", *figures])
+        moments.append((sample.response @ shares, (fit.residuals**2 @ shares) ** 0.5))
+        rows.append([str(j), name, str(inside.sum()), f"{inside.mean():.1%}"])
+    shown = Notation.of(moments, 2 * record.response_scale, [sd for _, sd in moments])
+    rows = [[*row, *map(shown, pair)] for row, pair in zip(rows, moments, strict=True)]
     return Table(
         "Regimes", rows, "llrrrr", ["", "", "nobs", "share", "mean response", "residual sd"]
     )
@@ -173,8 +199,12 @@ def change_point_summary(record: ChangePointRecord, alpha: float) -> Report:
     """Build the tables and notes."""
     tables = [_header(record), *_change_points(record, alpha), _regimes(record)]
     tables, text = [*tables, *_controls(record, alpha)], [notes.finding(record)]
-    # The tests of linearity would not allow for the estimation of fixed effects.
-    if not (record.is_volatility or record.sample.absorbed):
+    # The tests of linearity are of the mean, and would not allow for estimated fixed effects.
+    if record.settings.target == "mean" and not record.sample.absorbed:
         pair, sentences = _beside_linearity(record)
         tables, text = [*tables, pair], [*text, *sentences]
-    return Report(tables, [*text, *notes.cautions(record)])
+    settings = record.settings
+    names = [*names_in(record.sample), *record.problem.absorbed_controls]
+    names += [part.name for part in (settings.kernel, settings.variance, settings.bootstrap)]
+    names += filter(None, settings.origins.values())
+    return Report(tables, [*text, *notes.cautions(record)], names)

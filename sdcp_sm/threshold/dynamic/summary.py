@@ -1,5 +1,6 @@
 """The summary of a dynamic panel fit, and the notes under it."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -39,9 +40,15 @@ def state_figure(record: DynamicRecord, value: float) -> str:
     return figure(value, _state_scale(record))
 
 
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + f" and {more} more" * (more > 0)
+def _listed(names: list[str], keep: str | None = None) -> str:
+    """List the first few terms, with a category's dummies as one. `keep` is never cut."""
+    terms = [re.sub(r"\[T\.[^\]]*\]", "", name) for name in names]
+    # A level that stands alone is named, as the others may not belong in the list.
+    pairs = zip(names, terms, strict=True)
+    terms = list(dict.fromkeys(term if terms.count(term) > 1 else name for name, term in pairs))
+    shown = [term for j, term in enumerate(terms) if j < _MOST_NAMES or term == keep]
+    more = len(terms) - len(shown)
+    return ", ".join(shown) + f" and {more} more" * (more > 0)
 
 
 def _header(record: DynamicRecord) -> Table:
@@ -114,7 +121,11 @@ def _instruments(record: DynamicRecord) -> Iterator[str]:
         kind: list(dict.fromkeys(v.name for v in design.timed if v.first_lag == lag))
         for lag, kind in _KINDS.items()
     }
-    yield " ".join(f"{kind}: {_listed(names)}." for kind, names in kinds.items() if names)
+    own, *others = design.timed
+    state = others[-1].name
+    yield " ".join(f"{kind}: {_listed(names, state)}." for kind, names in kinds.items() if names)
+    for name, lag in {v.name: v.offset for v in others if v.offset and v.name != own.name}.items():
+        yield f"Taken for a function of lag {lag} of {design.sample.response_name}: {name}."
     lags = "every valid lag" if options.lags is None else f"up to {options.lags} of the valid lags"
     products = f"; and products with polynomials of degree {options.degree} in the state's rank"
     layout = "collapsed" if options.collapse else "period by period"
