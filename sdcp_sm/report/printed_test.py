@@ -21,8 +21,9 @@ _HEADERS = {
 def _cell(name: str, value: Any) -> str:
     if name in ("statistic", "pvalue"):
         return (ratio if name == "statistic" else probability)(value) or "nan"
-    # Twelve digits hide the rounding error in a state, and none of its own.
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.7g}" if abs(value) < 1e5 else f"{value:.13g}"
 
 
 class PrintedTest:

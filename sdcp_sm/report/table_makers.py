@@ -31,7 +31,8 @@ _STARGAZER_COLUMNS = {
     "conf_int_high_values": "ci95u",
 }
 _Names = Callable[[Any], list[str]]
-_WORD_JOINER = "\u2060"
+#: Two word joiners, which have no width.
+_MARK = "\u2060\u2060"
 _LATEX_MARKUP = re.compile(r"[#$%&_{}\\~^<>|]")
 
 
@@ -91,11 +92,11 @@ def _verbatim(text: str) -> str:
     """
     if not _LATEX_MARKUP.search(text):
         return text
-    symbols, marked = import_module("maketables.symbols").SYMBOLS, text.join([_WORD_JOINER] * 2)
+    symbols, marked = import_module("maketables.symbols").SYMBOLS, text.join([_MARK] * 2)
     if marked not in symbols:
-        versions = dict.fromkeys(["html", "docx", "typst", "plain"], text)
-        # It goes first, as it may hold another symbol.
-        ordered = {marked: versions | {"tex": escape.latex(text)}} | symbols
+        # The text goes first, as it may hold another symbol, and the bare mark last.
+        unmarked = dict.fromkeys(["tex", "html", "docx", "typst", "plain"], "")
+        ordered = {marked: {"tex": escape.latex(text)}} | symbols | {_MARK: unmarked}
         symbols.clear()
         symbols.update(ordered)
     return marked
@@ -128,7 +129,7 @@ def _join_maketables(results: type) -> None:
             names += [part for term in terms for part in term.split(":") + re.findall(r"\w+", term)]
             own = import_module("maketables.mtable").MTable.DEFAULT_LABELS
             unsafe = (name for name in names if _LATEX_MARKUP.search(name))
-            return {n: _verbatim(n) for n in unsafe if n not in own and _WORD_JOINER not in n}
+            return {n: _verbatim(n) for n in unsafe if n not in own and _MARK not in n}
 
     # Whatever has params, bse and pvalues is read as a fit of statsmodels, before any plug-in
     # attribute is looked for, and register_extractor would add ours after that reader.

@@ -96,7 +96,7 @@ class RobustnessChecks:
         """
         record = self._record.with_clusters()
         table = comparison.table(record, trim, reps, record.seed if rng is None else rng)
-        return table.assign(method=[self.method, "arranged autoregression", "sup-F"])
+        return table.assign(method=[record.settings.method, "arranged autoregression", "sup-F"])
 
     def compare_shapes(self, *, trim: float | None = None) -> pd.DataFrame:
         """Fit a line, a kink, a logistic transition and a jump to this fit's own sample.
