@@ -1,6 +1,6 @@
-"""Sphinx settings. The built pages need no network."""
+"""Sphinx settings. The build runs the pages' examples, and writes only to its output folder."""
 
-import shutil
+import os
 from pathlib import Path
 
 import sdcp_sm
@@ -23,7 +23,18 @@ default_role = "literal"
 myst_enable_extensions = ["dollarmath", "substitution"]
 myst_substitutions = {"release": release}
 myst_heading_anchors = 3
-nb_execution_mode = "off"
+# Pages with code cells are run. The notebooks show their saved output, as one needs the network.
+nb_execution_mode = "force"
+nb_execution_excludepatterns = ["*.nblink"]
+nb_custom_formats = {".nblink": ["nbformat.reads", {"as_version": 4}]}
+nb_execution_in_temp = True
+nb_execution_raise_on_error = True
+nb_execution_show_tb = True
+nb_execution_timeout = 300
+nb_merge_streams = True
+nb_output_stderr = "error"
+# The kernels inherit these: figures go into the page, and progress bars do not.
+os.environ.update(MPLBACKEND="module://matplotlib_inline.backend_inline", TQDM_DISABLE="1")
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 autodoc_default_options = {
@@ -35,11 +46,19 @@ autodoc_typehints = "none"
 napoleon_use_ivar = True
 
 
-def _copy_notebooks(app, config):
-    """Sphinx reads only its own folder, and a symbolic link would not survive on Windows."""
-    source, copies = Path(app.srcdir).parent / "notebooks", Path(app.srcdir) / "notebooks"
-    shutil.rmtree(copies, ignore_errors=True)
-    shutil.copytree(source, copies, ignore=shutil.ignore_patterns(".*"))
+def _read_linked_notebook(app, docname, source):
+    """Read the notebook whose path a `.nblink` file holds, as Sphinx sees only its own folder."""
+    link = Path(app.env.doc2path(docname))
+    if link.suffix == ".nblink":
+        notebook = (link.parent / source[0].strip()).resolve()
+        app.env.note_dependency(str(notebook))
+        source[0] = notebook.read_text("utf-8")
+
+
+def _keep_outputs_with_the_build(app):
+    """myst-nb would write them beside the output folder, which may be in the source tree."""
+    folder = Path(app.doctreedir) / "jupyter_execute"
+    app.env.mystnb_config = app.env.mystnb_config.copy(output_folder=str(folder))
 
 
 def _hide_internal_constructors(app, what, name, obj, options, signature, returns):
@@ -61,7 +80,8 @@ def _restore_colons(app, what, name, obj, options, lines):
 
 def setup(app):
     """Connect the handlers."""
-    app.connect("config-inited", _copy_notebooks)
+    app.connect("builder-inited", _keep_outputs_with_the_build, priority=600)
+    app.connect("source-read", _read_linked_notebook)
     app.connect("autodoc-process-signature", _hide_internal_constructors)
     app.connect("autodoc-process-docstring", _mask_colons, priority=400)
     app.connect("autodoc-process-docstring", _restore_colons, priority=600)

@@ -1,4 +1,4 @@
-"""The code in the README, the manual and the notebooks runs."""
+"""The code in the README, the manual and the notebooks runs, and the manual stays short."""
 
 import json
 import re
@@ -8,13 +8,18 @@ import pytest
 import sdcp_sm
 from tests.conftest import ECDC, ROOT
 
-PAGES = [
-    ROOT / "README.md",
-    *sorted(ROOT.glob("docs/*.md")),
-    *sorted(ROOT.glob("plugins/*/README.md")),
-]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*MANUAL, *sorted(ROOT.glob("plugins/*/README.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
-BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
+BLOCK = re.compile(
+    r"```(?:\{code-cell\} )?python\n(?::\w+:[^\n]*\n)*(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL
+)
+NOT_PROSE = re.compile(r"\A---\n.*?\n---\n|```.*?```|\$\$.*?\$\$|<!--.*?-->|^\|[^\n]*", re.S | re.M)
+
+
+def prose_words(text):
+    """Count the words outside code blocks, display formulas, tables and comments."""
+    return sum(bool(re.search(r"\w", word)) for word in NOT_PROSE.sub(" ", text).split())
 
 
 @pytest.mark.parametrize(
@@ -31,6 +36,31 @@ def test_page(page, tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr().out
         assert not output or printed.split() == output.split()
     assert sdcp_sm.list_parts().equals(before)
+
+
+def test_prose_words():
+    page = "---\na: b\n---\n# One\n\n- two `three`\n\n| a | b |\n\n```sh\nls\n```\n$$\nx\n$$\nfour"
+    assert prose_words(page) == 4
+
+
+def test_manual_is_short():
+    counts = {page.name: prose_words(page.read_text("utf-8")) for page in MANUAL}
+    assert sum(counts.values()) < 12_000, counts
+
+
+def test_every_page_is_listed():
+    readme, index = (path.read_text("utf-8") for path in (MANUAL[0], ROOT / "docs" / "index.md"))
+    linked = set(re.findall(r"\(docs/(\w+)\.md\)", readme))
+    assert linked == {page.stem for page in MANUAL[1:]} - {"index"}
+    assert linked | {f"notebooks/{path.stem}" for path in NOTEBOOKS} <= set(index.splitlines())
+
+
+@pytest.mark.parametrize("name", ["gallery", "guide", "reading", "threshold", "panels", "dynamic"])
+def test_build_runs_the_examples_of(name):
+    text = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+    assert text.startswith("---\nfile_format: mystnb\n")
+    assert "```{code-cell}" in text
+    assert "```python" not in text
 
 
 def test_citation_has_this_version():
