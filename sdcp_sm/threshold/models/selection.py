@@ -48,7 +48,11 @@ class Selectable:
         near = frame.rank(method="first").min(axis=1).where(~selected, 0)
         shown = near.rank(method="first") <= _MOST_ROWS
         rows = [
-            [*map(str, key), *(f"{value:.2f}" for value in values), "selected" * selected[key]]
+            [
+                *map(str, key),
+                *(f"{value:.2f}" for value in values),
+                "selected" * bool(selected[key]),
+            ]
             for key, *values in frame[shown].itertuples()
         ]
         names = [name.removeprefix("n_") for name in frame.index.names]
