@@ -23,6 +23,8 @@ from sdcp_sm.threshold.models.autoregression import ThresholdAR
 from sdcp_sm.threshold.models.hansen import hansen_test
 from sdcp_sm.threshold.models.regression import ThresholdRegression, ThresholdRegressionResults
 from sdcp_sm.threshold.models.tsay import TsayResult, tsay_test
+from sdcp_sm.threshold.var.model import ThresholdVAR
+from sdcp_sm.threshold.var.results import ThresholdVARResults
 
 __all__ = [
     "BootstrapScheme",
@@ -41,6 +43,8 @@ __all__ = [
     "ThresholdARResults",
     "ThresholdRegression",
     "ThresholdRegressionResults",
+    "ThresholdVAR",
+    "ThresholdVARResults",
     "TsayResult",
     "VarianceEstimator",
     "__version__",

@@ -116,6 +116,21 @@ BAND_DRAWS = 400
 #: Each has `reps` over this many paths, so that the band costs ten times the response.
 BAND_PATH_DIVISOR = 40
 
+# Systems
+
+#: With fewer rows than this for each coefficient of an equation, a regime is mostly fitted noise.
+MIN_ROWS_PER_COEFFICIENT = 2
+#: A state is compared with the series and so many of their lags: up to two years of months.
+STATE_LAGS = (0, 4, 12, 24)
+#: It is a function of them if they leave less than this share of its spread: single precision.
+EXACT_STATE = 1e-6
+#: The check of stability follows so many paths
+STABILITY_PATHS = 200
+#: for so many periods, in which a root of 1.01 multiplies a series by 145,
+STABILITY_STEPS = 500
+#: and calls a path explosive once it is this many of the data's ranges away from them.
+EXPLOSIVE_RANGES = 100
+
 # Limits on size
 
 #: Rows times coefficients of the largest design matrix: 400 MB, of which a fit holds a few copies.

@@ -220,6 +220,16 @@ class Design:
         """Return the design of another model for the same rows and regressors."""
         return replace(self, spec=replace(self.spec, **options))
 
+    def equation(self, i: int) -> "Design":
+        """Return the design of one equation of a system."""
+        sample = replace(self.sample, response=self.sample.response[:, i])
+        return replace(self, sample=sample, data=self.data.equation(i))
+
+    @property
+    def response(self) -> Floats:
+        """The arranged response. A system has a row for each equation."""
+        return self.data.responses if self.sample.response.ndim > 1 else self.data.response
+
     @cached_property
     def terms(self) -> Terms:
         """The coefficients."""
@@ -253,8 +263,9 @@ class Design:
 
     @property
     def min_regime_size(self) -> int:
-        """The rows that each regime must have."""
-        return max(math.ceil(self.spec.trim * self.data.nobs - 1e-9), self.switching.size + 1)
+        """The rows that each regime must have: its share, and enough for its error covariance."""
+        needed = self.switching.size + len(self.data.responses)
+        return max(math.ceil(self.spec.trim * self.data.nobs - 1e-9), needed)
 
     @cached_property
     def state_sd(self) -> float:

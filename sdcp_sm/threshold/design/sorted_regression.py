@@ -91,6 +91,13 @@ class SortedRegression:
         names = [name for j, name in enumerate(self.names) if j not in columns]
         return replace(self, rows=rows, names=names, centers=centers, scales=scales)
 
+    def equation(self, i: int) -> "SortedRegression":
+        """Keep only one of the responses."""
+        kept = [*range(self.width), self.width + i]
+        return replace(
+            self, rows=self.rows[kept], centers=self.centers[kept], scales=self.scales[kept]
+        )
+
     @property
     def nobs(self) -> int:
         """The number of observations."""
@@ -121,6 +128,11 @@ class SortedRegression:
     def response_units(self) -> Units:
         """The centre and the scale that were taken out of `response`."""
         return Units(self.centers[self.width :].item(), self.scales[self.width :].item())
+
+    @property
+    def response_scales(self) -> Floats:
+        """The scale that was taken out of each response."""
+        return self.scales[self.width :]
 
     @property
     def root_weights(self) -> Floats:

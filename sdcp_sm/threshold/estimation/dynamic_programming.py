@@ -1,7 +1,8 @@
 """Least-squares thresholds by dynamic programming, for a pure structural-change model.
 
 Each regime is a regression of its own on the same regressors. The sum of squares is then a sum
-over regimes, which dynamic programming minimises exactly.
+over regimes, which dynamic programming minimises exactly. The determinant of a system is no such
+sum, so there every pair of thresholds is tried.
 """
 
 from itertools import pairwise
@@ -67,27 +68,55 @@ def _segments(design: Design, ends: Ints, report: Progress) -> Floats:
     return out
 
 
+def _pairs(design: Design, cuts: Ints, report: Progress) -> Floats:
+    """Return the generalised sum of squares of three regimes that end at each pair of `cuts`."""
+    rows, out = design.data.orthonormal, np.full((cuts.size, cuts.size), np.inf)
+    grams = products_at(rows, rows, cuts)
+    below = _residual_products(design, grams)
+    above = _residual_products(design, (rows @ rows.T)[..., None] - grams)
+    for j, end in enumerate(cuts):
+        report("thresholds", (j / cuts.size) ** 2)
+        if count := np.searchsorted(cuts, end - design.min_regime_size, "right"):
+            middle = _residual_products(design, grams[..., j, None] - grams[..., :count])
+            out[:count, j] = _ssr(design, below[..., :count] + middle + above[..., j, None])
+    return out
+
+
+def _best_pair(design: Design, cuts: Ints, report: Progress) -> tuple[list[int], Floats]:
+    """Return the best two of `cuts` for a system, and their profiles."""
+    table = _pairs(design, cuts, report)
+    profiles = np.array([table.min(axis=1), table.min(axis=0)])
+    return list(divmod(int(table.argmin()), cuts.size)), profiles
+
+
+def _best_path(design: Design, cuts: Ints, report: Progress) -> tuple[list[int], Floats]:
+    """Return the best of `cuts` for one response, by Bellman's recursion, and their profiles."""
+    table = _segments(design, np.append(cuts, design.data.nobs), report)
+    inner = table[1:-1, :-1]
+    below, above = [table[0, :-1]], [table[1:-1, -1]]
+    for _ in range(design.spec.n_regimes - 2):
+        below.append((below[-1][:, None] + inner).min(axis=0))
+        above.insert(0, (inner + above[0]).min(axis=1))
+    profiles = np.add(below, above)
+    path = [profiles[-1].argmin()]
+    for cost in below[-2::-1]:
+        path.insert(0, (cost + inner[:, path[0]]).argmin())
+    return path, profiles
+
+
 def partition(design: Design, report: Progress) -> tuple[Ints, Ints, Floats]:
     """Find the best thresholds among a selection of the candidates.
 
     Returns their positions among the candidates, those of the selection, and for each threshold
     and each selected candidate the least sum of squares over the other thresholds.
     """
-    cuts, count = design.candidates.cuts, design.spec.n_regimes - 1
+    cuts = design.candidates.cuts
     selected = thin(
         cuts, min(EXACT_CANDIDATES, int((PARTITION_WORK / design.data.width**3) ** 0.5))
     )
-    table = _segments(design, np.append(selected, design.data.nobs), report)
-    inner = table[1:-1, :-1]
-    below, above = [table[0, :-1]], [table[1:-1, -1]]
-    for _ in range(count - 1):
-        below.append((below[-1][:, None] + inner).min(axis=0))
-        above.insert(0, (inner + above[0]).min(axis=1))
-    profiles = np.add(below, above)
+    best = _best_path if len(design.data.responses) == 1 else _best_pair
+    path, profiles = best(design, selected, report)
     if not np.isfinite(profiles).any():
         raise design.infeasible_error()
-    path = [profiles[-1].argmin()]
-    for cost in below[-2::-1]:
-        path.insert(0, (cost + inner[:, path[0]]).argmin())
     positions = np.searchsorted(cuts, selected)
     return positions[path], positions, profiles

@@ -1,16 +1,17 @@
 """Concentrated least squares: the transition first, then the coefficients."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress, silent
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress, r_factor, silent
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 from sdcp_sm.threshold.design.constants import COLLINEAR, MIN_TRANSITION_ROWS, MIN_TRANSITION_SHARE
 from sdcp_sm.threshold.design.design import Design
+from sdcp_sm.threshold.design.sorted_regression import generalised_ssr
 from sdcp_sm.threshold.design.transitions import COMMON, Transition
 from sdcp_sm.threshold.estimation.logistic import best_logistic
 from sdcp_sm.threshold.estimation.search import SearchResult, best_thresholds
@@ -25,7 +26,8 @@ class Estimate:
     """A least-squares fit. `scaled_params` and `residuals` refer to the design's arranged rows.
 
     A coefficient that the data do not determine is `omitted`, and zero. `jump` is the fit of a
-    jump from which that of a logistic started.
+    jump from which that of a logistic started. In a system, `scaled_params` and `residuals` have a
+    row for each equation, and the coefficients in the data's units are those of its `equations`.
     """
 
     design: Design
@@ -47,12 +49,25 @@ class Estimate:
 
     @cached_property
     def scaled_ssr(self) -> float:
-        """The sum of squares of `residuals`."""
+        """The sum of squares of `residuals`, or in a system their `generalised_ssr`."""
+        if self.residuals.ndim > 1:
+            return float(generalised_ssr(np.diag(r_factor(self.residuals.T))))
         return float(self.residuals @ self.residuals)
+
+    @cached_property
+    def equations(self) -> list["Estimate"]:
+        """The fit of each equation of a system."""
+        pairs = enumerate(zip(self.scaled_params, self.residuals, strict=True))
+        return [
+            replace(self, design=self.design.equation(i), scaled_params=params, residuals=e)
+            for i, (params, e) in pairs
+        ]
 
     @property
     def ssr(self) -> float:
-        """The sum of squared residuals, in the data's units."""
+        """The sum of squared residuals, in the data's units, and over all equations."""
+        if self.residuals.ndim > 1:
+            return float((self.residuals**2).sum(axis=1) @ self.design.data.response_scales**2)
         return self.scaled_ssr * self.design.data.response_units.scale**2
 
     @property
@@ -122,21 +137,26 @@ class Estimate:
     def n_parameters(self) -> int:
         """The coefficients, fixed effects, estimated thresholds and speeds."""
         others = self.design.n_effects + self.design.spec.estimated + self.transition.speeds.size
-        return int((~self.omitted).sum()) + others
+        return int((~self.omitted).sum()) * len(self.design.data.responses) + others
 
     @property
     def llf(self) -> float:
-        """The Gaussian log-likelihood, ``-n (log(2 pi S / n) + 1) / 2 + sum(log w) / 2``."""
-        n, jacobian = self.design.data.nobs, np.log(self.design.data.root_weights).sum()
+        """The Gaussian log-likelihood, ``-n (log(2 pi S / n) + 1) / 2 + sum(log w) / 2``.
+
+        A system of ``m`` equations has ``m`` times that, with ``S = det(E' E) ** (1 / m)``.
+        """
+        data, n = self.design.data, self.design.data.nobs
+        jacobian = np.log(data.root_weights).sum() - n * np.log(data.response_scales).mean()
         with np.errstate(divide="ignore"):
-            return float(-n / 2 * (np.log(2 * np.pi * self.ssr / n) + 1) + jacobian)
+            each = -n / 2 * (np.log(2 * np.pi * self.scaled_ssr / n) + 1) + jacobian
+        return float(len(data.responses) * each)
 
     @property
     def criteria(self) -> dict[str, float]:
-        """AIC, BIC and HQIC. They count the variance too."""
-        log_n = np.log(self.design.data.nobs)
+        """AIC, BIC and HQIC. They count the variance too, or a system's covariance matrix."""
+        log_n, m = np.log(self.design.data.nobs), len(self.design.data.responses)
         penalties = {"aic": 2, "bic": log_n, "hqic": 2 * np.log(log_n)}
-        count = self.n_parameters + 1
+        count = self.n_parameters + m * (m + 1) // 2
         return {name: float(-2 * self.llf + each * count) for name, each in penalties.items()}
 
 
@@ -160,22 +180,27 @@ def _too_few(design: Design, regime: int, rows: int) -> ValueError:
 
 def _solve(design: Design, found: SearchResult, jump: Estimate | None = None) -> Estimate:
     """Fit the coefficients at a given transition."""
-    data, terms = design.data, design.terms
+    terms = design.terms
     counts = np.diff(design.regime_bounds(found.transition.thresholds)).tolist()
     for j, count in enumerate(counts):
         if count <= terms.of(j).size:
             raise _too_few(design, j, count)
-    standard, omitted = np.empty(terms.size), np.empty(terms.size, dtype=bool)
-    residuals = np.empty(data.nobs)
+    residuals, omitted = np.empty(design.response.shape), np.empty(terms.size, dtype=bool)
+    standard = np.empty((*residuals.shape[:-1], terms.size))
     for rows, which, matrix in regressions(design, found.transition):
-        base, y = design.project(matrix), data.response[rows]
-        standard[which], omitted[which] = base.coefficients(y), ~base.kept
-        residuals[rows] = base.residuals(y)
+        base, y = design.project(matrix), design.response[..., rows]
+        standard[..., which], omitted[which] = base.coefficients(y).T, ~base.kept
+        residuals[..., rows] = base.residuals(y)
     needed = omitted & (terms.columns <= max(design.spec.orders))
     if design.spec.by_regime and needed.any():
         regime = int(terms.regimes[needed.argmax()])
         raise _too_few(design, regime, counts[regime])
     return Estimate(design, found, standard, omitted, residuals, jump)
+
+
+def estimate_at(design: Design, thresholds: Floats) -> Estimate:
+    """Fit the coefficients of a jump at given thresholds."""
+    return _solve(design, SearchResult(design.transition(thresholds)))
 
 
 def _require_rank(design: Design) -> None:

@@ -6,13 +6,22 @@ import pandas as pd
 
 from sdcp_sm.data.options import RandomState, number
 from sdcp_sm.report import canvas
+from sdcp_sm.report.regimes import regime_labels
 from sdcp_sm.threshold.models.results import ThresholdResults
 from sdcp_sm.threshold.prediction.delta_method import ThresholdPrediction, prediction
-from sdcp_sm.threshold.prediction.forecast import Future, simulate_ahead
-from sdcp_sm.threshold.prediction.impulse_response import impulse_responses
+from sdcp_sm.threshold.prediction.forecast import STATISTICS, Future, simulate_ahead
+from sdcp_sm.threshold.prediction.impulse_response import (
+    ALL,
+    Experiment,
+    impulse_responses,
+    is_listed,
+)
 from sdcp_sm.threshold.prediction.origin import time_labels
 from sdcp_sm.threshold.prediction.predict import one_step, predicted
+from sdcp_sm.threshold.prediction.process import SeriesProcess
 from sdcp_sm.threshold.report import plots
+from sdcp_sm.threshold.report.responses import draw_responses
+from sdcp_sm.threshold.report.summary import threshold_figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,9 +125,11 @@ class ThresholdARResults(ThresholdResults):
         *,
         alpha: float = 0.05,
         reps: int = 10_000,
+        endog: Any = None,
         state: Any = None,
         exog: Any = None,
         common: Any = None,
+        time: Any = None,
         rng: RandomState = None,
     ) -> pd.DataFrame:
         """Forecast by simulating paths, with errors drawn from each regime's own residuals.
@@ -131,31 +142,40 @@ class ThresholdARResults(ThresholdResults):
             One minus the probability of the intervals. They take the estimates as exact.
         reps : int, default 10000
             The number of paths: at most a million, and fewer with many steps or coefficients.
-        state : array_like, optional
-            The next values of an outside state. At least ``steps - delay`` are needed.
+        endog : array_like, optional
+            Observed values, whose last is the origin in place of the sample's last. The
+            coefficients stay. If they carry on from the model's data, those supply earlier lags.
+        state : array_like or "fixed", optional
+            The next values of an outside state, at least ``steps - delay``; or "fixed", to hold it
+            at its last value. With `endog`, the values start with those of its rows.
         exog, common : array_like, optional
             The next `steps` rows of the regressors. Dated rows are taken by their dates.
+        time : array_like, optional
+            The time of the rows of `endog`, as in :meth:`predict`.
         rng : int or Generator, optional
             The source of randomness.
 
         Returns
         -------
         DataFrame
-            ``mean``, ``median``, ``lower`` and ``upper``, on the dates that follow the data.
+            ``mean``, ``median``, ``lower`` and ``upper``, on the dates that follow the origin.
         """
         tail = number("alpha", alpha, 0, 1) / 2
-        future = Future.read(self._record.problem, steps, state, exog, common)
-        table = simulate_ahead(self._record, future, [0.5, tail, 1 - tail], reps, rng)
-        return table.set_axis(["mean", "median", "lower", "upper"], axis=1)
+        process, given = SeriesProcess.of(self._record), {"exog": exog, "common": common}
+        future = Future.read(process, steps, given | {"state": state}, endog, time)
+        (table,) = simulate_ahead(process, future, [0.5, tail, 1 - tail], reps, rng)
+        return table.set_axis(STATISTICS, axis=1)
 
     def plot_forecast(
         self,
         steps: int = 12,
         *,
         reps: int = 10_000,
+        endog: Any = None,
         state: Any = None,
         exog: Any = None,
         common: Any = None,
+        time: Any = None,
         rng: RandomState = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
@@ -163,7 +183,7 @@ class ThresholdARResults(ThresholdResults):
 
         Parameters
         ----------
-        steps, reps, state, exog, common, rng : optional
+        steps, reps, endog, state, exog, common, time, rng : optional
             As in :meth:`forecast`.
         ax : Axes, optional
             Where to draw. The default is a new figure.
@@ -173,11 +193,11 @@ class ThresholdARResults(ThresholdResults):
         Figure
             The figure drawn on.
         """
-        future = Future.read(self._record.problem, steps, state, exog, common)
-        levels = [0.5, *(0.5 + side * share / 2 for share in plots.FAN for side in (-1, 1))]
-        table = simulate_ahead(self._record, future, levels, reps, rng)
-        known = time_labels(self._record.problem.variables)
-        return plots.draw_fan(self._record, known, table, canvas.axes(ax))
+        process, given = SeriesProcess.of(self._record), {"exog": exog, "common": common}
+        future = Future.read(process, steps, given | {"state": state}, endog, time)
+        (table,) = simulate_ahead(process, future, plots.FAN_LEVELS, reps, rng)
+        known = time_labels(future.origin.variables)
+        return plots.draw_fan(future.origin.series[0], known, table, canvas.axes(ax))
 
     def impulse_response(
         self,
@@ -185,6 +205,7 @@ class ThresholdARResults(ThresholdResults):
         *,
         shock: Any = 1.0,
         regime: Any = None,
+        state: Any = None,
         alpha: float = 0.05,
         reps: int = 10_000,
         rng: RandomState = None,
@@ -199,6 +220,11 @@ class ThresholdARResults(ThresholdResults):
             Its size and sign, in the units of the series.
         regime : int or sequence of int, optional
             Start only from the rows of this regime. The default is all rows.
+        state : {"observed", "fixed"}, float or array_like, optional
+            What the state does after the shock. By default the series' own lag responds to it, and
+            an outside state is "observed": it follows the path that it took after each starting
+            row. "fixed" keeps it where it starts. Numbers are the values of the state's variable
+            from the period of the shock on; one number holds it there.
         alpha : float, default 0.05
             One minus the level of the band at each step.
         reps : int, default 10000
@@ -219,13 +245,50 @@ class ThresholdARResults(ThresholdResults):
         .. math:: E[y_{t+h} \mid e_t + \delta, \omega] - E[y_{t+h} \mid e_t, \omega],
 
         averaged over the observed histories :math:`\omega`, with errors from each regime's own
-        residuals. An outside state and the regressors follow their observed paths. The band comes
-        from 400 normal draws of the parameters, each with ``reps / 40`` paths; the threshold of a
-        jump stays at its estimate.
+        residuals. The regressors follow their observed paths. The band comes from 400 normal draws
+        of the parameters, each with ``reps / 40`` paths; the threshold of a jump stays at its
+        estimate.
 
         References
         ----------
         Koop, G., Pesaran, M. H. and Potter, S. M. (1996). Impulse response analysis in nonlinear
         multivariate models. *Journal of Econometrics* 74, 119-147.
         """
-        return impulse_responses(self._record, steps, (regime, shock), alpha, reps, rng)
+        process = SeriesProcess.of(self._record)
+        experiment = Experiment.read(
+            process, steps, ALL if regime is None else regime, shock, state
+        )
+        table = impulse_responses(process, experiment, alpha, reps, rng)
+        single = [k for k, v in {"regime": regime, "shock": shock}.items() if not is_listed(v)]
+        return table.droplevel([*single, "impulse", "series"])
+
+    def plot_impulse_response(
+        self,
+        steps: int = 10,
+        *,
+        shock: Any = 1.0,
+        regime: Any = None,
+        state: Any = None,
+        alpha: float = 0.05,
+        reps: int = 10_000,
+        rng: RandomState = None,
+    ) -> "Figure":
+        """Draw the generalised impulse responses, with their bands.
+
+        Parameters
+        ----------
+        steps, shock, state, alpha, reps, rng : optional
+            As in :meth:`impulse_response`.
+        regime : int, "all" or sequence of those, optional
+            Start from the rows of this regime, or from all rows. The default is each in turn.
+
+        Returns
+        -------
+        Figure
+            A panel for each size of shock, with a line for each regime.
+        """
+        process, sample = SeriesProcess.of(self._record), self._record.sample
+        experiment = Experiment.read(process, steps, regime, shock, state)
+        table = impulse_responses(process, experiment, alpha, reps, rng, [sample.response_name])
+        names = regime_labels(sample.state_name, threshold_figures(self._record), True)
+        return draw_responses(table, names, "", alpha)

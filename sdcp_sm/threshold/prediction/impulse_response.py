@@ -1,4 +1,4 @@
-r"""Generalised impulse responses of a threshold autoregression, by simulation.
+r"""Generalised impulse responses of one series, or of a system, by simulation.
 
 .. math:: GI(h) = E[y_{t+h} \mid e_t + \delta, \omega] - E[y_{t+h} \mid e_t, \omega],
 
@@ -6,17 +6,18 @@ averaged over observed histories :math:`\omega` and over the errors. Each path i
 without the shock :math:`\delta`, on the same random numbers.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sdcp_sm.data.columns.numeric import read_numbers
-from sdcp_sm.data.options import MAX_REPS, RandomState, as_generator, integer, number
-from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.data.options import MAX_REPS, RandomState, as_generator, choice, integer, number
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.design.constants import (
     BAND_DRAWS,
@@ -25,77 +26,173 @@ from sdcp_sm.threshold.design.constants import (
     STEP_OVERHEAD,
 )
 from sdcp_sm.threshold.design.limits import require_paths
-from sdcp_sm.threshold.design.transitions import Transition
-from sdcp_sm.threshold.prediction.forecast import explosive, innovations, warn_undetermined
-from sdcp_sm.threshold.record import ThresholdRecord
+from sdcp_sm.threshold.prediction.forecast import explosive, warn_undetermined
+from sdcp_sm.threshold.prediction.process import FittedProcess, Parameters
 
 # Drawn parameters may be explosive. Their paths stop here, which leaves the quantiles as they are.
 _FAR = 1e150
+#: The regime of responses that start from every row.
+ALL = "all"
+_TREATMENTS = {
+    "simulated": "The state responds to the shock, so paths may change regime.",
+    "observed": "The state follows its observed path after each start, whatever the shock.",
+    "fixed": "Each path stays in the regime in which it starts.",
+    "given": "The state follows the given path, whatever the shock.",
+}
+
+
+def is_listed(value: Any) -> bool:
+    """Tell several values from one."""
+    return np.iterable(value) and not isinstance(value, str)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The horizon, the regimes in which the shocks come, their sizes, and the series that they hit.
+
+    The state is "simulated", "observed", "fixed", or "given" as a `path` from the shock's period.
+    """
+
+    steps: int
+    regimes: list[int | str]
+    shocks: Floats
+    treatment: str
+    path: Floats | None
+    impulses: Sequence[int] = (0,)
+    cumulative: bool = False
+
+    @classmethod
+    def read(
+        cls, process: FittedProcess, steps: int, regime: Any, shock: Any, state: Any
+    ) -> "Experiment":
+        """Check the options. With `regime` None, each is taken in turn."""
+        steps, count = integer("steps", steps, 0, MAX_STEPS), process.estimate.design.spec.n_regimes
+        listed = range(count) if regime is None else regime if is_listed(regime) else [regime]
+        regimes: list[int | str] = [
+            ALL if isinstance(each, str) and each == ALL else integer("regime", each, 0, count - 1)
+            for each in listed
+        ]
+        shocks = read_numbers(shock, "shock")
+        if not (len(regimes) and shocks.size):
+            raise ValueError("`regime` and `shock` must not be empty.")
+        if state is None or isinstance(state, str):
+            usual = "observed" if process.feedback is None else "simulated"
+            named = usual if state is None else choice("state", state, ("observed", "fixed"))
+            return cls(steps, regimes, shocks, named, None)
+        path, needed = read_numbers(state, "state"), max(steps + 1 - process.delay, 0)
+        if not is_listed(state):
+            path = np.repeat(path, needed)
+        if path.size < needed:
+            raise ValueError(
+                f"`state` needs {needed} values, from the period of the shock on, and has "
+                f"{path.size}."
+            )
+        return cls(steps, regimes, shocks, "given", path)
+
+    @property
+    def note(self) -> str:
+        """A sentence on what the state does after the shock."""
+        return _TREATMENTS[self.treatment]
 
 
 @dataclass(frozen=True)
 class ShockSimulation:
-    """A horizon, the rows at which the paths start, and a seed for their errors."""
+    """The rows at which the paths start, a row of them for each draw, and a seed for the errors."""
 
-    record: ThresholdRecord
-    steps: int
+    process: FittedProcess
+    experiment: Experiment
     starts: Ints
     seed: int
 
     @cached_property
     def _pool(self) -> Floats:
-        parts = np.split(innovations(self.record), self.record.estimate.regime_bounds[1:-1])
-        return np.concatenate([np.sort(part) for part in parts])
+        """The residuals of each regime, sorted by their first effect on the state.
 
-    def _errors(self, state: Floats, uniforms: Floats) -> Floats:
+        Two paths in different regimes then get like errors, which takes noise out of their gap.
+        """
+        process, feedback = self.process, self.process.feedback
+        weights = np.eye(len(process.series)) if feedback is None else feedback.weights
+        first = weights[weights.any(axis=1).argmax()]
+        parts = np.split(process.innovations, process.estimate.regime_bounds[1:-1], axis=1)
+        return np.hstack([part[:, np.argsort(first @ part)] for part in parts])
+
+    def _errors(self, regime: Ints, uniforms: Floats) -> Floats:
         """Take a quantile of the residuals of each path's regime."""
-        bounds = np.array(self.record.estimate.regime_bounds)
-        regime = self.record.regimes(state)
-        errors = self._pool[bounds[regime] + (uniforms * np.diff(bounds)[regime]).astype(int)]
+        bounds = np.array(self.process.estimate.regime_bounds)
+        rows = bounds[regime] + (uniforms * np.diff(bounds)[regime]).astype(int)
+        errors = np.moveaxis(self._pool.take(rows, axis=1), 0, -2)
         # With their mean removed, equal regimes give the linear response without any noise.
-        return errors - errors.mean(axis=-1, keepdims=True)
+        errors -= errors.mean(axis=-1, keepdims=True)
+        return errors
+
+    def _state(self, step: int, recent: list[Floats]) -> Floats:
+        """Return the state that sets each path's regime."""
+        process, treatment, path = self.process, self.experiment.treatment, self.experiment.path
+        if treatment == "simulated" and process.feedback is not None:
+            return process.feedback.state(recent)
+        if path is None:
+            return process.sample.state[self.starts + step * (treatment == "observed")]
+        time, last = process.sample.time[self.starts], step - process.delay
+        periods = range(last, last - process.window, -1)
+        parts = (process.source.values[time + t] if t < 0 else path[t] for t in periods)
+        return sum(parts, np.zeros(time.shape)) / process.window
 
     def responses(
-        self, shock: float, at: tuple[Floats, Transition], report: Callable[[float], None]
+        self, shock: float, impulse: int, at: Parameters, report: Callable[[float], None]
     ) -> Floats:
-        """Return the mean response by step, `at` parameters with a row for each row of `starts`.
+        """Return the mean response by step, draw of the parameters `at`, and series.
 
         It is NaN where paths overflow, and infinite where their mean is not identified.
         """
-        record, problem, rng = self.record, self.record.problem, np.random.default_rng(self.seed)
-        variables, time = problem.variables, record.sample.time[self.starts]
-        outside, delay = variables.state is not None, problem.delay or 0
-        out = []
-        recent = [variables.endog.values[time - lag] for lag in range(1, problem.memory + 1)]
-        for step in range(self.steps + 1):
-            report(step / (self.steps + 1))
-            state = record.sample.state[self.starts + step] if outside else recent[delay - 1]
-            others = [column.values[time + step] for column in variables.exog]
+        process, steps, rng = self.process, self.experiment.steps, np.random.default_rng(self.seed)
+        time, out = process.sample.time[self.starts], []
+        recent = [
+            np.stack([column.values[time - lag] for column in process.series], axis=1)
+            for lag in range(1, process.memory + 1)
+        ]
+        for step in range(steps + 1):
+            report(step / (steps + 1))
+            others = [column.values[time + step] for column in process.variables.exog]
             with np.errstate(all="ignore"):
-                paths = record.mean([*recent[: problem.order], *others], state, at)
-                paths = paths + self._errors(state, rng.random(time.shape))
-                paths = paths + np.array([0.0, shock * (step == 0)])[:, None, None]
-                paths = np.nan_to_num(paths, nan=_FAR).clip(-_FAR, _FAR)
-            mean = (paths[1] - paths[0]).mean(axis=-1)
-            out.append(np.where(np.abs(paths).max(axis=(0, 2)) < _FAR, mean, np.nan))
-            if record.undetermined_at(state).any():
+                state = self._state(step, recent)
+                regime = at.regimes(state, process.estimate.transition)
+                paths = process.mean(recent, others, state, at)
+                paths = paths + self._errors(regime, rng.random(time.shape))
+                if not step:
+                    impact = at.impacts[np.arange(len(time))[:, None], regime, :, impulse]
+                    paths = np.stack([paths, paths + shock * impact.swapaxes(1, 2)])
+                elif paths.ndim < 4:
+                    paths = np.stack([paths, paths])
+                far = ~(np.abs(paths).max(axis=(0, 2, 3)) < _FAR)
+                paths[:, far] = np.nan_to_num(paths[:, far], nan=_FAR).clip(-_FAR, _FAR)
+            out.append(np.where(far[:, None], np.nan, (paths[1] - paths[0]).mean(axis=-1)))
+            if process.undetermined_at(state):
                 out[-1][:] = np.inf
-            recent = [paths, *recent][: problem.memory]
-        return np.array(out)
+            recent = [paths, *recent][: process.memory]
+        return np.cumsum(out, axis=0) if self.experiment.cumulative else np.array(out)
 
 
-def _histories(record: ThresholdRecord, steps: int, regime: int | None) -> Ints:
-    """Return the rows of a regime whose past, and whose outside variables ahead, are observed."""
-    problem, sample = record.problem, record.sample
-    usable = record.regimes(sample.state) == regime
-    usable |= regime is None
-    for lag in range(problem.order + 1, problem.memory + 1):
-        usable &= np.isfinite(problem.variables.shifted(problem.variables.endog, lag)[sample.time])
-    if problem.variables.state is not None or problem.variables.exog:
+def _usable(process: FittedProcess, experiment: Experiment) -> Bools:
+    """Mark the rows whose past, and whose outside variables ahead, are observed."""
+    variables, sample, steps = process.variables, process.sample, experiment.steps
+    usable = np.ones(sample.nobs, dtype=bool)
+    past = list(product(process.series, range(process.order + 1, process.memory + 1)))
+    if experiment.path is not None:
+        past += product([process.source], range(1, process.state_memory + 1))
+    for column, lag in past:
+        usable &= np.isfinite(variables.shifted(column, lag)[sample.time])
+    if experiment.treatment == "observed" or variables.exog:
         ahead = np.append(sample.clock, np.full(steps, -1))[steps:]
         usable &= ahead - sample.clock == steps
+    return usable
+
+
+def _histories(process: FittedProcess, usable: Bools, steps: int, regime: int | str) -> Ints:
+    """Return the `usable` rows of a regime."""
+    if regime != ALL:
+        usable = usable & (process.estimate.transition.regimes(process.sample.state) == regime)
     if not usable.any():
-        where = "" if regime is None else f" of regime {regime}"
+        where = "" if regime == ALL else f" of regime {regime}"
         raise ValueError(
             f"No row{where} has its lags, and {steps} following periods of the outside state and "
             "the regressors, observed. Lower `steps`."
@@ -103,83 +200,92 @@ def _histories(record: ThresholdRecord, steps: int, regime: int | None) -> Ints:
     return np.flatnonzero(usable)
 
 
-def _parameters(
-    record: ThresholdRecord, rng: np.random.Generator | None
-) -> tuple[Floats, Transition]:
-    """Return the estimates or, with a generator, draws from their normal law, down axis 1."""
-    fit = record.estimate
-    values = np.append(fit.coefficients, fit.transition.parameters)[:, None]
-    if rng is not None:
-        sd = np.sqrt(np.diag(record.joint_covariance).clip(min=1e-300))[:, None]
-        variances, axes = np.linalg.eigh(record.joint_covariance / sd / sd.T)
-        half = rng.standard_normal((values.size, BAND_DRAWS // 2))
-        root = (axes * np.sqrt(variances.clip(min=0))) @ axes.T
-        values = values + sd * (root @ np.hstack([half, -half]))
-    coefficients, smooth = np.split(values[..., None], [fit.coefficients.size])
-    return coefficients, fit.transition.at(smooth)
+def _restarted(
+    process: FittedProcess, usable: Bools, starts: Ints, bounds: Floats, rng: np.random.Generator
+) -> Ints:
+    """Start each draw from the rows that lie between its own two `bounds` of the state."""
+    data = process.estimate.design.data
+    kept = usable[data.order]
+    rows, ends = data.order[kept], np.searchsorted(data.state[kept], bounds + data.tie, "right")
+    first, count = ends[:, :1], np.diff(ends)
+    spread = (np.arange(starts.shape[1]) + rng.random(starts.shape)) / starts.shape[1]
+    return np.where(count > 0, rows.take(first + (spread * count).astype(int), mode="clip"), starts)
 
 
-def _regimes(record: ThresholdRecord, regime: Any) -> list[int | None]:
-    if regime is None:
-        return [None]
-    listed = list(regime) if np.iterable(regime) and not isinstance(regime, str) else [regime]
-    return [integer("regime", each, 0, record.thresholds.size) for each in listed]
+def _band(response: Floats, draws: Floats, alpha: float) -> Floats:
+    """Return the response and its band, by series and step.
+
+    A draw that overflowed counts as beyond either end.
+    """
+    unknown = (np.isinf(response) | np.isinf(draws[:, 0])).any(axis=1)
+    draws = np.where(np.isinf(draws), np.nan, draws)
+    lower = np.quantile(np.nan_to_num(draws, nan=-_FAR), alpha / 2, axis=1)
+    upper = np.quantile(np.nan_to_num(draws, nan=_FAR), 1 - alpha / 2, axis=1)
+    out = np.array([response, lower, upper]).T
+    if unknown.any():
+        warn_undetermined(int(unknown.argmax()))
+        out[:, unknown.argmax() :] = np.nan
+    return out
 
 
 def impulse_responses(
-    record: ThresholdRecord,
-    steps: int,
-    cases: tuple[Any, Any],
+    process: FittedProcess,
+    experiment: Experiment,
     alpha: float,
     reps: int,
     rng: RandomState,
+    names: Sequence[Any] = ("",),
 ) -> pd.DataFrame:
-    """Return the response and its band, for `cases` of a regime, or several, and of a shock."""
-    steps, reps = integer("steps", steps, 0, MAX_STEPS), integer("reps", reps, 1, MAX_REPS)
-    regimes, shocks = _regimes(record, cases[0]), read_numbers(cases[1], "shock")
-    if not (len(regimes) and shocks.size):
-        raise ValueError("`regime` and `shock` must not be empty.")
-    alpha, generator, each = (
-        number("alpha", alpha, 0, 1),
-        as_generator(rng),
-        -(-reps // BAND_PATH_DIVISOR),
-    )
-    paths = 2 * (reps + BAND_DRAWS * each)
+    """Return the response and its band, by regime, shock, impulse, series and step."""
+    reps, alpha = integer("reps", reps, 1, MAX_REPS), number("alpha", alpha, 0, 1)
+    generator, each, steps = as_generator(rng), -(-reps // BAND_PATH_DIVISOR), experiment.steps
+    cases = list(product(experiment.shocks, experiment.impulses))
+    count, paths = len(experiment.regimes) * len(cases), 2 * (reps + BAND_DRAWS * each)
     # Each case is run twice, for the response and for its band, and has a table of its own.
-    total, held = (steps + 2) * len(regimes) * shocks.size, record.problem.memory + 4
+    held = (process.memory + 4) * len(process.series)
     lower = "`steps`, `reps` or the number of shocks"
-    require_paths(total, paths + STEP_OVERHEAD, held, record.design.terms.size, lower)
-    estimates, draws = _parameters(record, None), _parameters(record, generator)
-    frames: list[pd.DataFrame] = []
+    require_paths((steps + 2) * count, paths + STEP_OVERHEAD, held, process.n_terms, lower)
+    estimates, draws = process.parameters(None), process.parameters(generator)
+    usable = _usable(process, experiment)
+    parts: list[Floats] = []
     with progress_bar() as bar:
 
         def report(share: float) -> None:
-            bar("responses", (len(frames) + share) / (len(regimes) * shocks.size))
+            bar("responses", (len(parts) + share) / count)
 
-        for regime in regimes:
-            rows, seed = _histories(record, steps, regime), int(generator.integers(2**63))
+        for regime in experiment.regimes:
+            rows, seed = _histories(process, usable, steps, regime), int(generator.integers(2**63))
             starts = np.resize(generator.permutation(rows), reps + BAND_DRAWS * each)
-            point = ShockSimulation(record, steps, starts[None, :reps], seed)
-            band = ShockSimulation(record, steps, starts[reps:].reshape(BAND_DRAWS, each), seed)
-            for shock in shocks:
-                response = point.responses(shock, estimates, lambda _: report(0))[:, 0]
-                if np.isnan(response).any():
-                    raise explosive(int(np.isnan(response).argmax()))
-                drawn = band.responses(shock, draws, report)
-                frame = _frame(response, np.where(np.isinf(drawn), np.nan, drawn), alpha)
-                if (unknown := np.isinf(response) | np.isinf(drawn[:, 0])).any():
-                    warn_undetermined(int(unknown.argmax()))
-                    frame.iloc[unknown.argmax() :] = np.nan
-                if record.in_one_cluster.any():
-                    frame[["lower", "upper"]] = np.nan
-                frames.append(frame)
-    index = pd.MultiIndex.from_product([regimes, shocks, range(steps + 1)])
-    table = pd.concat(frames).set_axis(index.set_names(["regime", "shock", "step"]))
-    return table.droplevel([j for j, case in enumerate(cases) if not np.iterable(case)])
+            point = ShockSimulation(process, experiment, starts[None, :reps], seed)
+            starts = starts[reps:].reshape(BAND_DRAWS, each)
+            if draws.cuts is not None and isinstance(regime, int):
+                ends = np.pad(draws.cuts, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+                starts = _restarted(
+                    process, usable, starts, ends[:, regime : regime + 2], generator
+                )
+            band = ShockSimulation(process, experiment, starts, seed)
+            for case in cases:
+                response = point.responses(*case, estimates, lambda _: report(0))[:, 0]
+                if (lost := np.isnan(response).any(axis=1)).any():
+                    raise explosive(int(lost.argmax()))
+                parts.append(_band(response, band.responses(*case, draws, report), alpha))
+    values = np.reshape(parts, (-1, 3))
+    if not process.has_bands:
+        values[:, 1:] = np.nan
+    table = pd.DataFrame(values, _index(experiment, names), ["response", "lower", "upper"])
+    table.attrs["state"] = experiment.note
+    return table
 
 
-def _frame(response: Floats, draws: Floats, alpha: float) -> pd.DataFrame:
-    """Take the band from the draws. One that overflowed counts as beyond either end."""
-    lower = np.quantile(np.nan_to_num(draws, nan=-_FAR), alpha / 2, axis=1)
-    upper = np.quantile(np.nan_to_num(draws, nan=_FAR), 1 - alpha / 2, axis=1)
-    return pd.DataFrame({"response": response, "lower": lower, "upper": upper})
+def _index(experiment: Experiment, names: Sequence[Any]) -> pd.MultiIndex:
+    """Label the responses. Each level keeps its own order, so that the index counts as sorted."""
+    labels = {
+        "regime": experiment.regimes,
+        "shock": experiment.shocks,
+        "impulse": [names[i] for i in experiment.impulses],
+        "series": names,
+        "step": np.arange(experiment.steps + 1),
+    }
+    codes, levels = zip(*(pd.Index(each).factorize() for each in labels.values()), strict=True)
+    grid = [each.ravel() for each in np.meshgrid(*codes, indexing="ij")]
+    return pd.MultiIndex(levels, grid, names=list(labels))

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report import canvas
 from sdcp_sm.report.escape import label
 from sdcp_sm.report.regimes import regime_labels
 from sdcp_sm.report.time_axis import axis_values, finish_time_axis
-from sdcp_sm.threshold.design.design import state_columns
+from sdcp_sm.threshold.design.design import Design, state_columns
 from sdcp_sm.threshold.estimation.least_squares import Estimate
-from sdcp_sm.threshold.inference.intervals import quantile
+from sdcp_sm.threshold.inference.intervals import Interval, Profile, quantile
 from sdcp_sm.threshold.record import ThresholdRecord
 from sdcp_sm.threshold.report.summary import threshold_figures
 
@@ -24,6 +25,27 @@ if TYPE_CHECKING:
 
 #: The probabilities of a fan chart's bands, from the widest.
 FAN = (0.95, 0.8, 0.5)
+#: The quantiles that it draws: the median, then the ends of each band.
+FAN_LEVELS = (0.5, *(0.5 + side * share / 2 for share in FAN for side in (-1, 1)))
+
+
+class Profiled(Protocol):
+    """A fit of one equation or of a system, with the likelihood ratios of its thresholds."""
+
+    @property
+    def design(self) -> Design:
+        """The arranged rows."""
+
+    @property
+    def robust(self) -> bool:
+        """Whether the intervals allow for heteroskedasticity."""
+
+    @property
+    def profiles(self) -> list[Profile]:
+        """The profile of each threshold."""
+
+    def threshold_interval(self, j: int, alpha: float, robust: bool) -> Interval:
+        """Return the interval of threshold `j`."""
 
 
 def _held(fit: Estimate, state: Floats) -> tuple[Floats, list[Any]]:
@@ -77,9 +99,9 @@ def _state_range(record: ThresholdRecord) -> tuple[float, float]:
     return (near[0], near[-1]) if high > low else (state[0], state[-1])
 
 
-def draw_profile(record: ThresholdRecord, ax: "Axes", alpha: float) -> "Figure":
+def draw_profile(record: Profiled, ax: "Axes", alpha: float) -> "Figure":
     """Draw each threshold's likelihood ratio, with its critical value and its interval."""
-    count, top = record.thresholds.size, 0.0
+    count, top = record.design.spec.n_regimes - 1, 0.0
     for j, profile in enumerate(record.profiles[:count]):
         found, style = record.threshold_interval(j, alpha, record.robust), canvas.regime_style(j)
         inside = np.flatnonzero(profile.ratios <= 3 * found.critical)
@@ -94,7 +116,8 @@ def draw_profile(record: ThresholdRecord, ax: "Axes", alpha: float) -> "Figure":
         ax.axhline(found.critical, color=style["color"], linestyle="--", linewidth=1, label=line)
         ax.axvspan(found.lower, found.upper, color=style["color"], alpha=0.12, lw=0, label=span)
         top = max(top, 1.3 * found.critical, min(1.05 * profile.ratios.max(), 15 * found.critical))
-    ax.set(xlabel=label(record.sample.state_name), ylabel="likelihood ratio", ylim=(0, top or 1))
+    state = label(record.design.sample.state_name)
+    ax.set(xlabel=state, ylabel="likelihood ratio", ylim=(0, top or 1))
     return canvas.finish(ax)
 
 
@@ -148,14 +171,11 @@ def _time_axes(known: pd.Index, ahead: pd.Index, past: slice) -> tuple[Any, Any,
     return places[: -len(ahead)], places[-len(ahead) :], name
 
 
-def draw_fan(
-    record: ThresholdRecord, known: pd.Index, forecast: pd.DataFrame, ax: "Axes"
-) -> "Figure":
+def draw_fan(series: Column, known: pd.Index, forecast: pd.DataFrame, ax: "Axes") -> "Figure":
     """Draw the end of the series, at its `known` times, and a forecast's median and bands."""
-    variables = record.problem.variables
     past = slice(max(0, len(known) - max(40, 3 * len(forecast))), len(known))
     before, after, name = _time_axes(known, forecast.index, past)
-    values, at = variables.endog.values[past], np.append(before[-1:], after)
+    values, at = series.values[past], np.append(before[-1:], after)
     ax.plot(before, values, color="black", linewidth=1.2, label="data")
     _, median, *ends = np.vstack([np.full(forecast.shape[1], values[-1]), forecast]).T
     ax.plot(at, median, color=canvas.BLUE, linewidth=1.6, label="median forecast")
@@ -163,5 +183,5 @@ def draw_fan(
         shade: dict[str, Any] = {"color": canvas.BLUE, "alpha": 0.15 + 0.1 * j, "linewidth": 0}
         ax.fill_between(at, ends[2 * j], ends[2 * j + 1], label=f"{level:.0%} interval", **shade)
     finish_time_axis(ax, at, name)
-    ax.set_ylabel(label(record.sample.response_name))
+    ax.set_ylabel(label(series.name))
     return canvas.finish(ax)

@@ -1,0 +1,1 @@
+"""The threshold vector autoregression: the same engine, with several responses."""
