@@ -221,6 +221,7 @@ def test_every_entry_point_has_a_case():
         "DynamicPanelThreshold",  # Its cases are in tests/threshold/test_dynamic_invariances.py.
         "ThresholdAR",
         "ThresholdRegression",
+        "ThresholdVAR",  # Its cases are in test_var_invariances.py.
         "fit_many",
         "search_states",
     }

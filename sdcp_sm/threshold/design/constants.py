@@ -105,9 +105,6 @@ TSAY_LEVERAGE = 1e3
 LEVEL_SHIFT_ALPHA = 0.01
 #: It looks at the thresholds and, as a missing shift can displace them, at so many candidates.
 LEVEL_SHIFT_CANDIDATES = 7
-#: A regressor is a lag of the response if it equals that lag in this share of the rows where the
-#: response changed. The rest allows for gaps in time that the data do not show.
-LAG_SHARE = 0.8
 
 # Impulse responses
 

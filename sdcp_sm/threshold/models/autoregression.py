@@ -14,7 +14,7 @@ from sdcp_sm.threshold.design.design import Specification
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.models.ar_results import ThresholdARResults
 from sdcp_sm.threshold.models.base import ThresholdModel
-from sdcp_sm.threshold.models.selection import criteria
+from sdcp_sm.threshold.models.selection import Selectable, criteria
 
 
 def _with_orders(spec: Specification, order: Any) -> Specification:
@@ -44,7 +44,7 @@ def lagged_problem(
     )
 
 
-class ThresholdAR(ThresholdModel[ThresholdARResults]):
+class ThresholdAR(Selectable, ThresholdModel[ThresholdARResults]):
     r"""An autoregression whose coefficients change when a state crosses a threshold.
 
     Parameters

@@ -146,13 +146,14 @@ class ShockSimulation:
         """
         process, steps, rng = self.process, self.experiment.steps, np.random.default_rng(self.seed)
         time, out = process.sample.time[self.starts], []
+        exog = [column for column in process.variables.exog if column.argument != "state"]
         recent = [
             np.stack([column.values[time - lag] for column in process.series], axis=1)
             for lag in range(1, process.memory + 1)
         ]
         for step in range(steps + 1):
             report(step / (steps + 1))
-            others = [column.values[time + step] for column in process.variables.exog]
+            others = [column.values[time + step] for column in exog]
             with np.errstate(all="ignore"):
                 state = self._state(step, recent)
                 regime = at.regimes(state, process.estimate.transition)

@@ -18,6 +18,7 @@ from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.threshold.design.constants import BAND_DRAWS
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation.least_squares import Estimate
+from sdcp_sm.threshold.prediction.predict import regressors
 from sdcp_sm.threshold.record import ThresholdRecord
 
 
@@ -163,6 +164,7 @@ class SeriesProcess(FittedProcess):
         """Return the next mean."""
         lags = [values[..., 0, :] for values in recent[: self.order]]
         given = None if at is None else (at.coefficients, at.transition)
+        others = regressors(self.record.problem, state, list(others))
         return self.record.mean([*lags, *others], state, given)[..., None, :]
 
     def parameters(self, rng: np.random.Generator | None) -> Parameters:

@@ -15,6 +15,7 @@ from sdcp_sm.threshold.design.constants import EXACT_CANDIDATES, FIT_OVERHEAD
 from sdcp_sm.threshold.design.design import Specification
 from sdcp_sm.threshold.design.limits import require_size, search_work
 from sdcp_sm.threshold.estimation.least_squares import estimate
+from sdcp_sm.threshold.models.selection import Selectable
 from sdcp_sm.threshold.var.problem import SystemProblem, SystemVariables
 from sdcp_sm.threshold.var.record import COV_TYPES, SystemRecord, cautions
 from sdcp_sm.threshold.var.results import ThresholdVARResults
@@ -48,7 +49,7 @@ def _criteria(
     return pd.DataFrame(table, index)
 
 
-class ThresholdVAR:
+class ThresholdVAR(Selectable):
     r"""A vector autoregression whose coefficients change when a state crosses a threshold.
 
     Parameters

@@ -113,6 +113,17 @@ class SystemRecord:
         data = self.design.data
         return data.in_sample_order(self.estimate.residuals * data.response_scales[:, None])
 
+    @property
+    def df_resid(self) -> int:
+        """The rows less the coefficients of one equation, and the estimated thresholds."""
+        return self.sample.nobs - self.estimate.equations[0].n_parameters
+
+    @cached_property
+    def rsquared(self) -> Floats:
+        """A row with each equation's R-squared, and a row with the adjusted one."""
+        shares = np.mean(self.residuals**2, axis=1) / self.sample.response.var(axis=0)
+        return 1 - np.outer([1, (self.sample.nobs - 1) / self.df_resid], shares)
+
     @cached_property
     def covariances(self) -> Floats:
         """The covariance of the errors in each regime."""

@@ -8,21 +8,22 @@ from statsmodels.iolib.summary import Summary
 
 from sdcp_sm.data.options import RandomState, flag, number
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.report.columns import TableColumn, Tabulated, estimates_frame
 from sdcp_sm.report.progress import progress_bar
-from sdcp_sm.report.tables import tails
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.regime_test import HansenResult
 from sdcp_sm.threshold.var.dynamics import SystemDynamics
+from sdcp_sm.threshold.var.equation import EquationResults
 from sdcp_sm.threshold.var.plots import draw_system
 from sdcp_sm.threshold.var.record import SystemRecord
 from sdcp_sm.threshold.var.regime_test import test_system
-from sdcp_sm.threshold.var.summary import system_summary
+from sdcp_sm.threshold.var.summary import system_column, system_summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ThresholdVARResults(SystemDynamics):
+class ThresholdVARResults(SystemDynamics, Tabulated):
     """The result of :meth:`ThresholdVAR.fit <sdcp_sm.ThresholdVAR.fit>`.
 
     Regimes count from 0, upwards in the state. As in statsmodels' VAR, tables of coefficients have
@@ -174,14 +175,22 @@ class ThresholdVARResults(SystemDynamics):
     @property
     def rsquared(self) -> pd.Series:
         """The share of each series' variance that its equation explains."""
+        return pd.Series(self._record.rsquared[0], self._record.labels, copy=True)
+
+    @property
+    def equations(self) -> dict[Any, EquationResults]:
+        """The estimates of each equation, by its series, as those of a single regression.
+
+        Each is a column for maketables, stargazer or statsmodels' ``summary_col``, as in
+        ``summary_col(list(fit.equations.values()))``.
+        """
         record = self._record
-        shares = np.mean(record.residuals**2, axis=1) / record.sample.response.var(axis=0)
-        return pd.Series(1 - shares, record.labels)
+        return {name: EquationResults(record, i) for i, name in enumerate(record.labels)}
 
     @property
     def df_resid(self) -> int:
         """The rows less the coefficients of one equation, and the estimated thresholds."""
-        return self.nobs - self._record.estimate.equations[0].n_parameters
+        return self._record.df_resid
 
     @property
     def llf(self) -> float:
@@ -274,8 +283,10 @@ class ThresholdVARResults(SystemDynamics):
             ``[0.025`` and ``0.975]``.
         """
         alpha = number("alpha", alpha, 0, 1)
-        columns = ["coef", "std err", "z", "P>|z|", *tails(alpha)]
-        return self._record.table(alpha).set_axis(columns, axis=1)
+        return estimates_frame(self._record.table(alpha), alpha)
+
+    def _table_column(self) -> TableColumn:
+        return system_column(self._record, range(len(self._record.labels)))
 
     def plot(self, alpha: float = 0.05) -> "Figure":
         """Draw each estimated threshold's likelihood ratio, above the state and the series.

@@ -1,12 +1,15 @@
 """The summary of a threshold VAR."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sdcp_sm.report.columns import TableColumn, listed
 from sdcp_sm.report.escape import Inequality
+from sdcp_sm.report.notation import Notation, figure, total
+from sdcp_sm.report.prose import names_in
 from sdcp_sm.report.regimes import regime_names
-from sdcp_sm.report.tables import Report, Table, coefficients, facts, figure, tails
+from sdcp_sm.report.tables import Report, Table, coefficients, facts, tails
 from sdcp_sm.threshold.inference.intervals import Interval
 from sdcp_sm.threshold.var.feedback import filter_text
 from sdcp_sm.threshold.var.process import SystemProcess
@@ -28,6 +31,7 @@ def _header(record: SystemRecord) -> Table:
     pooled = record.residuals @ record.residuals.T / sample.nobs
     right = {
         "Observations": str(sample.nobs),
+        "SSR": total(fit.ssr),
         "Log determinant": f"{np.linalg.slogdet(pooled)[1]:.4f}",
         "Log likelihood": f"{fit.llf:.2f}",
         "AIC": f"{fit.criteria['aic']:.2f}",
@@ -37,10 +41,9 @@ def _header(record: SystemRecord) -> Table:
 
 
 def _thresholds(record: SystemRecord, intervals: list[Interval], alpha: float) -> Table:
-    rows = [
-        [f"threshold {j + 1}", *(figure(v, record.state_scale) for v in (at, it.lower, it.upper))]
-        for j, (at, it) in enumerate(zip(record.thresholds, intervals, strict=True))
-    ]
+    numbers = np.column_stack([record.thresholds, [(it.lower, it.upper) for it in intervals]])
+    shown = Notation.of_intervals(numbers, [record.state_scale] * len(numbers))
+    rows = [[f"threshold {j + 1}", *map(shown, row)] for j, row in enumerate(numbers)]
     return Table("Thresholds", rows, "lrrr", ["", "estimate", *tails(alpha)])
 
 
@@ -56,14 +59,15 @@ def _regime(record: SystemRecord, j: int, name: str, alpha: float) -> Iterator[T
     design, table, names = record.design, record.table(alpha), list(map(str, record.labels))
     count = np.diff(record.estimate.regime_bounds)[j]
     for i, series in enumerate(names):
-        rows = i * design.terms.size + np.flatnonzero(design.terms.regimes == j)
+        own = table.iloc[i * design.terms.size :][: design.terms.size].set_axis(design.names)
         title = _title(f"Equation {series}, regime {j}: ", name, f" ({count} observations)")
-        yield coefficients(title, table.iloc[rows].set_axis(design.data.names), alpha)
+        yield coefficients(title, own[design.terms.regimes == j], alpha, among=own)
     sd = np.sqrt(np.diag(record.covariances[j]))
+    shown = Notation.of(sd)
     with np.errstate(all="ignore"):
         correlations = record.covariances[j] / sd / sd[:, None]
     cells = [
-        [series, figure(sd[i]), *(f"{r:z.3f}" if np.isfinite(r) else "" for r in correlations[i])]
+        [series, shown(sd[i]), *(f"{r:z.3f}" if np.isfinite(r) else "" for r in correlations[i])]
         for i, series in enumerate(names)
     ]
     title = f"Errors in regime {j}: standard deviations and correlations"
@@ -132,4 +136,21 @@ def system_summary(process: SystemProcess, alpha: float) -> Report:
     names = regime_names(record.sample.state_name, threshold_figures(record), closed_above=True)
     for j, name in enumerate(names):
         tables += _regime(record, j, name, alpha)
-    return Report(tables, list(_notes(process, intervals)))
+    own = [*names_in(record.sample), *record.design.labels, *map(str, record.labels)]
+    return Report(tables, list(_notes(process, intervals)), [*own, process.source.name])
+
+
+def system_column(record: SystemRecord, equations: Sequence[int]) -> TableColumn:
+    """Describe some of the equations for a table of several fits."""
+    fit, given = record.estimate, record.design.spec.thresholds is not None
+    statistics = {"df_resid": record.df_resid, "ll": fit.llf, **fit.criteria}
+    if len(equations) == 1:
+        statistics |= dict(zip(("r2", "adj_r2"), record.rsquared[:, equations[0]], strict=True))
+    return TableColumn(
+        response=", ".join(str(record.labels[i]) for i in equations),
+        nobs=record.sample.nobs,
+        covariance=record.cov_type,
+        rows={"Thresholds": listed(threshold_figures(record)) + " (given)" * given},
+        statistics=statistics,
+        regimes=record.design.terms.regimes.tolist() * len(equations),
+    )
