@@ -70,6 +70,8 @@ def _checked(
 ) -> Column:
     """Refuse unusable values. In an excluded row, they only cost the lags that would read them."""
     values, column = column.values, replace(column, index=index)
+    if values.size and values.min() >= -1e150 and values.max() <= 1e150:
+        return column
     used = True if excluded is None else ~excluded
     mend = "Infinity, as from the log of zero, is never dropped unasked: replace it with NaN "
     column.refuse(np.isinf(values) & used, "infinite", mend + 'and pass missing="drop".')

@@ -1,6 +1,6 @@
 """The sample, standardised and sorted by its state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -10,14 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdcp_sm.jump_test.fixed_effects import SeriesDemeaning
-from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
+from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Ints
+from sdcp_sm.numerics.sorting import stable_order
 from sdcp_sm.shared.ties import TIE, sort_states
 from sdcp_sm.shared.units import Units, robust_units
 
 
-def _tied_rows(state: Floats) -> Ints:
-    same = state[1:] == state[:-1]
+def _in_runs(same: Bools) -> Ints:
+    """Return the positions that are the `same` as the one before or the one after."""
     return np.flatnonzero(np.append(same, False) | np.append(False, same))
+
+
+def _tied_rows(state: Floats) -> Ints:
+    return _in_runs(state[1:] == state[:-1])
 
 
 def _rounded(values: Floats) -> Floats:
@@ -43,21 +48,27 @@ def _control_key(controls: Floats | None, response: Floats) -> list[Floats]:
     return [centred @ np.linalg.lstsq(centred.T @ centred, response @ centred, 1e-12)[0]]
 
 
-def _canonical_order(x: Floats, y: Floats, keys: Sequence[Floats]) -> Ints:
+def _canonical_order(x: Floats, y: Floats, keys: Callable[[], list[Floats]] | None) -> Ints:
     """Order the rows at each tied state by their values alone, and yet as if at random.
 
-    They are sorted by the response, whichever its sign, and by the `keys`, and then dealt by a
+    They are sorted by the response, whichever its sign, and by any `keys`, and then dealt by a
     fixed permutation. So no result depends on the order in which they came, and a difference
     between neighbours still measures the noise.
     """
-    n, y = x.size, _rounded(y if (x - x.mean()) @ y >= 0 else -y)
-    ties = np.append(0, np.cumsum(x[1:] > x[:-1])) * np.int64(n)
+    y = _rounded(y if (x - x.mean()) @ y >= 0 else -y)
+    ties = np.append(0, np.cumsum(x[1:] > x[:-1]))
 
     def within_ties(order: Ints) -> Ints:
-        return order[np.sort(ties[order] + np.arange(n)) % n]
+        return order[stable_order(ties[order])]
 
-    by_value = np.lexsort([*map(_rounded, keys), y]) if keys else np.argsort(y)
-    return within_ties(by_value)[within_ties(np.random.default_rng(0).permutation(n))]
+    by_value = within_ties(np.argsort(y) if keys is None else stable_order(y.astype(np.int64)))
+    if keys is not None:
+        ordered = y[by_value]
+        if (same := (ordered[1:] == ordered[:-1]) & (x[1:] == x[:-1])).any():
+            at = _in_runs(same)
+            rows = by_value[at]
+            by_value[at] = rows[np.lexsort([*(_rounded(k)[rows] for k in keys()), y[rows], x[at]])]
+    return by_value[within_ties(np.random.default_rng(0).permutation(x.size))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,18 +101,27 @@ class SortedSample:
     @cached_property
     def tie_labels(self) -> Ints:
         """The rank of each row's state among the distinct states."""
-        return np.repeat(
-            np.arange(self.splits.size + 1), np.diff(self.splits, prepend=0, append=self.state.size)
-        )
+        labels = np.zeros(self.state.size, dtype=np.intp)
+        np.greater(self.state[1:], self.state[:-1], out=labels[1:])
+        return np.cumsum(labels, out=labels)
 
     @cached_property
     def tied_rows(self) -> Ints:
         """The rows that share their state with another."""
         return _tied_rows(self.state)
 
+    @property
+    def ties(self) -> Ints:
+        """For each of the `tied_rows`, the rank of its state among the states that are shared."""
+        state = self.state[self.tied_rows]
+        return np.cumsum(np.diff(state, prepend=state[:1]) > 0)
+
     def sharing_splits(self, other: "SortedSample") -> Self:
-        """Take the splits of `other`, which has the same states, and so spare their memory."""
+        """Take what `other` knows of its rows, which are the same, to spare time and memory."""
         vars(self)["splits"] = other.splits
+        for name in ("tied_rows", "clusterings"):
+            if name in vars(other) and hasattr(type(self), name):
+                vars(self)[name] = vars(other)[name]
         return self
 
     def rows_within(self, low: float, high: float) -> tuple[int, int]:
@@ -155,12 +175,15 @@ class StandardisedSample(SortedSample):
         order, x = sort_states(x_units.remove(state), TIE)
         y = y_units.remove(response[order])
         if (rows := _tied_rows(x)).size:
-            by_cluster = (
-                _cluster_keys(g, state, response) for g in (layout.groups, layout.second_groups)
-            )
-            keys = [*chain(*by_cluster), *_control_key(controls, response)]
-            keys += [] if weights is None else [weights]
-            shuffled = rows[_canonical_order(x[rows], y[rows], [k[order[rows]] for k in keys])]
+            clusterings = layout.groups, layout.second_groups
+
+            def keys() -> list[Floats]:
+                by_cluster = (_cluster_keys(g, state, response) for g in clusterings)
+                found = [*chain(*by_cluster), *_control_key(controls, response)]
+                return [k[order[rows]] for k in found + ([] if weights is None else [weights])]
+
+            keyed = any(v is not None and v.size for v in (*clusterings, controls, weights))
+            shuffled = rows[_canonical_order(x[rows], y[rows], keys if keyed else None)]
             order[rows], y[rows] = order[shuffled], y[shuffled]
         return cls(
             state=x,
@@ -172,7 +195,7 @@ class StandardisedSample(SortedSample):
             response_units=y_units,
         )
 
-    @property
+    @cached_property
     def clusterings(self) -> list[Ints]:
         """The sorted rows' clusters, in each of the ways that the user gave."""
         layout = self.layout

@@ -50,12 +50,24 @@ class Cells:
                 sums[..., first:last, power] += np.add.reduceat(term, offsets, axis=-1)
         return (sums @ _TO_MASSES).reshape(*values.shape[:-1], -1)
 
-    def masses_by_label(self, values: Floats, labels: Ints, count: int) -> Floats:
-        """Return the masses of the `values` that bear each of `count` labels, a row for each."""
-        rows, cells = slice(self.cuts[0], self.cuts[-1]), self.cuts.size - 1
-        index = np.repeat(np.arange(cells) * count, np.diff(self.cuts)) + labels[rows]
-        sums, term = np.empty((cells, NODES.size, count)), values[rows].copy()
-        for power in range(NODES.size):
-            sums[:, power] = np.bincount(index, term, cells * count).reshape(cells, count)
-            term *= self._local
-        return (_TO_MASSES.T @ sums).reshape(-1, count).T
+    def sums_by_label(
+        self, weights: Floats, nodes: slice, values: Floats, labels: Ints, count: int
+    ) -> Floats:
+        """Return ``sum_i g(x_i) values_i`` for each of `count` labels, over some whole cells.
+
+        `weights` has a row for each function ``g``, with its values at those cells' `nodes`. Powers
+        that no ``g`` has, as under a polynomial kernel, are not summed.
+        """
+        cuts = self.cuts[nodes.start // NODES.size : nodes.stop // NODES.size + 1]
+        rows, cells = slice(cuts[0], cuts[-1]), cuts.size - 1
+        coefficients = weights.reshape(len(weights), cells, NODES.size) @ _TO_MASSES.T
+        sizes = np.abs(coefficients).max(axis=(0, 1))
+        powers = 1 + int(np.flatnonzero(sizes > 1e-12 * sizes[0]).max(initial=0))
+        index = np.repeat(np.arange(cells) * count, np.diff(cuts)) + labels[rows]
+        sums, term = np.empty((powers, cells * count)), values[rows]
+        for power in range(powers):
+            if power:
+                term = term * self._local[cuts[0] - self.cuts[0] : cuts[-1] - self.cuts[0]]
+            sums[power] = np.bincount(index, term, cells * count)
+        by_power = coefficients[..., :powers].swapaxes(1, 2).reshape(len(weights), -1)
+        return np.asarray(by_power @ sums.reshape(-1, count))

@@ -70,7 +70,7 @@ def nadaraya_watson(
     return mean, density
 
 
-def _line_coefficients(s0: Floats, s1: Floats, s2: Floats) -> tuple[Floats, Floats]:
+def line_coefficients(s0: Floats, s1: Floats, s2: Floats) -> tuple[Floats, Floats]:
     """Return ``(a, b) = (S_2, -S_1) / (S_0 S_2 - S_1**2)``.
 
     The local-linear weights are ``K(u) (a + b u)``. Where the window holds a single state,
@@ -82,9 +82,27 @@ def _line_coefficients(s0: Floats, s1: Floats, s2: Floats) -> tuple[Floats, Floa
     return inverse - b * mean, b
 
 
+def squared_weights(s: Floats, a: Floats, b: Floats) -> Floats:
+    """Return the sum of the squared local-linear weights, from the five moments ``S_k``."""
+    q = _times_kernel(s)  # Sums of K(u)**2 u**k.
+    return np.maximum(a * a * q[0] + 2 * a * b * q[1] + b * b * q[2], 0.0)
+
+
 def _segments(points: Floats, breaks: Floats) -> Iterator[slice]:
     walls = [0, *np.searchsorted(points, breaks), points.size]
     return map(slice, walls[:-1], walls[1:])
+
+
+def kernel_moments(
+    x: Floats, y: Floats, bandwidth: float, breaks: Floats, weights: Floats | None
+) -> tuple[Floats, Floats]:
+    """Return ``S_0`` to ``S_4``, and ``T_0`` and ``T_1``, at each observation."""
+    s, t = np.empty((5, x.size)), np.empty((2, x.size))
+    for part in _segments(x, breaks):
+        sums = _weighted_sums(x[part], y[part], _part(weights, part), x[part], bandwidth, (7, 4))
+        for rows, powers, products in sums:
+            s[:, part][:, rows], t[:, part][:, rows] = map(_times_kernel, (powers, products))
+    return s, t
 
 
 def _fit_and_leverage(
@@ -97,7 +115,7 @@ def _fit_and_leverage(
             x[data], y[data], _part(weights, data), at[part], bandwidth, (5, 4)
         ):
             s, t = _times_kernel(powers), _times_kernel(products)
-            a, b = _line_coefficients(s[0], s[1], s[2])
+            a, b = line_coefficients(s[0], s[1], s[2])
             fit[part][rows] = np.where(s[0] > _EMPTY, a * t[0] + b * t[1], np.nan)
             leverage[part][rows] = a
     return fit, leverage
@@ -205,11 +223,9 @@ def loo_residuals(
                 products[: len(sums) - count] -= sums[count:]
                 mass = sums[0] - sums[2] if count > 1 else sums[0]
             s, t = _times_kernel(powers), _times_kernel(products)
-            q = _times_kernel(s)  # Sums of K(u)**2 u**k.
-            a, b = _line_coefficients(s[0], s[1], s[2])
-            squares = np.maximum(a * a * q[0] + 2 * a * b * q[1] + b * b * q[2], 0.0)
+            a, b = line_coefficients(s[0], s[1], s[2])
             scaled = values - a * t[0] - b * t[1]
             if weights is None:
-                scaled /= np.sqrt(1 + mass * squares)
+                scaled /= np.sqrt(1 + mass * squared_weights(s, a, b))
             out[..., part][..., rows] = np.where(s[0] > _EMPTY * mass, scaled, 0.0)
     return out

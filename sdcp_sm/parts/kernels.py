@@ -20,7 +20,10 @@ def _cui_yang_zhou(u: Floats) -> Floats:
 
 
 def _epanechnikov(u: Floats) -> Floats:
-    return 1.5 * (1 - u * u)
+    values = u * u
+    values -= 1
+    values *= -1.5
+    return values
 
 
 def _triangular(u: Floats) -> Floats:

@@ -4,14 +4,14 @@ import numpy as np
 
 from sdcp_sm.hookspecs import hookimpl
 from sdcp_sm.jump_test.estimator.kernel import shape_of
-from sdcp_sm.jump_test.scan.context import ScanContext, VarianceEstimator
+from sdcp_sm.jump_test.scan.context import ScanContext, VarianceEstimator, sandwich_variance
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.numerics.smoothing import nadaraya_watson
 
 
 def sandwich(scan: ScanContext) -> Floats:
     """Return ``sum_i w_i(x)**2 r_i**2``."""
-    return scan.jump_variance(scan.residuals**2)
+    return sandwich_variance(scan)
 
 
 def _error_variance(scan: ScanContext) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.sorting import stable_order
 
 #: Under this many clusters, a cluster-robust variance is too noisy for the normal approximation,
 #: and Rademacher multipliers give too few distinct draws. Every model warns below it.
@@ -20,7 +21,9 @@ FEW_CLUSTERS = 30
 def first_appearance(labels: Ints) -> tuple[Ints, Ints]:
     """Renumber non-negative labels from 0 as they first appear, and return where that is."""
     if labels.max() > 4 * labels.size:
-        labels = np.unique(labels, return_inverse=True)[1]
+        order = stable_order(labels)
+        ordered, labels = labels[order], np.empty(labels.size, dtype=np.intp)
+        labels[order] = np.cumsum(np.append(False, ordered[1:] > ordered[:-1]))
     first = np.full(labels.max() + 1, labels.size)
     np.minimum.at(first, labels, np.arange(labels.size))
     positions = np.sort(first[first < labels.size])
@@ -75,7 +78,7 @@ class GroupIndex:
 
     def earlier_sums(self, rows: Floats) -> Floats:
         """Return, for each observation, the sum over those before it in its group."""
-        order, out = np.argsort(self.codes, kind="stable"), np.empty_like(rows)
+        order, out = stable_order(self.codes), np.empty_like(rows)
         sums = np.cumsum(rows[:, order], axis=1) - rows[:, order]
         starts = np.cumsum(self.counts) - self.counts
         out[:, order] = sums - np.repeat(sums[:, starts], self.counts, axis=1)

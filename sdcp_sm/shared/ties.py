@@ -3,6 +3,7 @@
 import numpy as np
 
 from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.sorting import sorted_with_order
 
 #: States closer than this many spreads differ by rounding error alone, as 0.3 - 0.2 and 0.1 do.
 TIE = 2e-9
@@ -13,16 +14,13 @@ def sort_states(state: Floats, tie: float = 0.0) -> tuple[Ints, Floats]:
 
     Neighbours at most `tie` apart count as tied, and take the largest value among them.
     """
-    n = state.size
-    order = np.argsort(state)
-    ordered = state[order]
-    tied = np.flatnonzero(np.diff(ordered) <= tie)
-    if tied.size:
-        member = np.zeros(n, dtype=bool)
-        member[tied] = member[tied + 1] = True
-        rows = np.flatnonzero(member)
-        last = tied[np.append(np.diff(tied) > 1, True)] + 1
-        group = np.searchsorted(last, rows)
-        ordered[rows] = ordered[last][group]
-        order[rows] = np.sort(group * n + order[rows]) % n
+    order, ordered = sorted_with_order(state)
+    if (close := np.diff(ordered) <= tie).any():
+        rows = np.flatnonzero(np.append(close, False) | np.append(False, close))
+        ends = ~np.append(close, False)[rows]
+        group = np.cumsum(ends) - ends
+        ordered[rows] = ordered[rows[ends]][group]
+        if (close & (order[1:] < order[:-1])).any():
+            offsets = group * np.int64(state.size)
+            order[rows] = np.sort(offsets + order[rows]) - offsets
     return order, ordered

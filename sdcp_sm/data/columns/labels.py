@@ -41,8 +41,24 @@ class Labels:
         return replace(self, codes=codes, levels=self.levels[used], index=None)
 
 
+def _dense_integers(values: Any) -> tuple[Ints, pd.Index] | None:
+    """Encode integers from a short range by counting them, which is faster than hashing."""
+    dtype = getattr(values, "dtype", None)
+    if not (isinstance(dtype, np.dtype) and dtype == np.int64 and len(values)):
+        return None
+    array = np.asarray(values)
+    if int(array.max()) - (least := int(array.min())) > 4 * array.size:
+        return None
+    offsets = array - least
+    used = np.bincount(offsets) > 0
+    codes = offsets if used.all() else (np.cumsum(used, dtype=np.int64) - 1)[offsets]
+    return codes, pd.Index(np.flatnonzero(used) + least, dtype=np.int64)
+
+
 def encode(values: Any) -> tuple[Ints, pd.Index]:
     """Return codes and levels. The levels are sorted, so the rows' order does not matter."""
+    if (dense := _dense_integers(values)) is not None:
+        return dense
     try:
         codes, levels = pd.factorize(values, sort=True)
     except TypeError:

@@ -15,9 +15,12 @@ def winsorised(response: Floats) -> Floats:
     k = max(2, response.size // 1000)
     if response.size <= 2 * k:
         return response
-    low, high = np.partition(response, [k, -k - 1])[[k, -k - 1]]
+    ordered = np.partition(response, k)
+    low = ordered[k]
+    ordered[k:].partition(-k - 1)
+    high = ordered[-k - 1]
     margin = (high - low) / 4
-    if margin <= 0 or (low - margin <= response.min() and response.max() <= high + margin):
+    if margin <= 0 or (low - margin <= ordered[:k].min() and ordered[-k:].max() <= high + margin):
         return response
     return response.clip(low - margin, high + margin)
 

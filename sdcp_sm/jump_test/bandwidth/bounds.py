@@ -24,5 +24,5 @@ def narrowest(points: Points, interval: tuple[float, float]) -> float:
 
 def rule_of_thumb(data: SortedSample) -> float:
     """Return ``2 n**-0.2``, a bandwidth for preliminary fits, or as much more as the data need."""
-    points = Points(state=data.state, response=data.response)
+    points = Points(state=data.state, response=data.response).sharing_splits(data)
     return max(2 * data.state.size**-0.2, narrowest(points, (data.state[0], data.state[-1])))

@@ -32,6 +32,7 @@ from sdcp_sm.jump_test.covariance.serial import AutoregressiveErrors, SeriesLayo
 from sdcp_sm.jump_test.covariance.two_way import TwoWayErrors
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.binned_smoothing import BinMeans
 from sdcp_sm.numerics.smoothing import local_linear
 from sdcp_sm.shared.groups import GroupIndex, first_appearance
 
@@ -107,7 +108,9 @@ class SelectedErrorModel:
         ):
             residuals = errors.residuals_of(np.where(wild, calm, y), bandwidth, breaks)
         first, last = errors.data.rows_within(low, high)
-        return np.pad(residuals[first:last], (first, residuals.size - last))
+        seen = np.zeros(residuals.size)
+        seen[first:last] = residuals[first:last]
+        return seen
 
     def lost_dof(self, breaks: Floats) -> float:
         """Return ``tr(2H - H'H)`` for the smoother ``H``: 0.9 a bandwidth, and more at each end."""
@@ -119,9 +122,11 @@ def _ties_matter(data: StandardisedSample, choice: SelectedErrorModel) -> bool:
     """Tell whether rows at one state, and not in one of the present clusters, share errors."""
     if not (rows := data.tied_rows).size:
         return False
-    ties, groups, nested = np.searchsorted(data.splits, rows, "right"), choice.errors.groups, None
+    ties, groups, nested = data.ties, choice.errors.groups, None
     if groups is not None:
         nested = first_appearance(ties * (groups.max() + 1) + groups[rows])[0]
+        if nested.max() == ties[-1]:
+            return False
     return all(
         ties_pvalue(standardised(choice.residuals(breaks), rows), ties, nested)
         < constants.CORRELATION_LEVEL
@@ -139,9 +144,12 @@ def _clustered(
     x, y = data.state, without_outliers(data.response)
     splits = np.searchsorted(x, data.breaks)
     knots = x[np.union1d(np.linspace(0, x.size - 1, 500).astype(int), np.r_[splits - 1, splits])]
-    preliminary = y - np.interp(
-        x, knots, local_linear(x, y, knots, rule_of_thumb(data), data.breaks, data.weights)
-    )
+    bandwidth = rule_of_thumb(data)
+    if (bins := BinMeans.of(x, y, bandwidth, data.breaks, data.weights)) is None:
+        fit = local_linear(x, y, knots, bandwidth, data.breaks, data.weights)
+    else:
+        fit = local_linear(bins.state, bins.response, knots, bandwidth, data.breaks, bins.mass)
+    preliminary = y - np.interp(x, knots, fit)
     if len(groups) == 2:
         return SelectedErrorModel.under(TwoWayErrors(data, groups, preliminary), interval, "groups")
     errors = ClusteredErrors(data, groups[0] if groups else data.tie_labels, preliminary, floor)
@@ -279,8 +287,9 @@ def choose_errors(
     if cov_type is None and groups:
         choice = _clustered(data, interval, groups)
         # Tied rows that one of two clusterings holds together are allowed for already.
-        ties = GroupIndex(data.tie_labels)
-        nested = len(groups) == 2 and any(ties.within(GroupIndex(each)) for each in groups)
+        nested = len(groups) == 2 and any(
+            GroupIndex(data.tie_labels).within(GroupIndex(each)) for each in groups
+        )
         if nested or not _ties_matter(data, choice):
             return choice
         choice = _clustered(data, interval, [], choice.errors)

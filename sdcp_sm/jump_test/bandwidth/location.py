@@ -10,10 +10,13 @@ from sdcp_sm.jump_test.bandwidth.pilot import Pilot
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.multiscale.kinks import kink_split
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
-from sdcp_sm.numerics.splits import TwoPhaseProfile
+from sdcp_sm.numerics.binned_smoothing import LONG
+from sdcp_sm.numerics.splits import ScreenedSplits, TwoPhaseProfile
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 
 _PLAUSIBLE = hansen_quantile(0.05)
+# A split with this likelihood ratio has no probability worth keeping.
+_NEGLIGIBLE = 80
 ANYWHERE = (-np.inf, np.inf)
 
 
@@ -59,19 +62,28 @@ def _locate(
     least = min(max(pilot.points.side, 4), MIN_SIDE) // 2
     first, last = np.searchsorted(x, reach).tolist()
     first, last = max(first, least), min(last, x.size - least)
-    splits = np.arange(first, last + 1)
-    splits = splits[x[splits] > x[splits - 1]]
+    near = x[first - 1 : max(last + 1, 0)]
+    splits = first + np.flatnonzero(near[1:] > near[:-1])
     if not splits.size:
         at = int(np.clip(np.searchsorted(state, guess), 1, state.size - 1))
         return Location(guess, state[at - 1 : at], state[at : at + 1], np.ones(1))
 
-    profile = TwoPhaseProfile(x, y, weight, splits)
-    excess = profile.free
-    effect = 1.0
-    for _ in range(2 * (pilot.points.correlation is not None)):
-        plausible = rows.start + splits[excess < _PLAUSIBLE * effect]
-        effect = design_effect(pilot, plausible[0] - 1, plausible[-1] + 1)
-    kept = excess < 80 * effect
+    screened = ScreenedSplits(x, y, weight, splits) if x.size > LONG else None
+    limit = 4 * _NEGLIGIBLE
+    while True:
+        if screened is None:
+            profile = TwoPhaseProfile(x, y, weight, splits)
+        else:
+            splits, profile = screened.profile(limit)
+        excess, effects = profile.free, [1.0]
+        for _ in range(2 * (pilot.points.correlation is not None)):
+            plausible = rows.start + splits[excess < _PLAUSIBLE * effects[-1]]
+            effects.append(design_effect(pilot, plausible[0] - 1, plausible[-1] + 1))
+        if screened is None or not _NEGLIGIBLE * max(effects) > limit:
+            break
+        limit = 2 * _NEGLIGIBLE * max(effects)
+    effect = effects[-1]
+    kept = excess < _NEGLIGIBLE * effect
     lower, upper = x[splits[kept] - 1], x[splits[kept]]
     cumulative = np.cumsum(np.exp(-excess[kept] / (2 * effect)) * (upper - lower))
     cumulative /= cumulative[-1]

@@ -4,17 +4,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from sdcp_sm.jump_test.covariance.error_model import Correlation, ErrorModel, Points
 from sdcp_sm.jump_test.covariance.scores import DenseScores, RowScores, Scores
-from sdcp_sm.jump_test.covariance.skedastic import group_means
+from sdcp_sm.jump_test.covariance.skedastic import group_means, working_variances
 from sdcp_sm.jump_test.estimator.weights import JumpWeights
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.binned_smoothing import binned_fit
+from sdcp_sm.numerics.cluster_products import ClusterProducts
 from sdcp_sm.numerics.cluster_windows import within_cluster_sums
 from sdcp_sm.numerics.smoothing import loo_residuals
+from sdcp_sm.numerics.sorting import stable_order
 from sdcp_sm.shared.groups import GroupIndex, first_appearance
 
 # Clusters are dealt into this many pools where a score for each would cost too much. A union of
@@ -54,16 +56,19 @@ class Exchangeable(Correlation):
         """Return ``A R A'``, the covariance of some weighted sums of neighbouring points."""
         rows, ends = slice(first, first + loadings.size), np.append(0, np.cumsum(sizes))
         effects = loadings * self.shared[rows]
-        own = np.diag(np.add.reduceat(loadings**2 - effects**2, ends[:-1]))
+        squares = (np.add.reduceat(each * each, ends[:-1]) for each in (loadings, effects))
+        own = np.diag(np.subtract(*squares))
         groups, count = self.groups[rows], int(self.groups[rows].max()) + 1
-        if count * sizes.size <= max(effects.size, 1 << 16):
-            cells = np.repeat(np.arange(sizes.size) * count, sizes) + groups
+        if sizes.size == 1 or count * sizes.size <= 1 << 16:
+            cells = np.repeat(np.arange(sizes.size) * count, sizes)
+            cells += groups
             sums = np.bincount(cells, effects, sizes.size * count).reshape(-1, count)
             return np.asarray(sums @ sums.T + own)
-        # Converting by columns sorts the entries in linear time, and so makes duplicates adjacent.
-        by_cluster = sparse.csr_array((effects, groups, ends)).tocsc()
-        by_cluster.sum_duplicates()
-        return np.asarray((by_cluster @ by_cluster.T).toarray() + own)
+        return self._products.products(effects, first + ends) + own
+
+    @cached_property
+    def _products(self) -> ClusterProducts:
+        return ClusterProducts(self.groups)
 
 
 class ClusteredErrors(ErrorModel):
@@ -89,46 +94,48 @@ class ClusteredErrors(ErrorModel):
             # So few signs do not give a law with tails.
             self.model_dof = max(self.count - 1, 1)
         #: Whether each cluster has a single state.
-        self.tied = bool((data.state == data.state[self.first_rows][self.groups]).all())
+        self.tied = data.splits.size < self.count and bool(
+            (data.state == data.state[self.first_rows][self.groups]).all()
+        )
         # With few states in a window, clustering by them understates the error (Kolesar and Rothe).
         self.floor = floor or (ErrorModel(data) if self.tied else None)
 
-    @cached_property
-    def _by_cluster(self) -> Ints:
-        n = self.groups.size
-        return np.sort(self.groups * np.int64(n) + np.arange(n)) % n
-
-    @cached_property
-    def _point_of_row(self) -> tuple[Ints, Ints]:
-        """Each row's point, and each point's first row."""
+    def _point_of_row(self) -> tuple[Ints, Ints] | None:
+        """Return each row's point, and each point's first row; None if each row is a point."""
         if self.tied:
             return self.groups, self.first_rows
-        rows, first = self.data.tied_rows, np.arange(self.groups.size)
-        if rows.size:
-            labels, starts = first_appearance(
-                self.data.tie_labels[rows] * self.count + self.groups[rows]
-            )
-            first[rows] = rows[starts][labels]
+        if not (rows := self.data.tied_rows).size:
+            return None
+        labels, starts = first_appearance(self.data.ties * self.count + self.groups[rows])
+        if starts.size == rows.size:
+            return None
+        first = np.arange(self.groups.size)
+        first[rows] = rows[starts][labels]
         is_first = first == np.arange(first.size)
         return (np.cumsum(is_first) - 1)[first], np.flatnonzero(is_first)
 
     @cached_property
     def points(self) -> Points:
         """The means of the rows that share a state and a cluster."""
-        labels, first = self._point_of_row
         data, rho = self.data, self.intraclass
-        sizes, response, own = group_means(data, labels)
-        variances = rho + (1 - rho) * own
-        groups = self.groups[first]
-        return Points(
-            state=self.data.state[first],
+        if (merged := self._point_of_row()) is None:
+            state, groups, sizes, response = data.state, self.groups, data.weights, data.response
+            own = working_variances(data)
+        else:
+            state, groups = data.state[merged[1]], self.groups[merged[1]]
+            sizes, response, own = group_means(data, merged[0])
+        variances = None if own is None else rho + (1 - rho) * own
+        shared = np.full(state.size, rho**0.5) if variances is None else np.sqrt(rho / variances)
+        points = Points(
+            state=state,
             response=response,
             weights=None if data.weights is None else sizes,
-            breaks=self.data.breaks,
+            breaks=data.breaks,
             variances=variances,
-            correlation=None if self.tied else Exchangeable(groups, np.sqrt(rho / variances)),
+            correlation=None if self.tied else Exchangeable(groups, shared),
             side=self._side(groups),
         )
+        return points.sharing_splits(data) if merged is None else points
 
     def _side(self, groups: Ints) -> int:
         """Return how many neighbouring points usually hold enough clusters for a one-sided fit."""
@@ -143,20 +150,34 @@ class ClusteredErrors(ErrorModel):
 
     def residuals_of(self, response: Floats, bandwidth: float, breaks: Floats) -> Floats:
         """Return the studentised residuals of fits that leave each row's cluster out."""
-        x, y = self.data.state, response.clip(-_LARGEST, _LARGEST)
-        own: Floats
-        weights = self.data.weights
-        if self.tied:
-            own = (
-                np.column_stack(
-                    [np.bincount(self.groups, v) for v in (weights, self.data.weighted(y))]
-                )[self.groups]
-                * 1.0
-            )
+        x, y, weights = self.data.state, response.clip(-_LARGEST, _LARGEST), self.data.weights
+
+        def exact(rows: Ints | slice) -> Floats:
+            given = None if weights is None else weights[rows]
+            own = self._own_sums(rows, y[rows], bandwidth, breaks)
+            return loo_residuals(x[rows], y[rows], bandwidth, breaks, own, weights=given)
+
+        if (fit := binned_fit(x, y, bandwidth, breaks, weights)) is None:
+            residuals = exact(slice(None))
+        elif self.tied:
+            residuals = fit.leaving_ties_out(self.groups, self.first_rows, exact)
         else:
-            labels = self.groups * (breaks.size + 1) + np.searchsorted(breaks, x, "right")
-            own = within_cluster_sums(x / bandwidth, y, labels, self._by_cluster, weights)
-        return loo_residuals(x, y, bandwidth, breaks, own, weights=weights) + (response - y)
+            masses = self.index.counts * 1.0 if weights is None else self.index.sums(weights)
+            residuals = fit.leaving_clusters_out(self.groups, masses, exact)
+        residuals += np.subtract(response, y, out=y)
+        return residuals
+
+    def _own_sums(self, rows: Ints | slice, y: Floats, bandwidth: float, breaks: Floats) -> Floats:
+        """Return the sums over each row's own cluster, in a sample of some `rows` alone."""
+        x, groups = self.data.state[rows], self.groups[rows]
+        weights = None if self.data.weights is None else self.data.weights[rows]
+        if self.tied:
+            totals = (
+                np.bincount(groups, v) for v in (weights, y if weights is None else y * weights)
+            )
+            return np.column_stack([each[groups] for each in totals]) * 1.0
+        labels = groups * (breaks.size + 1) + np.searchsorted(breaks, x, "right")
+        return within_cluster_sums(x / bandwidth, y, labels, stable_order(groups), weights)
 
     def scores(self, weights: JumpWeights, residuals: Floats) -> Scores:
         """Return ``S_g(x) = sum_(i in g) w_i(x) r_i``."""

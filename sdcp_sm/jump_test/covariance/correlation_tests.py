@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 from scipy import special
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR, variance_span
@@ -38,9 +38,17 @@ def without_outliers(response: Floats) -> Floats:
     limit = constants.OUTLIER * _middle(moved) if moved.size else np.inf
     if not changes.max() > limit:
         return response
-    middle = median_filter(response, 7, mode="mirror")
-    pulled = response.clip(middle - limit, middle + limit)
-    return response if np.array_equal(pulled, response) else pulled
+    # To be so far from the median of seven, a value must be as far from one of the next three.
+    far = np.append(changes > limit, False)
+    for lag in (2, 3):
+        far[:-lag] |= np.abs(response[lag:] - response[:-lag]) > limit
+    far[-3:] = True
+    rows, last = np.flatnonzero(far), response.size - 1
+    mirrored = last - np.abs(last - np.abs(rows[:, None] + np.arange(-3, 4)))
+    middle = np.sort(response[mirrored], axis=1)[:, 3]
+    pulled = response.copy()
+    pulled[rows] = response[rows].clip(middle - limit, middle + limit)
+    return response if np.array_equal(pulled[rows], response[rows]) else pulled
 
 
 def ties_pvalue(residuals: Floats, ties: Ints, nested: Ints | None = None) -> float:

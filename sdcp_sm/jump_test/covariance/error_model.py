@@ -17,6 +17,7 @@ from sdcp_sm.jump_test.estimator.weights import JumpWeights
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Floats, Ints, column_blocks
+from sdcp_sm.numerics.binned_smoothing import binned_fit
 from sdcp_sm.numerics.smoothing import loo_residuals
 
 
@@ -84,9 +85,14 @@ class ErrorModel:
 
     def residuals_of(self, response: Floats, bandwidth: float, breaks: Floats) -> Floats:
         """Return the studentised leave-one-out residuals of any response."""
-        return loo_residuals(
-            self.data.state, response, bandwidth, breaks, weights=self.data.weights
-        )
+        x, weights = self.data.state, self.data.weights
+
+        def exact(rows: Ints | slice) -> Floats:
+            given = None if weights is None else weights[rows]
+            return loo_residuals(x[rows], response[rows], bandwidth, breaks, weights=given)
+
+        fit = binned_fit(x, response, bandwidth, breaks, weights)
+        return exact(slice(None)) if fit is None else fit.leaving_rows_out(exact)
 
     def scores(self, weights: JumpWeights, residuals: Floats) -> Scores:
         """Return ``S_i(x) = w_i(x) r_i``."""

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdcp_sm.jump_test.estimator.kernel import Kernel, evaluate, shape_of
 from sdcp_sm.jump_test.minimums import MIN_SIDE
@@ -17,8 +18,8 @@ from sdcp_sm.shared.groups import GroupIndex
 _POLE_SHARE = (0.25, 0.05)
 # A state that is one bandwidth away, up to rounding, is inside the window.
 _EDGE = 1 + 1e-8
-_BLOCK_ENTRIES = 1 << 14
-_STORED_ENTRIES = 1 << 23
+_BLOCK_ENTRIES, _BLOCK_CELLS = 1 << 14, 16
+_ONE_BLOCK, _STORED_ENTRIES = 1 << 18, 1 << 23
 
 Block = tuple[slice, slice, Floats]
 
@@ -60,18 +61,35 @@ class Estimator:
 
 def windows(state: Floats, grid: Floats, bandwidth: float, breaks: Floats = NO_BREAKS) -> Ints:
     """Return the start, middle and end of each point's window. None reaches past a break."""
-    start = np.searchsorted(state, grid - _EDGE * bandwidth)
-    stop = np.searchsorted(state, grid + _EDGE * bandwidth, "right")
-    walls = np.concatenate([[0], np.searchsorted(state, breaks), [state.size]])
-    start = np.maximum(start, walls[np.searchsorted(breaks, grid)])
-    stop = np.minimum(stop, walls[np.searchsorted(breaks, grid, "right") + 1])
-    return np.stack([start, np.searchsorted(state, grid), stop])
+    start = state.searchsorted(grid - _EDGE * bandwidth)
+    stop = state.searchsorted(grid + _EDGE * bandwidth, "right")
+    if breaks.size:
+        walls = np.concatenate([[0], state.searchsorted(breaks), [state.size]])
+        start = np.maximum(start, walls[breaks.searchsorted(grid)])
+        stop = np.minimum(stop, walls[breaks.searchsorted(grid, "right") + 1])
+    return np.array([start, state.searchsorted(grid), stop])
 
 
 def well_filled(state: Floats, bounds: Ints, least: int = MIN_SIDE) -> Bools:
     """Tell which windows have `least` observations, not all at one state, on each side."""
     first, last = np.minimum(bounds[:2], state.size - 1), np.maximum(bounds[1:] - 1, 0)
-    return np.asarray(((np.diff(bounds, axis=0) >= least) & (state[last] > state[first])).all(0))
+    return np.asarray(((bounds[1:] - bounds[:-1] >= least) & (state[last] > state[first])).all(0))
+
+
+def _runs(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """Return a view of every run of `width` entries along the last axis of a contiguous array."""
+    shape = *values.shape[:-1], values.shape[-1] - width + 1, width
+    return np.ndarray(shape, values.dtype, values, 0, (*values.strides, values.itemsize))
+
+
+def _times_line(kernel: Floats, u: Floats, coefficients: Floats) -> None:
+    """Multiply kernel values by ``c_0 + c_1 u`` or by ``c_0``, in place, and overwrite `u`."""
+    if len(coefficients) == 1:
+        kernel *= coefficients[0]
+    else:
+        u *= coefficients[1]
+        u += coefficients[0]
+        kernel *= u
 
 
 class JumpWeights:
@@ -105,23 +123,64 @@ class JumpWeights:
         self._cells = self._compress(state, bounds)
         self._nodes = state if self._cells is None else self._cells.nodes
         self._bounds = bounds if self._cells is None else self._cells.position(bounds)
+        self._stored: list[Block] | None = None
+        span = int(bounds[2, -1] - bounds[0, 0])
+        if self._cells is None and 0 < grid.size * span <= _ONE_BLOCK:
+            self._stored = [self._single_block()]
+            return
         store = (self._bounds[2] - self._bounds[0]).sum() <= _STORED_ENTRIES
         raw = list(self._kernel_blocks()) if store else None
-
-        mass = self._masses(np.broadcast_to(1.0, state.shape))
-        signed = shape_of(estimator.kernel).signed
-        sums = np.zeros((1 + signed, 2 * estimator.degree + 1, 2, grid.size))
+        mass, sums = self._masses(np.broadcast_to(1.0, state.shape)), self._no_moments()
         for columns, sides in raw or self._kernel_blocks():
             masses = np.ascontiguousarray(mass[columns])
             for side, rows, u, kernel in sides:
-                for kind, terms in enumerate((kernel, np.abs(kernel)) if signed else (kernel,)):
+                for kind, terms in enumerate(
+                    (kernel, np.abs(kernel)) if len(sums) > 1 else (kernel,)
+                ):
                     for power in range(sums.shape[1]):
                         terms = terms * u if power else terms
                         sums[kind, power, side, rows] += terms @ masses
-        coefficients, off_pole = estimator.solve(sums[0], sums[-1])
+        self._solve(sums)
+        if raw is not None:
+            self._stored = list(self._weight_blocks(raw))
+
+    def _no_moments(self) -> Floats:
+        """Return zeros for the ``S_k`` of ``K`` and, if it is signed, of ``|K|``, on each side."""
+        signed = shape_of(self.estimator.kernel).signed
+        return np.zeros((1 + signed, 2 * self.estimator.degree + 1, 2, self.grid.size))
+
+    def _solve(self, sums: Floats) -> None:
+        coefficients, off_pole = self.estimator.solve(sums[0], sums[-1])
         self.usable: Bools = self.filled & off_pole.all(axis=0)
-        self._coefficients = coefficients * self.usable * np.array([[-1.0], [1.0]])
-        self._stored = None if raw is None else list(self._weight_blocks(raw))
+        self._coefficients: Floats = coefficients * self.usable * np.array([[-1.0], [1.0]])
+
+    def _single_block(self) -> Block:
+        """Weigh a short sample in one pass, with a row for each side of each window."""
+        columns, points = slice(self.windows[0, 0], self.windows[2, -1]), self.grid.size
+        starts, sizes = self.windows[:2] - columns.start, self.windows[1:] - self.windows[:2]
+        width, span = int(sizes.max()) or 1, columns.stop - columns.start
+
+        def by_side(values: Floats) -> Floats:
+            return _runs(np.concatenate([values[columns], np.zeros(width)]), width)[starts]
+
+        u = by_side(self._state)
+        u -= self.grid[:, None]
+        u /= np.array([-self.bandwidth, self.bandwidth])[:, None, None]
+        u.clip(0.0, 1.0, out=u)
+        inside = _runs(np.arange(2 * width) < width, width)[width - sizes]
+        kernel, sums = evaluate(self.estimator.kernel, u.copy()) * inside, self._no_moments()
+        masses = kernel if self._row_weights is None else kernel * by_side(self._row_weights)
+        for kind, terms in enumerate((masses, np.abs(masses)) if len(sums) > 1 else (masses,)):
+            for power in range(sums.shape[1]):
+                terms = terms * u if power else terms
+                sums[kind, power] = terms @ np.ones(width)
+        self._solve(sums)
+        _times_line(kernel, u, self._coefficients[..., None])
+        weights = np.zeros((points, span + width))
+        # The right side is written last, over the zeros that pad the left one.
+        for side in (0, 1):
+            _runs(weights, width)[np.arange(points), starts[side]] = kernel[side]
+        return slice(0, points), columns, weights[:, :span]
 
     def _compress(self, state: Floats, bounds: Ints) -> Cells | None:
         """Return cells for the data, if the kernel allows them and they save work."""
@@ -148,6 +207,8 @@ class JumpWeights:
     def _kernel_blocks(self) -> Iterator[tuple[slice, list[_Side]]]:
         """Yield the band in blocks of columns, each with the one or two sides that reach it."""
         bounds, width = self._bounds, max(128, _BLOCK_ENTRIES // self.grid.size)
+        if self._cells is not None:
+            width = min(width, _BLOCK_CELLS * NODES.size) // NODES.size * NODES.size
         for first in range(bounds[0, 0], bounds[2, -1], width):
             last, sides = min(first + width, bounds[2, -1]), []
             columns, nodes = np.arange(first, last), self._nodes[first:last]
@@ -165,13 +226,13 @@ class JumpWeights:
                 yield slice(first, last), sides
 
     def _weight_blocks(self, raw: Iterable[tuple[slice, list[_Side]]]) -> Iterator[Block]:
+        """Turn blocks of kernel values into blocks of weights, overwriting them."""
         for columns, sides in raw:
             top, bottom = min(s.rows.start for s in sides), max(s.rows.stop for s in sides)
             weights = np.zeros((bottom - top, columns.stop - columns.start))
             for side, rows, u, kernel in sides:
-                c = self._coefficients[:, side, rows, None]
-                factors = c[0] + c[1] * u if self.estimator.degree else c[0]
-                weights[rows.start - top : rows.stop - top] += kernel * factors
+                _times_line(kernel, u, self._coefficients[:, side, rows, None])
+                weights[rows.start - top : rows.stop - top] += kernel
             yield slice(top, bottom), columns, weights
 
     def _blocks(self) -> Sequence[Block] | Iterator[Block]:
@@ -220,7 +281,9 @@ class JumpWeights:
         out = np.zeros((self.grid.size, self._nodes.size), float if factors is None else np.float32)
         for rows, columns, weights in self._blocks():
             block = weights * values[columns]
-            out[rows, columns] = block if factors is None else block * factors[rows, None]
+            if factors is not None:
+                block *= factors[rows, None]
+            out[rows, columns] = block
         return out
 
     def affordable(self, clusters: int) -> bool:
@@ -238,9 +301,9 @@ class JumpWeights:
                 rows, weights = self.at(point)
                 out[point] = np.bincount(clusters[rows], weights * values[rows], count)
             return out
-        masses = self._cells.masses_by_label(self._weighted(values), clusters, count)
+        values = self._weighted(values)
         for rows, columns, weights in self._blocks():
-            out[rows] += weights @ masses[:, columns].T
+            out[rows] += self._cells.sums_by_label(weights, columns, values, clusters, count)
         return out
 
     def at(self, point: int) -> tuple[slice, Floats]:

@@ -10,7 +10,7 @@ from sdcp_sm.jump_test.multiscale.plain_jumps import (
     state_means,
     with_breaks,
 )
-from sdcp_sm.jump_test.multiscale.season import Lattice, Season, find_season
+from sdcp_sm.jump_test.multiscale.season import MOST_STEPS, Lattice, Season, find_season
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import Floats
 
@@ -33,6 +33,8 @@ class Adjustment:
 
 def _lattice(data: StandardisedSample) -> Lattice | None:
     """Return the lattice of the states, if they have like numbers of rows, as in a panel."""
+    if not Lattice.may_start(data.state[np.append(0, data.splits[:MOST_STEPS])]):
+        return None
     if data.splits.size + 1 == data.state.size:
         return Lattice.of(data.state)
     counts = np.diff(data.splits, prepend=0, append=data.state.size)

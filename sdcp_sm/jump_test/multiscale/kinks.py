@@ -14,7 +14,9 @@ def kink_split(profile: TwoPhaseProfile, design_effect: float = 1.0) -> int | No
     jump that is significant and false.
     """
     limit = design_effect * hansen_quantile(0.01)
+    bend = profile.joined(np.array([profile.free.argmin()]))[1][0]
+    if not bend > design_effect * constants.SHARP**2:
+        return None
     plausible = np.flatnonzero(profile.free < limit)
-    joined, bend = profile.joined(plausible)
-    sharp = bend[profile.free[plausible].argmin()] > design_effect * constants.SHARP**2
-    return int(plausible[joined.argmin()]) if sharp and joined.min() < limit else None
+    joined = profile.joined(plausible)[0]
+    return int(plausible[joined.argmin()]) if joined.min() < limit else None

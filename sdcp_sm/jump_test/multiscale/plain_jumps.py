@@ -29,6 +29,7 @@ from sdcp_sm.jump_test.multiscale.short_windows import (
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.numerics.moving_lines import MovingLines
+from sdcp_sm.numerics.sorting import median
 from sdcp_sm.numerics.splits import TwoPhaseProfile
 from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
@@ -67,17 +68,28 @@ def state_means(data: SortedSample) -> StateMeans:
         return StateMeans(
             x, y, np.ones(x.size) if variances is None else 1 / variances, data.weights
         )
-    starts, labels, tied = np.append(0, data.splits), data.tie_labels, data.tied_rows
-    totals, means, own = group_means(data, labels)
-    within = float(np.sum((y[tied] - means[labels[tied]]) ** 2)) / (x.size - starts.size)
+    starts, tied, ties = np.append(0, data.splits), data.tied_rows, data.ties
+    if data.weights is None:
+        # Only the shared states need averaging, and a long sample has a few by chance.
+        sizes = np.bincount(ties)
+        before = np.cumsum(sizes) - sizes
+        shared = tied[before] - before + np.arange(sizes.size)
+        totals, means, own = None, y[starts], np.ones(starts.size)
+        means[shared], own[shared] = np.bincount(ties, y[tied]) / sizes, 1 / sizes
+        centres = means[shared][ties]
+    else:
+        totals, means, own = group_means(data, data.tie_labels)
+        centres = means[data.tie_labels[tied]]
+    within = float(np.sum((y[tied] - centres) ** 2)) / (x.size - starts.size)
     # Half a squared difference of neighbours has mean tau**2 + sigma**2 / m; the median of a
     # chi-square on one degree of freedom is 0.455.
     step = starts.size // _SCREENED + 1
     changes = means[1::step] - means[:-1:step]
     total = np.median(changes**2) / (2 * 0.455) if changes.size else 0.0
     between = max(float(total - within * np.median(own[::step])), 1e-9 * within, 1e-30)
-    precision = (between + within) / (between + within * own)
-    return StateMeans(x[starts], means, precision, None if data.weights is None else totals)
+    own *= within
+    own += between
+    return StateMeans(x[starts], means, np.divide(between + within, own, out=own), totals)
 
 
 def _stretches(means: StateMeans) -> Ints:
@@ -95,7 +107,10 @@ def _stretches(means: StateMeans) -> Ints:
     # A plain jump is over four standard deviations.
     best = best[ratios[best] > 4 / NORMAL_MAD]
     centres = best * _STRETCH + (cells[best].argmax(axis=1) + 1) * NARROWEST
-    return np.unique((centres[:, None] + np.arange(-_STRETCH, _STRETCH)).clip(0, size - 1))
+    kept = np.zeros(size, dtype=bool)
+    for centre in centres.tolist():
+        kept[max(centre - _STRETCH, 0) : centre + _STRETCH] = True
+    return np.flatnonzero(kept)
 
 
 def _quiet_noise(window: ShortWindow, size: int) -> Floats:
@@ -115,8 +130,8 @@ def _by_medians(means: StateMeans, splits: Ints) -> Floats:
     near = (splits[:, None] + np.arange(-reach, reach)).clip(0, means.state.size - 1)
     x, y = (values[near].reshape(-1, 2, reach) for values in (means.state, means.response))
     run, rise = (values[..., _PAIRS[1]] - values[..., _PAIRS[0]] for values in (x, y))
-    slope = np.median((rise / np.where(run > 0, run, np.inf)).reshape(splits.size, -1), axis=1)
-    return np.diff(np.median(y - slope[:, None, None] * (x - x[:, :1, -1:]), axis=2))[:, 0]
+    slope = median((rise / np.where(run > 0, run, np.inf)).reshape(splits.size, -1))
+    return np.diff(median(y - slope[:, None, None] * (x - x[:, :1, -1:])))[:, 0]
 
 
 def _is_least_squares_split(means: StateMeans, place: int, length: int) -> bool:
@@ -131,7 +146,7 @@ def _is_least_squares_split(means: StateMeans, place: int, length: int) -> bool:
 
 
 class _Search:
-    """The ladder on some of a sample's distinct states. `starts` has the first row of each."""
+    """The ladder on some of a sample's distinct states."""
 
     def __init__(self, data: SortedSample, groups: Sequence[Ints]) -> None:
         means, self.data, self.groups = state_means(data), data, groups
@@ -143,7 +158,6 @@ class _Search:
             means.weight[kept],
             None if means.given is None else means.given[kept],
         )
-        self.starts = np.concatenate([[0], data.splits, [data.state.size]])
         #: The splits that no window may cross: the stretches' ends, and the jumps found so far.
         self.known: Ints = np.flatnonzero(np.diff(kept) > 1) + 1
         #: The local-linear windows that have been scanned.
@@ -151,7 +165,10 @@ class _Search:
         self._quiet: Floats | None = None
 
     def _row_bounds(self, place: int, length: int) -> Ints:
-        return self.starts[self.states[place] :][: 2 * length + 1]
+        first, data = int(self.states[place]), self.data
+        starts = data.splits[max(first - 1, 0) : first + 2 * length]
+        head = np.zeros(int(first == 0), dtype=int)
+        return np.concatenate([head, starts, [data.state.size]])[: 2 * length + 1]
 
     def _passes_between_clusters(self, window: ShortWindow, place: int) -> bool:
         """Tell whether a jump is more than the step from one cluster's effect to the next.
@@ -159,6 +176,8 @@ class _Search:
         With three clusters or more on a side, their effects are part of the window's noise. With
         fewer, the jump must pass against the differences between neighbouring clusters' means.
         """
+        if not self.groups:
+            return True
         bounds = self._row_bounds(place, window.length)[:: window.length]
         shares = np.repeat([-1, 1] / np.diff(bounds), np.diff(bounds))
         for groups in self.groups:
@@ -181,7 +200,7 @@ class _Search:
         """
         k, means = window.length, self.means
         error, dof = window.placebo_error(
-            places, window.clear_of(np.union1d(self.known, places + k))
+            places, window.clear_of(np.concatenate([self.known, places + k]))
         )
         if k > NARROWEST or dof >= constants.PLACEBO_REACH:
             return error, dof
@@ -199,13 +218,11 @@ class _Search:
             self._quiet = _quiet_noise(window, self.means.state.size)
         # What is not high even against the quietest noise nearby is not worth a placebo error.
         high = window.size > least * window.unit * self._quiet[k : k + ratios.size]
-        if not (high & (ratios > least)).any():
-            return np.empty(0, int)
-        ratios *= window.clear_of(self.known)
-        places = np.flatnonzero(
-            high & (ratios > least) & (ratios == maximum_filter1d(ratios, 2 * k - 1))
-        )
-        return places[np.diff(places, prepend=-k) >= k]
+        clear = window.clear_of(self.known)
+        if not (places := (high & clear & (ratios > least)).nonzero()[0]).size:
+            return places
+        places = places[ratios[places] == maximum_filter1d(ratios * clear, 2 * k - 1)[places]]
+        return np.concatenate([places[:1], places[1:][places[1:] - places[:-1] >= k]])
 
     def _confirmed(self, window: ShortWindow, places: Ints) -> Bools:
         """Tell which jumps look the same from elsewhere.
@@ -215,7 +232,7 @@ class _Search:
         not move the medians.
         """
         k, sign, size = window.length, np.sign(window.jump[places]), window.size[places]
-        agree, splits = np.ones(places.size, dtype=bool), np.union1d(self.known, places + k)
+        agree, splits = np.ones(places.size, dtype=bool), np.concatenate([self.known, places + k])
         for line in self.lines:
             at = places + k - line.length
             slack = np.maximum(line.own[at], line.placebo_error(at, line.clear_of(splits))[0])

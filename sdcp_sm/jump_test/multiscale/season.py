@@ -15,6 +15,7 @@ from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.minimums import FEWEST_ROWS, NOISE_FLOOR
 from sdcp_sm.jump_test.multiscale.short_windows import StateMeans
 from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.sorting import median
 
 #: The longest period that is sought: a year of days.
 LONGEST_PERIOD = 366
@@ -22,11 +23,19 @@ LONGEST_PERIOD = 366
 MAX_PERIOD = 2_000
 # The periodogram reads at most so many steps, is padded so many times, and is judged against the
 # median of so many ordinates.
-_MOST_STEPS, _PADDING, _ORDINATES = 4096, 8, 25
+MOST_STEPS, _PADDING, _ORDINATES = 4096, 8, 25
 # With so many cycles, all the harmonics together cost a tenth of the degrees of freedom.
 _ENOUGH_CYCLES = 10
 # A simpler period is preferred if its harmonics have this share of the best one's power.
 _NEARLY_ALL = 0.9
+
+
+def _steps(state: Floats, count: int) -> Floats | None:
+    """Return the gaps of the first `count` states as multiples of the usual gap, if they are."""
+    gaps = np.diff(state[:count]) / median(np.diff(state[:MOST_STEPS]))
+    steps = gaps.round()
+    even = (np.abs(gaps - steps) < 0.12 * steps).all() and steps.sum() <= 4 * steps.size
+    return steps if even else None
 
 
 @dataclass(frozen=True)
@@ -39,14 +48,13 @@ class Lattice:
     @classmethod
     def of(cls, state: Floats) -> "Lattice | None":
         """Return the lattice, if every gap is near a multiple of the usual one, as for months."""
-        if state.size < FEWEST_ROWS:
-            return None
-        usual = np.median(np.diff(state[:_MOST_STEPS]))
-        for gaps in (np.diff(part) / usual for part in (state[:FEWEST_ROWS], state)):
-            steps = gaps.round()
-            if not (np.abs(gaps - steps) < 0.12 * steps).all() or steps.sum() > 4 * steps.size:
-                return None
-        return cls(state, np.append(0, np.cumsum(steps)).astype(int))
+        steps = _steps(state, state.size) if state.size >= FEWEST_ROWS else None
+        return None if steps is None else cls(state, np.append(0, np.cumsum(steps)).astype(int))
+
+    @staticmethod
+    def may_start(state: Floats) -> bool:
+        """Tell whether a lattice can start with these states, which is quickly seen."""
+        return state.size >= FEWEST_ROWS and _steps(state, FEWEST_ROWS) is not None
 
     def position(self, state: Floats) -> Floats:
         """Return the nearest step to any state, continuing at the mean spacing beyond the ends."""
@@ -98,7 +106,7 @@ def _harmonics(longest: int) -> tuple[Floats, Floats, Ints]:
 def _relative_periodogram(lattice: Lattice, changes: Floats, usable: Ints) -> Floats:
     """Return the periodogram of the changes over its running median, which has mean one."""
     usable = usable[np.diff(lattice.steps)[usable] == 1]
-    usable = usable[lattice.steps[usable] >= lattice.steps[-1] - _MOST_STEPS]
+    usable = usable[lattice.steps[usable] >= lattice.steps[-1] - MOST_STEPS]
     if usable.size < FEWEST_ROWS // 2:
         return np.ones(2)
     t = lattice.steps[usable] - lattice.steps[usable[0]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.numerics.moving_lines import MovingLines
+from sdcp_sm.numerics.sorting import median
 
 #: The distinct states on each side of a window: the fewest that leave a line some residuals, and
 #: the most, beyond which the kernel scan does better. A constant is fitted to at most `_FLAT`.
@@ -25,6 +27,12 @@ class StateMeans:
     response: Floats
     weight: Floats
     given: Floats | None = None
+
+
+def _nearest(usable: Ints, places: Ints, count: int) -> Ints:
+    """Return the run of `count` of the `usable` places that is centred on each place."""
+    first = np.minimum(np.maximum(usable.searchsorted(places) - count // 2, 0), usable.size - count)
+    return usable[first[:, None] + np.arange(count)]
 
 
 class ShortWindow:
@@ -55,20 +63,21 @@ class ShortWindow:
 
     def clear_of(self, splits: Ints) -> Bools:
         """Tell which places have none of the `splits` inside their window."""
-        count = self.jump.size
-        entering = np.bincount((splits - 2 * self.length + 1).clip(0, count), minlength=count + 1)
-        leaving = np.bincount(splits.clip(0, count), minlength=count + 1)
-        return np.cumsum(entering - leaving)[:count] == 0
+        clear = np.ones(self.jump.size, dtype=bool)
+        for split in splits.tolist():
+            clear[max(split - 2 * self.length + 1, 0) : split] = False
+        return clear
+
+    @cached_property
+    def _noise(self) -> Floats:
+        return self.own / self.unit
 
     def _local_noise(self, places: Ints, usable: Ints) -> Floats:
         """Return the lower tercile of the residual sd at the `usable` places next to each place."""
         count = min(4 * self.length, usable.size)
-        first = (np.searchsorted(usable, places) - count // 2).clip(0, usable.size - count)
-        near = usable[first[:, None] + np.arange(count)]
-        return np.partition(self.own[near] / self.unit[near], count // 3, axis=1)[:, count // 3]
-
-    def _typical_noise(self, near: Ints) -> Floats:
-        return np.median((self.own[near] / self.unit[near]).reshape(len(near), -1), axis=1)
+        near = self._noise[_nearest(usable, places, count)]
+        near.sort()
+        return near[:, count // 3]
 
     def placebo_error(self, places: Ints, clear: Bools) -> tuple[Floats, float]:
         """Return the root mean square of the estimate at the `clear` places around each place.
@@ -79,21 +88,21 @@ class ShortWindow:
         between its two sides. Estimates ``2 length / 3`` apart are nearly uncorrelated, which gives
         the degrees of freedom.
         """
-        usable = np.flatnonzero(clear)
+        usable = clear.nonzero()[0]
         half = min(constants.PLACEBO_REACH * self.length, usable.size // 2)
         if 2 * half < self.length:
             return np.full(places.size, 1e100), 1.0
-        first = (np.searchsorted(usable, places) - half).clip(0, usable.size - 2 * half)
-        near = usable[first[:, None] + np.arange(2 * half)].reshape(-1, 2, half)
-        values = np.sort(np.abs(self.jump[near]) / self.unit[near], axis=2)
+        near = _nearest(usable, places, 2 * half)
+        values = np.abs(self.jump[near] / self.unit[near]).reshape(-1, 2, half)
+        values.sort()
         # A response with few values has a median of zero, which must not cut all the rest away.
         typical, high = values[..., half // 2], values[..., 9 * half // 10]
         cap = np.maximum(constants.CLEAR * typical / NORMAL_MAD, high)
         squares = np.minimum(values, cap[..., None]) ** 2
-        error = np.sqrt(squares.mean(axis=(1, 2))) * self.unit[places]
-        error *= np.maximum(self._local_noise(places, usable) / self._typical_noise(near), 1.0)
+        error = np.sqrt(squares.sum(axis=(1, 2)) / (2 * half)) * self.unit[places]
+        error *= np.maximum(self._local_noise(places, usable) / median(self._noise[near]), 1.0)
         if not self.degree:
-            error *= np.maximum(self._distance[places] / self._distance[near].mean(axis=(1, 2)), 1)
+            error *= np.maximum(self._distance[places] / self._distance[near].mean(axis=1), 1)
         return error, 3 * half / self.length
 
     def loadings(self, means: StateMeans, place: int) -> Floats:

@@ -336,6 +336,13 @@ class ScanContext:
         return array
 
 
+def sandwich_variance(scan: ScanContext) -> Floats:
+    """Return ``scan.jump_variance(scan.residuals**2)``, which the scores have already."""
+    if scan.cov_type == "HAC":
+        return scan.jump_variance(scan.residuals**2)
+    return np.asarray(vars(scan)["_inputs"].scores.variance[vars(scan)["_testable"]])
+
+
 def uncorrelated(scan: ScanContext) -> ScanContext:
     """Return a scan whose standard errors are without its design effect."""
     inputs, testable = vars(scan)["_inputs"], vars(scan)["_testable"]
