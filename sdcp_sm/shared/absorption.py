@@ -184,7 +184,7 @@ class Absorption:
         counted = (each for each in self.sets if not any(map(each.within, clusterings)))
         return 1 + sum(each.size - 1 for each in counted)
 
-    def _solve(self, rows: Floats) -> tuple[Floats, Floats]:
+    def coefficients(self, rows: Floats) -> tuple[Floats, Floats]:
         """Return the coefficients of ``D`` and of ``B``, with a column for each variable."""
         assert self.solver is not None
         columns = np.ascontiguousarray(rows.T)
@@ -198,7 +198,7 @@ class Absorption:
             means = (self.swept @ rows.T).T.take(self.groups.codes, axis=-1)
             means *= self.swept.data
             return np.subtract(rows, means, out=means)
-        alpha, gamma = self._solve(np.atleast_2d(rows))
+        alpha, gamma = self.coefficients(np.atleast_2d(rows))
         fitted = self.swept.T @ alpha
         fitted += self.others.T @ gamma
         return np.subtract(rows, fitted.T.reshape(rows.shape), order="C")
@@ -213,7 +213,7 @@ class Absorption:
         totals = [self.sets[j].sums(self.root_weights**2) for j in order]
         if self.solver is None:
             return [self.swept @ weighted / np.sqrt(totals[0])]
-        gamma = self._solve(weighted[None])[1][:, 0]
+        gamma = self.coefficients(weighted[None])[1][:, 0]
         if isinstance(self.solver, CholeskySolver):
             # The shortest solution does not depend on the order of the levels.
             basis = np.linalg.qr(self.solver.null)[0]
@@ -223,6 +223,22 @@ class Absorption:
         effects = [part / np.sqrt(total) for part, total in zip(parts, totals, strict=True)]
         means = [np.average(e, weights=total) for e, total in zip(effects, totals, strict=True)]
         return [effects[j] - means[j] + sum(means) * (order[j] == 0) for j in np.argsort(order)]
+
+    def at(self, codes: Sequence[Ints]) -> "Combinations":
+        """Return the dummies of new rows of weight one, given their level in each set."""
+        (first, *rest), weights = _by_size(self.sets), self.root_weights**2
+        starts = np.cumsum([0, *(self.sets[j].size for j in rest)])
+        shape = len(rest), codes[first].size
+        levels = np.array([codes[j] for j in rest], np.intp).reshape(shape) + starts[:-1, None]
+        values = np.array([self.sets[j].sums(weights)[codes[j]] ** -0.5 for j in rest])
+        loadings = self.groups.sums(weights)[codes[first]] ** -0.5
+        return Combinations(self, codes[first], loadings, levels, values.reshape(shape))
+
+    def dual(self, right: Floats) -> Floats:
+        """Return ``(I - D D') B C^- r``, with a row for each column ``r`` of `right`."""
+        assert isinstance(self.solver, CholeskySolver)
+        gamma = self.solver.operator.T @ (self.solver.operator @ right)
+        return (self.others.T @ gamma - self.swept.T @ (self.overlap.T @ gamma)).T
 
     def identified(self, codes: Sequence[Ints]) -> Bools:
         """Tell for which combinations of levels, one from each set, the effects' sum is identified.
@@ -257,13 +273,10 @@ class Absorption:
 
     def _variances(self, codes: Sequence[Ints]) -> tuple[Floats, Floats]:
         """Return ``l^2`` and ``(b - l o)' C^- (b - l o)``, for a group's column `o` of ``B' D``."""
-        (first, *rest), weights = _by_size(self.sets), self.root_weights**2
-        loadings, groups = self.groups.sums(weights)[codes[first]] ** -0.5, codes[first]
+        at = self.at(codes)
+        loadings, groups, levels, values = at.loadings, at.groups, at.levels, at.values
         if self.solver is None:
             return loadings**2, np.zeros(groups.size)
-        starts = np.cumsum([0, *(self.sets[j].size for j in rest)])
-        levels = np.array([codes[j] for j in rest]) + starts[:-1, None]
-        values = np.array([self.sets[j].sums(weights)[codes[j]] ** -0.5 for j in rest])
         columns = self.overlap.T.tocsr()
         if isinstance(self.solver, ConjugateGradientSolver):
             scale = self.solver.inverse_diagonal
@@ -281,6 +294,29 @@ class Absorption:
             cross = (values[:, rows] * solved[at, levels[:, rows]]).sum(axis=0)
             out[rows] += loadings[rows] * (loadings[rows] * squares - 2 * cross)
         return loadings**2, out
+
+
+@dataclass(frozen=True)
+class Combinations:
+    """New rows: their `loadings` on `groups` of ``D``, and their `values` at `levels` of ``B``."""
+
+    effects: Absorption
+    groups: Ints
+    loadings: Floats
+    levels: Ints
+    values: Floats
+
+    def contrasts(self, gamma: Floats) -> Floats:
+        """Return ``B gamma`` net of ``D`` at these rows, with a row for each column of `gamma`."""
+        own = np.einsum("sn,snk->kn", self.values, gamma[self.levels])
+        return own - self.loadings * (self.effects.overlap.T @ gamma)[self.groups].T
+
+    def fitted(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Return the fit of weighted variables on ``D`` alone, and what the other sets add."""
+        means = self.loadings * (self.effects.swept @ rows.T)[self.groups].T
+        if self.effects.solver is None:
+            return means, np.zeros_like(means)
+        return means, self.contrasts(self.effects.coefficients(rows)[1])
 
 
 def _by_size(sets: Sequence[GroupIndex]) -> list[int]:

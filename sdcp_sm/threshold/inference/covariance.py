@@ -147,6 +147,28 @@ def loadings(fit: Estimate) -> Floats:
     return out
 
 
+def sandwich_parts(
+    fit: Estimate, cov_type: str, errors: ErrorCovariance
+) -> tuple[Floats, list[Floats], Floats]:
+    """Return what a robust `covariance` is made of, for a model that is one regression.
+
+    That is the loadings ``H^-1 J'``, each component's residuals with all their finite-sample
+    factors, and the variance that is given to each row that is fitted exactly.
+    """
+    ((_, at, base),), design, e = _linearised(fit), fit.design, fit.residuals
+    curvature = _curvature(fit)[np.ix_(at, at)] if design.spec.shape == "kink" else None
+    weights = np.zeros((design.terms.size + fit.smooth.size, e.size))
+    weights[at] = _bread(base, curvature) @ base.basis
+    exact, factors = _fitted_exactly(base, e), _factors(design, cov_type, errors, at.size)
+    squares = np.where(exact, 0.0, _hc_factor(cov_type, base))
+    scaled = [
+        np.sqrt(factor * squares)
+        * (jackknife_residuals(part, base, e, exact=True) if cov_type == CRV3 else e)
+        for factor, part in zip(factors, components(errors), strict=True)
+    ]
+    return weights, scaled, exact * (e @ e) / (e.size - at.size - design.n_effects)
+
+
 def covariance(fit: Estimate, cov_type: str, errors: ErrorCovariance) -> Covariance:
     """Estimate the covariance.
 

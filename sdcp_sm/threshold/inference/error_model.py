@@ -17,7 +17,7 @@ from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.shared.groups import FEW_CLUSTERS, GroupIndex, first_appearance
-from sdcp_sm.shared.signs import cluster_multipliers, sign_rows
+from sdcp_sm.shared.signs import cluster_multipliers, random_signs, sign_rows
 from sdcp_sm.shared.two_way import positive_two_way_sum
 from sdcp_sm.threshold.design.constants import (
     EXACT_LEVERAGE,
@@ -39,6 +39,14 @@ class Independent:
         """Return ``B s`` for each row of scores."""
         return scores
 
+    def spread(self, sums: Floats) -> Floats:
+        """Return ``B' z`` for each row."""
+        return sums
+
+    def group_variances(self, scores: Floats, groups: GroupIndex) -> Floats:
+        """Return the variance of the scores' sum within each group."""
+        return groups.sums(scores**2)
+
     def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
         """Draw a sign, or a standard `normal`, for each observation."""
         shape = reps, self.nobs
@@ -55,9 +63,18 @@ class Clustered:
         """Return ``B s`` for each row of scores."""
         return self.clusters.sums(scores)
 
+    def spread(self, sums: Floats) -> Floats:
+        """Return ``B' z`` for each row."""
+        return sums.take(self.clusters.codes, axis=1)
+
+    def group_variances(self, scores: Floats, groups: GroupIndex) -> Floats:
+        """Return the variance of the scores' sum within each group."""
+        cells = groups.intersection(self.clusters)
+        return groups.sums(scores * cells.sums(scores)[cells.codes])
+
     def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
         """Draw a sign for each cluster, or one of Webb's weights if they are few."""
-        return cluster_multipliers(rng, reps, self.clusters.size).take(self.clusters.codes, axis=1)
+        return self.spread(cluster_multipliers(rng, reps, self.clusters.size))
 
 
 @dataclass(frozen=True)
@@ -125,12 +142,29 @@ class NeweyWest:
         changes, weights = self._runs
         return np.cumsum((changes @ scores.T).T[:, :-1], axis=1) * weights
 
+    def spread(self, sums: Floats) -> Floats:
+        """Return ``B' z`` for each row."""
+        return np.ascontiguousarray(self._spread_columns(sums.T).T)
+
+    def _spread_columns(self, sums: Floats) -> Floats:
+        changes, weights = self._runs
+        running = np.zeros_like(sums, float, shape=(weights.size + 1, sums.shape[1]))
+        np.multiply(sums, -weights[:, None], out=running[1:])
+        return changes.T @ np.cumsum(running, axis=0, out=running)
+
+    def group_variances(self, scores: Floats, groups: GroupIndex) -> Floats:
+        """Return the variance of the scores' sum within each group."""
+        stride = np.int64(self.periods.max() + self.lags + 1)
+        apart = NeweyWest(groups.codes * stride + self.periods, self.lags)
+        return groups.sums(scores * apart.spread(apart.score_sums(scores[None]))[0])
+
     def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
         """Draw moving averages of signs."""
-        changes, weights = self._runs
-        sums = np.zeros((reps, weights.size + 1))
-        np.cumsum(sign_rows(rng, reps, weights.size) * -weights, axis=1, out=sums[:, 1:])
-        return np.ascontiguousarray((changes.T @ sums.T).T)
+        return self.spread(sign_rows(rng, reps, self._runs[1].size))
+
+    def multiplier_columns(self, rng: np.random.Generator, reps: int) -> Floats:
+        """Draw the same with a column for each draw, which spares a long sample two transposes."""
+        return self._spread_columns(random_signs(rng, self._runs[1].size, reps))
 
 
 @dataclass(frozen=True)

@@ -132,6 +132,12 @@ class ThresholdRegressionResults(ThresholdResults):
         -----
         The delta method allows for the estimation of a kink or a logistic transition. The
         threshold of a jump is taken as known, so the intervals do not hold within its interval.
+
+        Fixed effects have the variance that `cov_type` gives them in the regression with dummies.
+        An effect that rests on one cluster, as an entity's does by default, or on one period of
+        Driscoll-Kraay errors, has none: its errors and intervals are NaN, with a warning. With
+        correlated errors, an interval has at most the degrees of freedom of its effects: their
+        clusters, or their periods over one more than the lags, less one.
         """
         new = {"exog": exog, "state": state, "common": common, "entity": entity, "absorb": absorb}
         own = all(value is None for value in new.values())

@@ -6,10 +6,26 @@ import numpy as np
 import pandas as pd
 
 from sdcp_sm.data.options import flag, number
-from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.exceptions import DataWarning, warn
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints
+from sdcp_sm.shared.two_way import two_way_sum
+from sdcp_sm.threshold.inference.effects_variance import (
+    effects_df,
+    effects_variances,
+    nested_levels,
+)
+from sdcp_sm.threshold.inference.error_model import DriscollKraay, Independent, NeweyWest
 from sdcp_sm.threshold.inference.intervals import quantile
 from sdcp_sm.threshold.prediction.predict import PredictedRows, predicted
 from sdcp_sm.threshold.record import ThresholdRecord
+
+# With fewer degrees of freedom, demeaning takes over a tenth from Bartlett's variance of an effect.
+_FEW_DF = 9
+_SHORT_LEVELS = (
+    "For {} predictions, a fixed effect has too few periods for its variance under serial "
+    "correlation: under {} degrees of freedom, with {} lags. The standard errors are too small. "
+    "Student's t widens the intervals, but they may still fall short with persistent errors."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,28 +110,68 @@ def _error_variances(record: ThresholdRecord, state: Floats) -> Floats:
     return (sums / df)[record.regimes(state)] * record.design.data.response_units.scale**2
 
 
+def _without_variance(record: ThresholdRecord, levels: list[Ints]) -> Bools:
+    """Mark the rows that have an effect whose variance is not identified, and warn of them."""
+    assert record.design.effects is not None
+    nested = nested_levels(record.design.effects, record.errors)
+    marks = [np.append(each, False)[at] for each, at in zip(nested, levels, strict=True)]
+    sets = zip(record.problem.effect_labels, marks, strict=True)
+    if names := [str(labels.name) for labels, each in sets if each.any()]:
+        unit = "period" if isinstance(record.errors, DriscollKraay) else "cluster"
+        warn(
+            f"Standard errors and intervals are NaN for {np.any(marks, axis=0).sum()} predictions. "
+            f"Their effect of {' or '.join(names)} rests on one {unit}, where the residuals sum to "
+            f"zero, so its variance is not identified if errors are correlated in a {unit}. Fit "
+            'with cov_type="HAC" if the entities are long beside the reach of the correlation, or '
+            '"HC1" if there is none. Differences within a level, by t_test, need neither.',
+            DataWarning,
+        )
+    return np.asarray(np.any(marks, axis=0))
+
+
+def _with_effects(
+    record: ThresholdRecord, levels: list[Ints], jacobian: Floats, noise: Floats
+) -> tuple[Floats, Floats]:
+    """Return the variance of a mean that has fixed effects, and its degrees of freedom."""
+    design, effects, known = record.design, record.design.effects, [a.clip(min=0) for a in levels]
+    assert effects is not None
+    fitted = record.jacobian(list(design.sample.controls.T), design.sample.state)
+    weighted = fitted[:, design.data.order] * design.data.root_weights
+    jacobian = jacobian - np.add(*effects.at(known).fitted(weighted))
+    variance, df = record.mean_variance(jacobian), record.df_means(jacobian)
+    if not record.robust:
+        return variance + noise * effects.variances(known), df
+    if (unknown := _without_variance(record, levels)).all():
+        return variance + np.nan, df
+    parts = effects_variances(record.estimate, record.cov_type, record.errors, known, jacobian)
+    shares = [(own + cross) * design.data.response_units.scale**2 for own, cross in parts]
+    total = variance + (shares[0] if len(shares) == 1 else two_way_sum(*shares))
+    # Two-way clusters, or draws, can leave the sum negative.
+    floor = variance + parts[-1][0].clip(min=0) * design.data.response_units.scale**2
+    if record.small_sample or not isinstance(record.errors, Independent):
+        own_df = effects_df(effects, record.errors, known)
+        df = np.minimum(df, own_df)
+        if isinstance(record.errors, NeweyWest) and (short := (own_df < _FEW_DF) & ~unknown).any():
+            warn(_SHORT_LEVELS.format(short.sum(), _FEW_DF, record.errors.lags), DataWarning)
+    return np.where(unknown, np.nan, np.where(total > 0, total, floor)), df
+
+
 def prediction(record: ThresholdRecord, new: PredictedRows | None) -> ThresholdPrediction:
-    r"""Return the mean with its errors, on new rows or else on the sample's.
+    """Return the mean with its errors, on new rows or else on the sample's.
 
-    .. math:: \mathrm{Var}(\hat m) = (J - \bar J)' V (J - \bar J) + \sigma^2 h
-
-    ``J`` is the mean's derivative in its parameters. With fixed effects, :math:`\bar J` is its fit
-    on them, and :math:`\sigma^2 h` the variance of their sum under errors of one variance.
+    The variance is ``J' V J``, for the mean's derivative ``J`` in its parameters. Fixed effects add
+    the terms of :mod:`~sdcp_sm.threshold.inference.effects_variance`.
     """
-    rows, design = new or _own_rows(record), record.design
+    rows = new or _own_rows(record)
     mean, noise = predicted(record, rows), _error_variances(record, rows.state)
     jacobian = record.jacobian([rows.controls[j] for j in record.problem.used], rows.state)
-    variance = np.zeros(rows.state.size)
-    if design.effects is not None:
-        fitted = record.jacobian(list(design.sample.controls.T), design.sample.state)
-        for row, values in zip(jacobian, fitted[:, design.data.order], strict=True):
-            for effects, levels in zip(design.effects.estimates(values), rows.levels, strict=True):
-                row -= effects[levels]
-        variance = noise * design.effects.variances([each.clip(min=0) for each in rows.levels])
-    variance += record.mean_variance(jacobian)
+    if record.design.effects is None:
+        variance, df = record.mean_variance(jacobian), record.df_means(jacobian)
+    else:
+        variance, df = _with_effects(record, rows.levels, jacobian, noise)
     if new is None and record.sample.weights is not None:
         noise = noise / record.sample.weights
-    columns = np.sqrt(variance), np.sqrt(variance + noise), record.df_means(jacobian)
+    columns = np.sqrt(variance), np.sqrt(variance + noise), df
     se_mean, se_obs, df = (rows.series(each, "").to_numpy() for each in columns)
     se_mean, se_obs = (np.where(mean.isna(), np.nan, each) for each in (se_mean, se_obs))
     return ThresholdPrediction(mean.to_numpy(), se_mean, se_obs, df, mean.index)
