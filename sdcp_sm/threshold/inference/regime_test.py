@@ -6,6 +6,7 @@ import numpy as np
 
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Progress
+from sdcp_sm.report.printed_test import PrintedTest
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate
@@ -14,8 +15,8 @@ from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions, f_statistic,
 from sdcp_sm.threshold.inference.error_model import ErrorCovariance
 
 
-@dataclass(frozen=True)
-class HansenResult:
+@dataclass(frozen=True, repr=False)
+class HansenResult(PrintedTest):
     """The result of :func:`~sdcp_sm.hansen_test`, and of a threshold model's ``test_regimes``.
 
     Attributes
