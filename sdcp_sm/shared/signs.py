@@ -42,6 +42,12 @@ def _hadamard(order: int) -> Floats:
     return np.asarray(hadamard(order, np.float32))
 
 
+def hand_count(terms: int, reps: int) -> int:
+    """Return into how many hands the terms are dealt, and so how many draws share their signs."""
+    room = min(_MOST_SHARED, reps // _FEWEST_SETS, terms // _FEWEST_TERMS)
+    return 1 << max(room, 1).bit_length() - 1
+
+
 def orthogonal_sup(loadings: Floats, reps: int, rng: np.random.Generator) -> Floats:
     """Draw ``max |signs @ loadings|``, where `loadings` has a row for each term.
 
@@ -50,8 +56,7 @@ def orthogonal_sup(loadings: Floats, reps: int, rng: np.random.Generator) -> Flo
     right law, and any two have orthogonal signs, so they are nearly independent.
     """
     terms, points = loadings.shape
-    room = min(_MOST_SHARED, reps // _FEWEST_SETS, terms // _FEWEST_TERMS)
-    hands = 1 << max(room, 1).bit_length() - 1
+    hands = hand_count(terms, reps)
     size = -(-terms // hands)
     dealt = np.zeros((size * hands, points), np.float32)
     dealt[:terms] = loadings

@@ -144,7 +144,7 @@ def main():
     rows = [row(name, args.runs, args.seed, args.method) for name in args.designs]
     headers = ["design", "panels", "lag's bias", "coefficients", "threshold", "its width"]
     headers += ["normal interval", "size", "power", "J", "AR(2)"]
-    publish("docs/dynamic.md", "dynamic panel", table(headers, rows), args.write)
+    publish("docs/threshold_accuracy.md", "dynamic panel", table(headers, rows), args.write)
 
 
 if __name__ == "__main__":

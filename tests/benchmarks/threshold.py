@@ -263,7 +263,7 @@ def main():
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; by default all")
     parser.add_argument("--series", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--write", action="store_true", help="update docs/threshold.md")
+    parser.add_argument("--write", action="store_true", help="update docs/threshold_accuracy.md")
     arguments = parser.parse_args()
     for name in arguments.tables or TABLES:
         rows = []
@@ -275,7 +275,7 @@ def main():
         for row in TABLES[name](rate):
             print(*row, f"{time.process_time():.0f} s", sep=" | ", file=sys.stderr)
             rows.append(row)
-        publish("docs/threshold.md", name, table(rows[0], rows[1:]), arguments.write)
+        publish("docs/threshold_accuracy.md", name, table(rows[0], rows[1:]), arguments.write)
 
 
 if __name__ == "__main__":

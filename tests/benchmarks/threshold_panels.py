@@ -128,12 +128,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=TABLES)
     parser.add_argument("--series", type=int, help="the runs or samples")
-    parser.add_argument("--write", action="store_true", help="update docs/panels.md")
+    parser.add_argument("--write", action="store_true", help="update the table in the docs")
     arguments = parser.parse_args()
     rows, series, headers = TABLES[arguments.table]
     warnings.simplefilter("ignore")
     text = table(headers, list(rows(arguments.series or series)))
-    publish("docs/panels.md", arguments.table, text, arguments.write)
+    page = "docs/threshold_accuracy.md" if arguments.table == "size" else "docs/performance.md"
+    publish(page, f"panel {arguments.table}", text, arguments.write)
 
 
 if __name__ == "__main__":

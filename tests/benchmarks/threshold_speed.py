@@ -1,17 +1,16 @@
 """Speed and memory of the threshold models: ``python -m tests.benchmarks.threshold_speed``.
 
-Times are CPU seconds. ``tests.benchmarks.speed`` has the first two rows of the table too.
+Times are CPU seconds. ``tests.benchmarks.speed`` prints the `rows`.
 """
 
 import argparse
-import sys
 import time
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 
 import sdcp_sm
-from sdcp_sm.simulation import paper_process
 from tests.benchmarks.pages import publish, table
 from tests.threshold import studies
 
@@ -45,6 +44,40 @@ def panel_fit(nobs, shape):
     return lambda: sdcp_sm.ThresholdRegression(y, x, **options).fit(progress=False).summary()
 
 
+#: The entities and periods of a million rows, and the effects, of `regime_test_ratios`.
+PANELS = ((500_000, 2), (100_000, 10), (10_000, 100), (1_000, 1_000))
+EFFECTS = {
+    "entity effects": {"entity_effects": True},
+    "firm and year": {"absorb": ["firm", "year"]},
+}
+
+
+def regime_test_seconds(data, options):
+    """Return the times of a whole default fit, and of its default `test_regimes`."""
+    started = time.process_time()
+    fit = sdcp_sm.ThresholdRegression.from_formula(
+        "y ~ x", data, state="q", common="z", entity="firm", **options
+    ).fit(progress=False)
+    fitted = time.process_time()
+    fit.test_regimes(progress=False)
+    return fitted - started, time.process_time() - fitted
+
+
+def regime_test_ratios(runs=3):
+    """Yield each panel's median times, and the median and range of the test's over the fit's."""
+    for firms, years in PANELS:
+        noise = np.random.default_rng(0).standard_normal((firms * years, 4))
+        data = pd.DataFrame(noise, columns=["q", "x", "z", "e"])
+        data["firm"], data["year"] = np.divmod(np.arange(len(data)), years)
+        data["y"] = data.x * (1 + 0.5 * (data.q > 0.3)) + data.z + np.sin(data.firm) + data.e
+        for name, options in EFFECTS.items():
+            times = np.array([regime_test_seconds(data, options) for _ in range(runs)])
+            low, middle, high = np.quantile(times[:, 1] / times[:, 0], [0, 0.5, 1])
+            seconds = [f"{each:.2f} s" for each in np.median(times, axis=0)]
+            ratio = f"{middle:.1f} ({low:.1f} to {high:.1f})"
+            yield [f"{firms:,} by {years:,}", name, *seconds, ratio]
+
+
 def megabytes(run):
     tracemalloc.start()
     run()
@@ -72,25 +105,34 @@ def cpu_seconds(run):
     return float(np.median(times))
 
 
-def main():
-    import tsecon
-
-    from tests.benchmarks.speed import row
-
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--write", action="store_true", help="update docs/threshold.md")
-    write = parser.parse_args().write
-    lines = list(rows(row, cpu_seconds, ("jump", "kink", "logistic")))
-    x = paper_process("table4", -0.3).simulate(10**5, rng=0)
-    ours = cpu_seconds(lambda: sdcp_sm.hansen_test(x))
-    theirs = cpu_seconds(lambda: tsecon.setar_test(x, 1, n_boot=2000))
-    lines.append(row("`hansen_test`, against `tsecon.setar_test`", x.size, ours, theirs, 20, True))
+def large_fits():
     for shape in ("jump", "kink", "logistic"):
-        took = f"{cpu_seconds(panel_fit(10**6, shape)):.3g} s"
-        lines.append([f"fit and summary of a panel with a {shape}", "1,000,000", took, "", "", ""])
-        print(*lines[-1], file=sys.stderr)
-    headers = ["what", "n", "ours", "the other", "ratio", "target"]
-    publish("docs/threshold.md", "speed", table(headers, lines), write)
+        large, small = (megabytes(panel_fit(nobs, shape)) for nobs in (10**6, 10**5))
+        yield [shape, f"{cpu_seconds(panel_fit(10**6, shape)):.2f} s", f"{large / small:.1f}"]
+
+
+TABLES = {
+    "fits": (
+        "threshold speed",
+        large_fits,
+        ["shape", "fit and summary of a million rows", "memory over a tenth's"],
+    ),
+    "test": (
+        "regime test speed",
+        regime_test_ratios,
+        ["entities by periods", "effects", "fit", "`test_regimes`", "ratio"],
+    ),
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=TABLES, help="measure one table")
+    parser.add_argument("--write", action="store_true", help="update docs/performance.md")
+    arguments = parser.parse_args()
+    for key in [arguments.only] if arguments.only else TABLES:
+        marker, lines, headers = TABLES[key]
+        publish("docs/performance.md", marker, table(headers, list(lines())), arguments.write)
 
 
 if __name__ == "__main__":

@@ -50,6 +50,7 @@ from sdcp_sm.threshold.inference.error_model import (
     jackknife_residuals,
     one_way_variances,
 )
+from sdcp_sm.threshold.inference.panel_draws import Multipliers, PanelDraws
 
 _BATCH_ENTRIES = 1 << 17
 # -zeta(1/2) / sqrt(2 pi): a Brownian path's maximum exceeds that of its steps by this many of them.
@@ -146,17 +147,44 @@ def score_variance(
     return cholesky(variance * adds * adds[:, None], sizes), maps
 
 
-def _row_draws(
-    scan: ThresholdScan, errors: ErrorCovariance, draws: BootstrapOptions, report: Progress
-) -> Iterator[tuple[Floats, Floats]]:
-    """Yield batches of ``u`` and ``S_0``, with a multiplier for each row."""
+def _restored_residuals(scan: ThresholdScan, errors: ErrorCovariance, statistic: str) -> Floats:
+    """Return the residuals that the draws multiply."""
     e, effects = scan.residuals, scan.base.effects
     # Hansen's normal multipliers go with the plain residuals, and so does the V of the LM.
-    if draws.statistic == "F" and not (isinstance(errors, Independent) and errors.normal):
+    if statistic == "F" and not (isinstance(errors, Independent) and errors.normal):
         e = jackknife_residuals(errors, scan.base, e)
     if effects and effects.rank_beside(*clusterings(errors)):
         # Demeaning shrank the residuals, and would shrink the draws a second time.
         e = e / np.sqrt(effects.shrinkage(*clusterings(errors)))
+    return e
+
+
+def _panel_draws(
+    scan: ThresholdScan,
+    errors: ErrorCovariance,
+    overlap: Floats,
+    draws: BootstrapOptions,
+    report: Progress,
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield batches of ``u`` and ``S_0`` that have the law of `_row_draws`, at less cost."""
+    multipliers, done = Multipliers.of(errors, scan.residuals.size), 0
+    if multipliers.units.size == scan.residuals.size and multipliers.blocks.few:
+        # A long series has neither sums to take beforehand nor blocks to deal.
+        yield from _row_draws(scan, errors, draws, report)
+        return
+    e = _restored_residuals(scan, errors, draws.statistic)
+    maps = PanelDraws.of(scan, multipliers, e, draws.reps)
+    for u, ssr in maps.batches(overlap, draws.reps, draws.rng):
+        report("bootstrap", done / draws.reps)
+        done += ssr.size
+        yield u, ssr
+
+
+def _row_draws(
+    scan: ThresholdScan, errors: ErrorCovariance, draws: BootstrapOptions, report: Progress
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield batches of ``u`` and ``S_0``, with a multiplier for each row."""
+    e = _restored_residuals(scan, errors, draws.statistic)
     min_batch = min(32, max(1, 4_000_000 // e.size)) if 4 * scan.cuts.size < e.size else 1
     for size in draws.batches(scan.x.size, report, min_batch):
         drawn = errors.multipliers(draws.rng, size)
@@ -223,11 +251,9 @@ def _null_distribution(
         factor = robust if lm else factor
     rough = not lm and selection.size < scan.cuts.size and scan.kinks is None
     shift = _continuity_correction(part, factor[0], selection) if rough else None
-    if (
-        n > LONG_SAMPLE
-        and _uncorrelated_scores(scan, errors)
-        and _effective_rows(scan.residuals) > MIN_EFFECTIVE_ROWS
-    ):
+    if n > LONG_SAMPLE and not _uncorrelated_scores(scan, errors):
+        batches = _panel_draws(part, errors, moments.overlap, draws, report)
+    elif n > LONG_SAMPLE and _effective_rows(scan.residuals) > MIN_EFFECTIVE_ROWS:
         batches = _cell_draws(part, moments.overlap, draws, report)
     else:
         batches = _row_draws(part, errors, draws, report)
