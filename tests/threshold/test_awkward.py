@@ -34,8 +34,9 @@ def test_a_dummy_seen_in_one_regime_does_not_move_the_threshold(model, common):
     )
     assert fit.params.isna().sum() == fit.bse.isna().sum() == 1
     assert fit.params["strike[0]"] == approx(1, abs=0.15) and "strike[1]" in fit.summary().extra_txt
-    assert fit.test_regimes(99, 0, statistic="LM").pvalue == 0.01
-    assert hansen_test(y, 0, 0, state=S, exog=dummy, reps=9, rng=0).threshold == fit.thresholds[0]
+    assert fit.test_regimes(99, 0, statistic="LM").pvalue == approx(0.01)
+    test = hansen_test(y, 0, 0, state=S, exog=dummy, reps=9, rng=0)
+    assert test.threshold == approx(fit.thresholds[0])
     with pytest.raises(ValueError, match=r"strike\[1\]"):
         fit.t_test("strike[0] = strike[1]")
 

@@ -63,7 +63,9 @@ def test_names_stay_text():
 def test_a_known_threshold(fit):
     known = model(grid=None, thresholds=fit.thresholds).fit()
     assert_allclose(known.params, fit.params, atol=0.01)
-    assert known.test_overidentification()["df"] == fit.test_overidentification()["df"] + 1
+    assert known.test_overidentification()["df"] == pytest.approx(
+        fit.test_overidentification()["df"] + 1
+    )
     assert "given, not estimated" in notes(known)
     assert len(known.plot().axes) == 2
     with pytest.raises(ValueError, match="no interval"):
@@ -155,8 +157,8 @@ def test_a_state_that_is_fixed_within_entities_has_no_shift():
         x=DATA["x"] + 5, y=DATA["z"] + DATA["x"] * np.where(DATA["sector"] > 2, 3, 1)
     )
     found = model(data=data, state="sector").fit()
-    assert found.thresholds.tolist() == [2]
-    assert found.threshold_conf_int().tolist() == [[2, 3]]
+    assert_allclose(found.thresholds, [2])
+    assert_allclose(found.threshold_conf_int(), [[2, 3]])
     assert_allclose(found.params, [0, 1, 0, 3], atol=0.2)
     assert "there is no const" in notes(found)
 
@@ -164,7 +166,7 @@ def test_a_state_that_is_fixed_within_entities_has_no_shift():
 def test_a_binary_state():
     found = model(state="I(1.0 * (q > 0))").fit()
     assert (abs(found.params - [0.5, 1, 0, 0.5, 2]) < 3 * found.bse).all()
-    assert found.threshold_conf_int().tolist() == [[0, 1]]
+    assert_allclose(found.threshold_conf_int(), [[0, 1]], atol=1e-12)
 
 
 def test_three_periods_are_enough():

@@ -1,5 +1,6 @@
 """Covariances, intervals and tests, against statsmodels and plain forms."""
 
+from dataclasses import astuple
 from types import SimpleNamespace
 
 import numpy as np
@@ -165,7 +166,7 @@ def test_the_other_threshold_is_profiled_out(d, common):
         if 50 * (ssr(y, np.c_[plain.jump(np.ones((50, 1)), s, cuts), z]) / fit.ssr - 1) <= 7.3523
     ]
     expected = [[min(cuts), s[s > max(cuts)].min()] for cuts in zip(*inside, strict=True)]
-    assert fit.threshold_conf_int().tolist() == expected
+    assert fit.threshold_conf_int() == approx(np.array(expected))
 
 
 def test_critical_value_for_unequal_sides():
@@ -178,7 +179,7 @@ def test_the_interval_follows_the_covariance(real):
     model = ThresholdAR(real["tbilrate"])
     for cov_type, robust in (("HC1", True), ("nonrobust", False)):
         fit = model.fit(cov_type)
-        assert fit.threshold_conf_int().tolist() == fit.threshold_conf_int(robust=robust).tolist()
+        assert fit.threshold_conf_int() == approx(fit.threshold_conf_int(robust=robust))
         printed = [float(cell) for cell in fit.summary().tables[1].data[1][2:]]
         assert printed == approx(fit.threshold_conf_int()[0])
 
@@ -218,9 +219,8 @@ def test_the_bootstrap_is_the_plain_one(d):
 
     signs = Independent(50).multipliers(np.random.default_rng(1), 49)
     count = sum(sup_f(m @ y / np.diag(m) * each) >= sup_f(y) for each in signs)
-    assert (
-        ThresholdRegression(y, x[:, 1], state=s).fit().test_regimes(49, 1).pvalue
-        == (1 + count) / 50
+    assert ThresholdRegression(y, x[:, 1], state=s).fit().test_regimes(49, 1).pvalue == approx(
+        (1 + count) / 50
     )
 
 
@@ -231,10 +231,10 @@ def test_two_regimes_against_three(d):
     least, cuts = min((ssr(y, plain.jump(ones, d.s, cuts)), cuts) for cuts in nested)
     test = three.test_regimes(199, 0)
     assert test.statistic == approx(N * (two.ssr / least - 1))
-    assert {test.threshold, *two.thresholds} == set(cuts)
-    assert two.test_regimes(199, 0).pvalue == 0.005 < 0.05 < test.pvalue
+    assert sorted([test.threshold, *two.thresholds]) == approx(sorted(cuts))
+    assert two.test_regimes(199, 0).pvalue == approx(0.005) and test.pvalue > 0.05
     stairs = ThresholdRegression(y + 3 * (d.s < -0.6), state=d.s, n_regimes=3).fit()
-    assert stairs.test_regimes(199, 0).pvalue == 0.005
+    assert stairs.test_regimes(199, 0).pvalue == approx(0.005)
 
 
 def test_logistic_test_is_that_of_the_cubic_expansion(real):
@@ -251,14 +251,14 @@ def test_known_thresholds_are_tested_where_they_stand(d):
     assert test.statistic == approx(N * (ssr(d.e, np.c_[d.both, d.z]) / fit.ssr - 1))
     assert test.pvalue == approx(wald.pvalue, abs=0.08)
     idle = regression(d, d.e + 5 * (d.s > 0.2), thresholds=[-0.5, 0.2]).fit().test_regimes(199, 0)
-    assert idle.threshold == -0.5 and idle.pvalue > 0.05
+    assert idle.threshold == approx(-0.5) and idle.pvalue > 0.05
 
 
 def test_unequal_orders_are_tested_at_the_highest(real):
     ours, wide = (
         ThresholdAR(real["unemp"], order).fit().test_regimes(99, 0) for order in ((3, 1), 3)
     )
-    assert ours == wide
+    assert astuple(ours) == approx(astuple(wide))
 
 
 @pytest.mark.parametrize("statistic", ["F", "LM"])

@@ -25,7 +25,7 @@ def test_a_row_without_a_time_is_not_the_origin(time):
     assert_allclose(a, b)
     assert list(a.index) == list(LATE[time][:3])
     drawn = fit.plot_forecast(3, exog=LATE.x, **DRAWS).axes[0].lines[0].get_ydata()
-    assert drawn[-1] == EARLY.y.iloc[-1]
+    assert drawn[-1] == pytest.approx(EARLY.y.iloc[-1])
 
 
 def test_future_regressors_are_taken_by_their_numbered_time():

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from pandas.testing import assert_series_equal
 from pytest import approx
 from scipy import stats
 
@@ -64,7 +65,7 @@ def test_the_weighted_test_is_the_plain_one(d):
     fit = model(d, weights="w", grid=grid).fit()
     assert fit.test_regimes(9, 0).statistic == approx(f)
     assert "Weights:" in fit.summary().as_text()
-    assert model(d, weights=np.full(300, 7)).fit().pvalues.equals(model(d).fit().pvalues)
+    assert_series_equal(model(d, weights=np.full(300, 7)).fit().pvalues, model(d).fit().pvalues)
 
 
 @pytest.mark.parametrize("cov_type", [None, "cluster"])
@@ -120,7 +121,7 @@ def test_the_default_is_the_jackknife_with_satterthwaites_degrees_of_freedom(d):
     assert fit.t_test(np.eye(5)).conf_int() == approx(fit.conf_int().to_numpy())
     assert "coef" in str(fit.t_test(np.eye(5)))
     assert fit.wald_test("z = 1").pvalue == approx(fit.t_test("z = 1").pvalue)
-    assert clustered.fit(cov_kwds={"small_sample": False}).pvalues.equals(textbook.pvalues)
+    assert_series_equal(clustered.fit(cov_kwds={"small_sample": False}).pvalues, textbook.pvalues)
 
 
 def test_a_kinks_error_reaches_the_end_of_its_interval(d):

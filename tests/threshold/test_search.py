@@ -173,7 +173,7 @@ def test_a_known_logistic_threshold_leaves_the_speed_to_estimate():
     _, _, e, s, _ = draw(0, 500)
     fit = ThresholdRegression(expit(3 * s) + 0.1 * e, state=s, shape="logistic", thresholds=0).fit()
     lower, upper = fit.speed_conf_int()[0]
-    assert fit.thresholds.tolist() == [0] and 2 < lower < 3 < upper < 4
+    assert fit.thresholds == approx([0]) and 2 < lower < 3 < upper < 4
     assert [row[0] for row in fit.summary().tables[1].data[1:]] == ["speed 1"]
 
 

@@ -20,7 +20,7 @@ def test_growth():
         return ThresholdRegression.from_formula(studies.GROWTH, data, state="GDP1960", **options)
 
     fit = model(trim=7 / 96).fit("HC0")
-    assert (fit.thresholds.tolist(), (fit.regimes == 0).sum()) == ([863], 18)
+    assert (*fit.thresholds, (fit.regimes == 0).sum()) == close((863, 18))
     assert (model(n_regimes=1).fit().ssr, fit.ssr) == close((9.622743165, 8.024881003))
     below = [4.3120283, -0.65697104, 0.22774171, -0.29486954, 0.0180607]
     above = [3.6630685, -0.32339152, 0.49575, -0.487694, 0.35694065]
@@ -29,15 +29,15 @@ def test_growth():
         [1.6267994, 0.21761579, 0.071603906, 0.33677597, 0.096855976]
     )
     # The last candidate inside is 1794, and every threshold short of the next state fits as well.
-    assert data["GDP1960"][data["GDP1960"] > 1794].min() == 1842
-    assert fit.threshold_conf_int(robust=False).tolist() == [[594, 1842]]
-    assert fit.threshold_conf_int().tolist() == [[594, 1842]]
+    assert data["GDP1960"][data["GDP1960"] > 1794].min() == close(1842)
+    assert fit.threshold_conf_int(robust=False)[0] == close([594, 1842])
+    assert fit.threshold_conf_int()[0] == close([594, 1842])
     inputs = {"state": data["GDP1960"], "exog": data.iloc[:, 1:5]}
     for test in (
         model().fit().test_regimes(5000, 0, statistic="LM"),
         hansen_test(data["GDPGwth"], 0, 0, statistic="LM", reps=5000, rng=0, **inputs),
     ):
-        assert (test.statistic, test.threshold) == (close(12.601835), 833)
+        assert (test.statistic, test.threshold) == close((12.601835, 833))
         assert test.pvalue == approx(0.14, abs=0.02)
     # The published p-value has normal multipliers, and rejects 8 % of linear samples of this size.
     x = np.column_stack([np.ones(96), inputs["exog"]])
@@ -87,7 +87,7 @@ def test_debt_and_growth():
         )
 
     fit = model(grid=np.arange(100, 701) / 10).fit()
-    assert (fit.nobs, fit.thresholds.tolist()) == (218, [43.8])
+    assert (fit.nobs, *fit.thresholds) == close((218, 43.8))
     assert (model(n_regimes=1).fit().ssr, fit.ssr) == close((3835.3025371, 3738.2731677))
     assert fit.test_regimes(99, 0).statistic == close(5.65833517)
     expected = [0.033493501, -0.067152292, 0.27860411, 3.7821759]

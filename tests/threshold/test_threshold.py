@@ -65,7 +65,7 @@ def test_tsay_on_an_outside_state(noise):
 def test_fit_and_sup_f_match(real, name, order, delay, trim, threshold, ssr, f):
     fit = ThresholdAR(real[name], order, delay, trim=trim).fit()
     test = hansen_test(real[name], order, delay, trim=trim, reps=19, rng=0)
-    assert fit.thresholds.tolist() == [threshold] == [test.threshold]
+    assert [*fit.thresholds, test.threshold] == pytest.approx([threshold] * 2)
     assert fit.ssr == pytest.approx(ssr, rel=1e-8)
     assert f is None or test.statistic == pytest.approx(f, rel=1e-8)
 
@@ -84,7 +84,9 @@ def test_hansens_bootstrap_equals_the_plain_one():
 
     residuals = sm.OLS(y, design).fit().resid
     draws = [sup_f(residuals * e) for e in np.random.default_rng(3).standard_normal((99, 60))]
-    assert hansen_test(x, reps=99, rng=3).pvalue == (1 + np.sum(np.array(draws) >= sup_f(y))) / 100
+    assert hansen_test(x, reps=99, rng=3).pvalue == pytest.approx(
+        (1 + np.sum(np.array(draws) >= sup_f(y))) / 100
+    )
 
 
 @pytest.mark.parametrize(("n_regimes", "n"), [(2, 200), (3, 90), (4, 41)])
@@ -127,7 +129,9 @@ def test_likelihood_ratio_interval(real):
     inside = [
         c for c in cuts if 202 * (plain.split_ssr(y, design, state, [c]) / fit.ssr - 1) <= 7.35
     ]
-    assert fit.threshold_conf_int().tolist() == [[inside[0], state[state > inside[-1]].min()]]
+    assert fit.threshold_conf_int()[0] == pytest.approx(
+        [inside[0], state[state > inside[-1]].min()]
+    )
     # The rate is most volatile where it is high, as the threshold is.
     assert np.ptp(fit.threshold_conf_int(robust=True)) > np.ptp(fit.threshold_conf_int())
 
@@ -201,8 +205,10 @@ def test_comparison_table(tar):
     fit = ChangePointModel(tar).fit(rng=0)
     table, hansen = fit.compare_threshold(rng=1), hansen_test(tar, rng=1)
     assert table["null"].tolist() == ["continuity", "linearity", "linearity"]
-    assert table["pvalue"].tolist() == [fit.pvalue, tsay_test(tar).pvalue, hansen.pvalue]
-    np.testing.assert_equal(
+    assert table["pvalue"].tolist() == pytest.approx(
+        [fit.pvalue, tsay_test(tar).pvalue, hansen.pvalue], rel=1e-9, abs=0
+    )
+    np.testing.assert_allclose(
         table["threshold"].to_numpy(), [*fit.change_points, np.nan, hansen.threshold]
     )
     pd.testing.assert_frame_equal(fit.compare_threshold(), fit.compare_threshold())

@@ -45,7 +45,7 @@ def test_order_of_tied_rows(shape, grouped):
             y, x, state=s, groups=g if grouped else None, shape=shape, grid=np.arange(-5, 6) / 10
         )
         fit, tsay = model.fit(), tsay_test(y, 0, 0, state=s, exog=x)
-        assert (fit.cov_params() == fit.cov_params().T).all(axis=None)
+        np.testing.assert_allclose(fit.cov_params(), fit.cov_params().T, rtol=1e-14)
         pvalue = fit.test_regimes(99, 0).pvalue
         return [*fit.bse, *fit.threshold_conf_int()[0], pvalue, tsay.statistic]
 

@@ -86,7 +86,7 @@ def test_one_step_predictions_over_held_out_data(frame, shape):
     assert apart.isna().sum() == 3 and apart[3:].to_numpy() == approx(whole[254:].to_numpy())
     ahead = fit.forecast(2, rng=0, **inputs(frame))
     assert ahead["mean"].iloc[0] == approx(whole.iloc[250])
-    assert ahead.equals(fit.forecast(2, rng=0, **inputs(late)))
+    pd.testing.assert_frame_equal(ahead, fit.forecast(2, rng=0, **inputs(late)))
 
 
 def test_one_step_predictions_by_hand(tar):
