@@ -15,6 +15,7 @@ from sdcp_sm.jump_test.bandwidth.location import Location
 from sdcp_sm.jump_test.bandwidth.state_scale import lognormal_origin
 from sdcp_sm.jump_test.estimator.weights import Estimator
 from sdcp_sm.jump_test.grid import default_interval
+from sdcp_sm.jump_test.median.pseudo_data import median_sample
 from sdcp_sm.jump_test.multiscale.adjustment import Adjustment
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.plan import Plan
@@ -41,10 +42,20 @@ def fit_record(
             "`curvature` cannot bound the bias that estimating the effects in `absorb` adds. Leave "
             "one of the two out."
         )
-    data, controls = problem.prepared(report)
+    median, sample = settings.target == "median", problem.sample
+    if median and sample.absorbed:
+        raise ValueError(
+            "Demeaning does not remove fixed effects from a median, and estimating many of them "
+            'biases it. Leave out `absorb` or target="median"; a few effects can be controls.'
+        )
+    data, controls = (problem.standardised(report), None) if median else problem.prepared(report)
     interval, ends = _interval(settings, data)
     plan = replace(_plan(settings, data, ends), stretch=stretch)
     with np.errstate(under="ignore"):
+        if median:
+            data, controls = median_sample(
+                data, sample.controls, sample.control_names, plan, report
+            )
         outcome = pipeline.run(data, controls, plan, METHODS[settings.method].search, rng, report)
     data, linear = outcome.data, data.state_units
     x_units, scan, found = data.state_units, outcome.scan, outcome.found

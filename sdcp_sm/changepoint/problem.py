@@ -59,18 +59,20 @@ class ChangePointProblem:
             )
         return replace(self, sample=self.sample.at(time))
 
+    def standardised(self, progress: Progress) -> StandardisedSample:
+        """Return the sample in spreads, sorted by the state."""
+        sample = self.sample
+        progress("sorting", 0.0)
+        layout = Layout(sample.time, sample.rows, sample.clock, sample.groups, sample.second_groups)
+        return StandardisedSample.of(
+            sample.state, sample.response, layout, sample.controls, sample.weights
+        )
+
     def prepared(self, progress: Progress) -> tuple[StandardisedSample, Controls | None]:
         """Return the sorted sample, with the controls' effect removed. It is made once."""
         if not self._prepared:
             sample, names = self.sample, self.sample.control_names
-            progress("sorting", 0.0)
-            layout = Layout(
-                sample.time, sample.rows, sample.clock, sample.groups, sample.second_groups
-            )
-            data = StandardisedSample.of(
-                sample.state, sample.response, layout, sample.controls, sample.weights
-            )
-            controls = sample.controls
+            data, controls = self.standardised(progress), sample.controls
             if sample.absorbed:
                 progress("fixed effects", 0.0)
                 data, controls = without_effects(

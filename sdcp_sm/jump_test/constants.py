@@ -81,6 +81,20 @@ OUTLIER = 8.0
 #: tried. Every split then keeps half a bandwidth of data on each side.
 LOCATION_WINDOW, LOCATION_REACH = 1.25, 0.75
 
+# The median.
+
+#: The sign of a residual is smoothed over ``SIGN_SMOOTHING / sqrt(n)`` error scales each way.
+SIGN_SMOOTHING = 10.0
+
+#: A running median of ``w`` residuals is misfit beyond ``CLEAR_MISFIT / sqrt(w)`` noise scales,
+#: which is about four of its standard errors.
+CLEAR_MISFIT = 6.0
+
+#: The middle half of the responses needs so many distinct values. With fewer, the step from one
+#: value to the next is a third of the interquartile range, and the median moves by such steps.
+FEWEST_CENTRAL_VALUES = 5
+WHICH = "clear_breaks"
+
 # The paper's method.
 
 #: The range of ``b``, in ``n**-0.2``. Below it the test has little power, and a smooth fit is

@@ -10,22 +10,10 @@ step and a hinge at each known break. With ``P`` the projection on ``D`` and ``M
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.splines import broken_splines
 from sdcp_sm.shared.absorption import Absorption
-
-_MOST_KNOTS = 10
-
-
-def _basis(x: Floats, breaks: Floats) -> Floats:
-    """Return the basis, a function to a row, with ``1.5 n**0.2`` knots at quantiles."""
-    count = min(round(1.5 * x.size**0.2), _MOST_KNOTS)
-    inner = np.unique(x[np.linspace(0, x.size - 1, count + 2).astype(int)])[1:-1]
-    knots = np.concatenate([[x[0]] * 4, inner, [x[-1]] * 4])
-    splines = BSpline.design_matrix(x, knots, 3).toarray().T
-    beyond = x - breaks[:, None]
-    return np.vstack([splines, beyond >= 0, beyond.clip(min=0)])
 
 
 @dataclass(frozen=True)
@@ -44,7 +32,7 @@ class SeriesDemeaning:
     @classmethod
     def of(cls, effects: Absorption, state: Floats, breaks: Floats) -> "SeriesDemeaning":
         """Prepare the map, or refuse effects that leave nothing of the state."""
-        basis = _basis(state, breaks) * effects.root_weights
+        basis = broken_splines(state, breaks) * effects.root_weights
         basis /= np.linalg.norm(basis, axis=1, keepdims=True) + 1e-300
         within = effects.demean(basis)
         values, vectors = np.linalg.eigh(within @ within.T)

@@ -123,6 +123,18 @@ def _with_room(scanner: Scanner, grid: Floats) -> Scanner:
     )
 
 
+def modelled(
+    data: StandardisedSample, plan: Plan
+) -> tuple[Adjustment, StandardisedSample, SelectedErrorModel, Plan]:
+    """Remove seasons, find plain jumps, and choose the state's scale and the error covariance."""
+    adjusted = adjust(data, plan.season, plan.multiscale)
+    data = adjusted.data
+    if plan.multiscale and plan.curvature is None:
+        data, plan = _rescaled(data, plan)
+    data = _breaks_on_grid(data, plan)
+    return adjusted, data, choose_errors(data, plan.interval, plan.cov_type), plan
+
+
 def run(
     data: StandardisedSample,
     controls: Controls | None,
@@ -133,12 +145,8 @@ def run(
 ) -> Outcome:
     """Model the errors, choose the bandwidth, test, and find any change points."""
     progress("bandwidth", 0.0)
-    adjusted = adjust(data, plan.season, plan.multiscale)
-    data = adjusted.data
-    if plan.multiscale and plan.curvature is None:
-        data, plan = _rescaled(data, plan)
-    data, plain = _breaks_on_grid(data, plan), adjusted.jumps
-    choice = mean = choose_errors(data, plan.interval, plan.cov_type)
+    adjusted, data, mean, plan = modelled(data, plan)
+    choice, plain = mean, adjusted.jumps
     coefficients = (
         controls.coefficients(mean.errors, mean.mean_residuals, lost_dof_factor(data, mean.errors))
         if controls

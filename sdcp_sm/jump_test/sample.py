@@ -159,6 +159,8 @@ class StandardisedSample(SortedSample):
     response_units: Units
     #: The map that removed any fixed effects from the response.
     demeaning: SeriesDemeaning | None = None
+    #: Where the response is a pseudo-observation, what the observed one exceeds it by.
+    excess: Floats | None = None
 
     @classmethod
     def of(

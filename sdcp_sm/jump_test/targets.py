@@ -112,4 +112,8 @@ class Volatility(Mean):
         return np.sqrt(np.divide(delta, difference, out=np.ones(left.size), where=difference > 0))
 
 
-TARGETS = {"mean": Mean(), "volatility": Volatility()}
+class Median(Mean):
+    """The median of the response, as the mean of the pseudo-observations in `median`."""
+
+
+TARGETS = {"mean": Mean(), "median": Median(), "volatility": Volatility()}

@@ -90,7 +90,7 @@ def _require_effects(r: Floats, values: Floats, names: list[str]) -> None:
         )
 
 
-def _standardised(
+def standardised_controls(
     data: StandardisedSample, controls: Floats, names: list[str]
 ) -> tuple[Floats, Floats]:
     """Return the sorted controls and response, one to a row, and the controls' scales."""
@@ -104,6 +104,8 @@ def _standardised(
         units.remove(column).take(data.order, out=rows[j], mode="clip")
         scales[j] = units.scale
     rows[-1] = data.response
+    if not names:
+        return rows, scales
     design = tall_r_factor([np.ones(data.state.size), data.state, *rows[:-1]])
     _require_effects(design[2:, 2:], rows[:-1], names)
     if step := find_step(data, rows[:-1]):
@@ -176,7 +178,7 @@ def partial_out(
     smoother is broken at every step that a first pass shows.
     """
     progress("controls", 0.0)
-    (rows, scales), bandwidth = _standardised(data, controls, names), rule_of_thumb(data)
+    (rows, scales), bandwidth = standardised_controls(data, controls, names), rule_of_thumb(data)
     progress("controls", 0.2)
     breaks, values = first_pass_breaks(data, rows, bandwidth), rows[:-1]
     left, r = _smoothed_out(data, rows, bandwidth, breaks, progress)

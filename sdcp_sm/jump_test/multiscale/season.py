@@ -92,6 +92,10 @@ class Season:
         share = (t / self.lattice.steps[-1]).clip(0, 1) - 0.5
         return self.pattern[_phases(t, self.period)] * (1 + self.growth * share)
 
+    def phase_order(self, state: Floats) -> Ints:
+        """Return the order of sorted states by their phase, and then by their cycle."""
+        return np.argsort(np.floor(self.lattice.position(state) % self.period), kind="stable")
+
 
 @cache
 def _harmonics(longest: int) -> tuple[Floats, Floats, Ints]:
