@@ -93,7 +93,6 @@ CLEAR_MISFIT = 6.0
 #: The middle half of the responses needs so many distinct values. With fewer, the step from one
 #: value to the next is a third of the interquartile range, and the median moves by such steps.
 FEWEST_CENTRAL_VALUES = 5
-WHICH = "clear_breaks"
 
 # The paper's method.
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdcp_sm.jump_test.bandwidth.bins import local_precision
 from sdcp_sm.jump_test.bandwidth.cross_validation import cross_validated
 from sdcp_sm.jump_test.bandwidth.curvature import honest_bandwidth
 from sdcp_sm.jump_test.bandwidth.error_selection import SelectedErrorModel, choose_errors
@@ -132,7 +133,13 @@ def modelled(
     if plan.multiscale and plan.curvature is None:
         data, plan = _rescaled(data, plan)
     data = _breaks_on_grid(data, plan)
-    return adjusted, data, choose_errors(data, plan.interval, plan.cov_type), plan
+    choice = choose_errors(data, plan.interval, plan.cov_type)
+    if data.placing is not None:
+        points = choice.pilot.points
+        points = replace(points, response=points.response + choice.errors.at_points(data.placing))
+        pilot = replace(choice.pilot, points=points, precision=local_precision(points), placed={})
+        choice = replace(choice, pilot=pilot)
+    return adjusted, data, choice, plan
 
 
 def run(

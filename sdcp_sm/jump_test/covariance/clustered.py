@@ -1,6 +1,6 @@
 """The cluster-robust covariance, with jackknife residuals that leave each cluster out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -136,6 +136,10 @@ class ClusteredErrors(ErrorModel):
             side=self._side(groups),
         )
         return points.sharing_splits(data) if merged is None else points
+
+    def at_points(self, values: Floats) -> Floats:
+        """Average the rows' values as `points` averages the response."""
+        return group_means(replace(self.data, response=values), self._point_of_row[0])[1]
 
     def _side(self, groups: Ints) -> int:
         """Return how many neighbouring points usually hold enough clusters for a one-sided fit."""

@@ -75,6 +75,10 @@ class ErrorModel:
             variances=working_variances(data),
         ).sharing_splits(data)
 
+    def at_points(self, values: Floats) -> Floats:
+        """Average the rows' values as `points` averages the response."""
+        return values
+
     def residuals(self, bandwidth: float, breaks: Floats) -> Floats:
         """Return the residuals of a fit that may jump at `breaks`. The latest are kept."""
         key = bandwidth, np.searchsorted(self.data.state, breaks).tobytes()

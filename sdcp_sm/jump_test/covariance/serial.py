@@ -122,6 +122,10 @@ class AutoregressiveErrors(ErrorModel):
             self.timeline.base.points, correlation=correlation, odds=constants.SERIAL_ODDS
         )
 
+    def at_points(self, values: Floats) -> Floats:
+        """Average the rows' values as `points` averages the response."""
+        return self.timeline.base.at_points(values)
+
     def residuals(self, bandwidth: float, breaks: Floats) -> Floats:
         """Return the residuals of a fit that may jump at `breaks`."""
         return self.timeline.base.residuals(bandwidth, breaks)

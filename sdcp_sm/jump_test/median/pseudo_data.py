@@ -11,7 +11,8 @@ are bounded, so the test of a mean applies to it as it stands.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.controls.robinson import Controls, partial_out, standardised_controls
 from sdcp_sm.jump_test.median.regression import MedianRegression
 from sdcp_sm.jump_test.median.scale import local_scale, scale_by_controls, sparsity
-from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
+from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR, variance_span
 from sdcp_sm.jump_test.multiscale.adjustment import adjust
 from sdcp_sm.jump_test.multiscale.season import Season
 from sdcp_sm.jump_test.pipeline import modelled
@@ -48,38 +49,93 @@ def why_no_median(response: Floats) -> str | None:
     return None
 
 
-class _PseudoData:
-    """Makes the pseudo-observations of one sample, for any breaks and seasons."""
+def _rounding(response: Floats) -> float:
+    """Return half the step of a rounded response; a sign smoothed over it is that of a jitter."""
+    if np.count_nonzero(np.diff(np.sort(response)) <= TIE) < response.size / 2:
+        return 0.0
+    return float(np.median(np.diff(_central_values(response)))) / 2
 
-    def __init__(self, data: StandardisedSample, controls: Floats) -> None:
-        self.data, self.controls = data, controls
-        #: Half the step of a rounded response. A sign smoothed over it is that of jittered data.
-        self.rounding = float(np.median(np.diff(_central_values(data.response)))) / 2
-        if np.count_nonzero(np.diff(np.sort(data.response)) <= TIE) < data.state.size / 2:
-            self.rounding = 0.0
 
-    def fit(self, splits: Ints, seasons: Sequence[Season]) -> tuple[Floats, Floats, Floats]:
-        """Return the median's residuals, their scale, and the effect of the controls."""
-        data, least = self.data, self.rounding / 2 + 1e-3 * NOISE_FLOOR
+@dataclass(frozen=True, kw_only=True)
+class _MedianFit:
+    """A first fit of the median: its `curve` in the state, which may jump at `splits`.
+
+    `effect` is that of the controls, and `scale` the local scale of the `residuals`.
+    """
+
+    data: StandardisedSample
+    splits: Ints
+    curve: Floats
+    effect: Floats
+    residuals: Floats
+    scale: Floats
+    rounding: float
+
+    @classmethod
+    def of(
+        cls,
+        data: StandardisedSample,
+        controls: Floats,
+        splits: Ints,
+        seasons: Sequence[Season] = (),
+    ) -> "_MedianFit":
+        rounding = _rounding(data.response)
+        least = rounding / 2 + 1e-3 * NOISE_FLOOR
         net = data.response - sum(season.at(data.state) for season in seasons)
-        regression = MedianRegression(data, self.controls, splits, least)
+        regression = MedianRegression(data, controls, splits, least)
         residuals, params = regression.fit(net, [s.phase_order(data.state) for s in seasons])
-        sizes = np.abs(residuals)
+        sizes, effect = np.abs(residuals), params @ controls
         scale = local_scale(sizes, splits, least)
-        scale *= scale_by_controls(sizes / scale, self.controls)
-        return residuals, scale, params @ self.controls
-
-    def response(self, residuals: Floats, scale: Floats) -> Floats:
-        """Return ``y*``. The smoothing shrinks as ``n**-0.5``, and so its bias as the error does."""
-        share = min(constants.SIGN_SMOOTHING * residuals.size**-0.5, 1.0)
-        errors, smoothing = residuals / scale, np.maximum(share, self.rounding / scale)
-        influence = sparsity(errors, smoothing, self.data.weights) * (errors / smoothing).clip(
-            -1, 1
+        return cls(
+            data=data,
+            splits=splits,
+            curve=net - residuals - effect,
+            effect=effect,
+            residuals=residuals,
+            scale=scale * scale_by_controls(sizes / scale, controls),
+            rounding=rounding,
         )
-        return self.data.response - residuals + scale * influence
 
-    def sample(self, response: Floats) -> StandardisedSample:
-        return replace(self.data, response=response).sharing_splits(self.data)
+    def _with_errors(self, errors: Floats) -> StandardisedSample:
+        data, excess = self.data, self.residuals - errors
+        return replace(data, response=data.response - excess, excess=excess).sharing_splits(data)
+
+    def winsorised(self) -> StandardisedSample:
+        """Return the sample with its residuals held to four scales."""
+        return self._with_errors(self.residuals.clip(-4 * self.scale, 4 * self.scale))
+
+    def _side_free(self) -> Floats:
+        """Return errors that do not depend on the side of the nearest break that a row was given.
+
+        In ``y*`` a row on the wrong side moves only part of the way back, so a break would seem
+        sharper, and better placed, than it is. Here a row is clipped to within ``h``, half the jump,
+        of the line midway between the two regimes, and divided by the share of a shift by ``h``
+        that the clipping leaves. Least squares then places the break as absolute deviations do.
+        """
+        errors, span = np.empty(self.curve.size), variance_span(self.curve.size)
+        ends = [0, *((self.splits[1:] + self.splits[:-1]) // 2), errors.size]
+        for split, (first, last) in zip(self.splits.tolist(), pairwise(ends), strict=True):
+            near = slice(max(split - span, first), min(split + span, last))
+            half = (self.curve[split] - self.curve[split - 1]) / 2
+            h, r = max(abs(half), float(np.median(self.scale[near])) / 2), self.residuals[near]
+            gain = max(np.mean((r + h).clip(-h, h) - (r - h).clip(-h, h)) / (2 * h), 0.1)
+            shift = np.where(np.arange(first, last) < split, -half, half)
+            errors[first:last] = (self.residuals[first:last] + shift).clip(-h, h) / gain - shift
+        return errors
+
+    def pseudo_sample(self) -> StandardisedSample:
+        """Return ``y*``. The smoothing shrinks as ``n**-0.5``, and its bias as the error does."""
+        share = min(constants.SIGN_SMOOTHING * self.scale.size**-0.5, 1.0)
+        u, smoothing = self.residuals / self.scale, np.maximum(share, self.rounding / self.scale)
+        errors = (
+            self.scale * sparsity(u, smoothing, self.data.weights) * (u / smoothing).clip(-1, 1)
+        )
+        placing = self._side_free() - errors if self.splits.size else None
+        return replace(self._with_errors(errors), placing=placing).sharing_splits(self.data)
+
+    def net(self, sample: StandardisedSample) -> StandardisedSample:
+        """Take the controls' effect out of a sample."""
+        return replace(sample, response=sample.response - self.effect).sharing_splits(sample)
 
 
 def _spaced(splits: Ints, nobs: int) -> Ints:
@@ -97,7 +153,7 @@ def median_sample(
     """Return the pseudo-observations, less the effect of the `controls`, which are in time order.
 
     A sign says which way a fit is wrong, but not how far. So the median is fitted again with a
-    break at each jump that the pseudo-observations show, and at a few given cutoffs.
+    break at each jump that the pseudo-observations show, and at given cutoffs if they lie well apart.
     """
     if reason := why_no_median(data.response):
         raise ValueError(
@@ -105,25 +161,21 @@ def median_sample(
             'however smoothly their chances change. Test the mean, with target="mean".'
         )
     x, z = data.state, standardised_controls(data, controls, names)[0][:-1]
-    maker, splits = _PseudoData(data, z), np.empty(0, dtype=int)
-    if isinstance(plan.grid, np.ndarray) and plan.grid.size <= 3:
-        splits = _spaced(np.searchsorted(x, plan.grid), x.size)
+    given = np.searchsorted(x, plan.grid) if isinstance(plan.grid, np.ndarray) else np.empty(0, int)
+    if np.diff(given).min(initial=x.size) < variance_span(x.size):
+        given = given[:0]
     progress("median", 0.0)
-    given, (residuals, scale, effect) = splits, maker.fit(splits, ())
+    fit = _MedianFit.of(data, z, _spaced(given, x.size))
     # A season may be far larger than the noise, and is first sought in the winsorised response.
-    winsorised = data.response - effect - residuals + residuals.clip(-4 * scale, 4 * scale)
-    seasons = adjust(maker.sample(winsorised), plan.season, plan.multiscale).seasons
-    if seasons:
-        residuals, scale, effect = maker.fit(splits, seasons)
-    response = maker.response(residuals, scale)
+    if seasons := adjust(fit.net(fit.winsorised()), plan.season, plan.multiscale).seasons:
+        fit = _MedianFit.of(data, z, fit.splits, seasons)
+    pseudo = fit.pseudo_sample()
     for done in range(_MOST_REFITS):
         progress("median", (done + 1) / (_MOST_REFITS + 1))
-        choice = modelled(maker.sample(response - effect), plan)[2]
-        found = np.searchsorted(choice.errors.data.state, getattr(choice, constants.WHICH))
-        before, splits = splits, _spaced(np.append(given, found), x.size)
-        if np.array_equal(before, splits):
+        choice = modelled(fit.net(pseudo), plan)[2]
+        found = np.searchsorted(choice.errors.data.state, choice.clear_breaks)
+        if np.array_equal(splits := _spaced(np.append(given, found), x.size), fit.splits):
             break
-        residuals, scale, effect = maker.fit(splits, seasons)
-        response = maker.response(residuals, scale)
-    pseudo = replace(maker.sample(response), excess=data.response - response).sharing_splits(data)
+        fit = _MedianFit.of(data, z, splits, seasons)
+        pseudo = fit.pseudo_sample()
     return partial_out(pseudo, controls, names, progress) if names else (pseudo, None)
