@@ -135,10 +135,10 @@ def modelled(
     data = _breaks_on_grid(data, plan)
     choice = choose_errors(data, plan.interval, plan.cov_type)
     if data.placing is not None:
-        points = choice.pilot.points
-        points = replace(points, response=points.response + choice.errors.at_points(data.placing))
+        points, (shifts, dispersion) = choice.pilot.points, data.placing
+        points = replace(points, response=points.response + choice.errors.at_points(shifts))
         pilot = replace(choice.pilot, points=points, precision=local_precision(points), placed={})
-        choice = replace(choice, pilot=pilot)
+        choice = replace(choice, pilot=replace(pilot, dispersion=dispersion))
     return adjusted, data, choice, plan
 
 

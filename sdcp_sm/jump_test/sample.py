@@ -161,8 +161,8 @@ class StandardisedSample(SortedSample):
     demeaning: SeriesDemeaning | None = None
     #: Where the response is a pseudo-observation, what the observed one exceeds it by.
     excess: Floats | None = None
-    #: The same for any other pseudo-observation, from which change points are placed.
-    placing: Floats | None = None
+    #: What is added to pseudo-observations to place change points, and the dispersion of the sums.
+    placing: tuple[Floats, float] | None = None
 
     @classmethod
     def of(

@@ -44,13 +44,15 @@ class Location:
 
 
 def design_effect(pilot: Pilot, first: int, last: int) -> float:
-    """Return the variance of a sum of neighbouring errors, over that of uncorrelated ones."""
+    """Return the variance of a sum of neighbouring errors, over that of uncorrelated ones.
+
+    The pilot's dispersion is part of it.
+    """
     correlation, size = pilot.points.correlation, last - first
     if correlation is None or size < 2:
-        return 1.0
-    return max(
-        float(correlation.covariance(first, np.ones(size), np.array([size]))[0, 0]) / size, 1.0
-    )
+        return pilot.dispersion
+    variance = float(correlation.covariance(first, np.ones(size), np.array([size]))[0, 0])
+    return pilot.dispersion * max(variance / size, 1.0)
 
 
 def _locate(
@@ -75,7 +77,7 @@ def _locate(
             profile = TwoPhaseProfile(x, y, weight, splits)
         else:
             splits, profile = screened.profile(limit)
-        excess, effects = profile.free, [1.0]
+        excess, effects = profile.free, [pilot.dispersion]
         for _ in range(2 * (pilot.points.correlation is not None)):
             plausible = rows.start + splits[excess < _PLAUSIBLE * effects[-1]]
             effects.append(design_effect(pilot, plausible[0] - 1, plausible[-1] + 1))

@@ -9,7 +9,7 @@ from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.location import ANYWHERE, Location, locate, locate_all, points_of
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates, estimate_jumps
 from sdcp_sm.jump_test.inference.search import Search
-from sdcp_sm.jump_test.minimums import NOISE_FLOOR
+from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
 from sdcp_sm.jump_test.scan.context import ScanContext
 from sdcp_sm.jump_test.scan.scanner import ScanEstimates, Scanner
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
@@ -174,12 +174,16 @@ class SplitAndRescan(Search):
         return found
 
     def _plain_locations(self) -> list[Location]:
-        """Return the plain jumps in the interval, each placed within its own window."""
+        """Return the plain jumps in the interval, each with the confidence set of its split.
+
+        That is sought in its own window, widened to hold the points that two lines need.
+        """
         x, plain, (low, high) = self.scanner.data.state, self.scanner.data.breaks, self.interval
-        located = []
+        located, points = [], self.pilot.points.state
         for at, jump in zip(plain.tolist(), self.plain, strict=True):
             if low <= at <= high and at not in self.outside:
-                reach = max(at - x[jump.rows][0], x[jump.rows][-1] - at)
+                ends = points.take(np.searchsorted(points, at) + [-MIN_SIDE, MIN_SIDE], mode="clip")
+                reach = float(np.abs(np.append(ends, x[jump.rows][[0, -1]]) - at).max())
                 place = locate(self.pilot, at, reach, plain[plain != at], self.interval)
                 located.append(replace(place, point=at))
         return located

@@ -15,8 +15,10 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from scipy import special
 
 from sdcp_sm.jump_test import constants
+from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
 from sdcp_sm.jump_test.controls.robinson import Controls, partial_out, standardised_controls
 from sdcp_sm.jump_test.median.regression import MedianRegression
 from sdcp_sm.jump_test.median.scale import local_scale, scale_by_controls, sparsity
@@ -30,7 +32,7 @@ from sdcp_sm.numerics.arrays import Floats, Ints, Progress
 from sdcp_sm.shared.ties import TIE
 
 # Bounds on the work: the fits that follow newly found breaks, and the breaks that a fit holds.
-_MOST_REFITS, _MOST_BREAKS = 2, 24
+_MOST_REFITS, _MOST_BREAKS = 3, 24
 
 
 def _central_values(response: Floats) -> Floats:
@@ -54,6 +56,19 @@ def _rounding(response: Floats) -> float:
     if np.count_nonzero(np.diff(np.sort(response)) <= TIE) < response.size / 2:
         return 0.0
     return float(np.median(np.diff(_central_values(response)))) / 2
+
+
+def _dispersion(steps: Floats) -> float:
+    """Return the factor by which least squares overstates the evidence in a random walk's `steps`.
+
+    ``exp(-theta S)`` is a likelihood ratio if ``E exp(-theta step) = 1``, Cramer and Lundberg's
+    condition. Least squares takes the root for normal steps, ``theta = 2 mean / variance``.
+    """
+    if steps.mean() <= 0 or steps.min() >= 0:
+        return 1.0
+    factors = np.geomspace(1, 100, 50)
+    exponents = np.outer(2 * steps.mean() / steps.var() / factors, -steps)
+    return float(factors[np.argmax(special.logsumexp(exponents, axis=1) <= np.log(steps.size))])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,16 +119,17 @@ class _MedianFit:
         """Return the sample with its residuals held to four scales."""
         return self._with_errors(self.residuals.clip(-4 * self.scale, 4 * self.scale))
 
-    def _side_free(self) -> Floats:
+    def _side_free(self) -> tuple[Floats, float]:
         """Return errors that do not depend on the side of the nearest break that a row was given.
 
         In ``y*`` a row on the wrong side moves only part of the way back, so a break would seem
         sharper, and better placed, than it is. Here a row is clipped to within ``h``, half the jump,
         of the line midway between the two regimes, and divided by the share of a shift by ``h``
         that the clipping leaves. Least squares then places the break as absolute deviations do.
+        The largest dispersion of any break is returned too.
         """
         errors, span = np.empty(self.curve.size), variance_span(self.curve.size)
-        ends = [0, *((self.splits[1:] + self.splits[:-1]) // 2), errors.size]
+        dispersion, ends = 1.0, [0, *((self.splits[1:] + self.splits[:-1]) // 2), errors.size]
         for split, (first, last) in zip(self.splits.tolist(), pairwise(ends), strict=True):
             near = slice(max(split - span, first), min(split + span, last))
             half = (self.curve[split] - self.curve[split - 1]) / 2
@@ -121,7 +137,8 @@ class _MedianFit:
             gain = max(np.mean((r + h).clip(-h, h) - (r - h).clip(-h, h)) / (2 * h), 0.1)
             shift = np.where(np.arange(first, last) < split, -half, half)
             errors[first:last] = (self.residuals[first:last] + shift).clip(-h, h) / gain - shift
-        return errors
+            dispersion = max(dispersion, _dispersion((np.append(r, -r) + abs(half)).clip(-h, h)))
+        return errors, dispersion
 
     def pseudo_sample(self) -> StandardisedSample:
         """Return ``y*``. The smoothing shrinks as ``n**-0.5``, and its bias as the error does."""
@@ -130,8 +147,11 @@ class _MedianFit:
         errors = (
             self.scale * sparsity(u, smoothing, self.data.weights) * (u / smoothing).clip(-1, 1)
         )
-        placing = self._side_free() - errors if self.splits.size else None
-        return replace(self._with_errors(errors), placing=placing).sharing_splits(self.data)
+        sample = self._with_errors(errors)
+        if not self.splits.size:
+            return sample
+        side_free, dispersion = self._side_free()
+        return replace(sample, placing=(side_free - errors, dispersion)).sharing_splits(sample)
 
     def net(self, sample: StandardisedSample) -> StandardisedSample:
         """Take the controls' effect out of a sample."""
@@ -173,7 +193,10 @@ def median_sample(
     for done in range(_MOST_REFITS):
         progress("median", (done + 1) / (_MOST_REFITS + 1))
         choice = modelled(fit.net(pseudo), plan)[2]
-        found = np.searchsorted(choice.errors.data.state, choice.clear_breaks)
+        breaks, pilot = choice.clear_breaks, choice.pilot
+        if pseudo.placing is not None:
+            breaks = points_of(locate_all(pilot, breaks, pilot.bandwidth))
+        found = np.searchsorted(choice.errors.data.state, breaks)
         if np.array_equal(splits := _spaced(np.append(given, found), x.size), fit.splits):
             break
         fit = _MedianFit.of(data, z, splits, seasons)
