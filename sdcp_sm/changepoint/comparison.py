@@ -45,7 +45,8 @@ def tsay(record: ChangePointRecord, start: int | None) -> TsayResult:
 
 def linearity(record: ChangePointRecord, hac: bool = False) -> Linearity:
     """Test for a linear mean, robustly to heteroskedasticity and to groups or, with `hac`, time."""
-    return linearity_test(record.sample, hac)
+    sample = record.sample
+    return linearity_test(replace(sample, response=sample.response - record.mean_fit.excess), hac)
 
 
 def table(record: ChangePointRecord, trim: float, reps: int, rng: RandomState) -> pd.DataFrame:
@@ -83,11 +84,14 @@ def _default_trim(record: ChangePointRecord) -> float:
 
 
 def _tested_sample(record: ChangePointRecord) -> Sample:
-    """Return the sample as it was tested: less its season, or with its volatility as response."""
+    """Return the sample as it was tested: less its season, or with its volatility as response.
+
+    For the median, the response is its pseudo-observations.
+    """
     sample, fit = record.sample, record.piecewise
     if not record.is_volatility:
         sample = _net_of_effects(record)
-        return replace(sample, response=sample.response - fit.seasonal(sample.state))
+        return replace(sample, response=sample.response - fit.seasonal(sample.state) - fit.excess)
     sizes = fit.data.response_units.restore(fit.data.in_time_order(fit.data.response))
     return replace(
         sample, response=sizes, controls=sample.controls[:, :0], control_names=[], absorbed=[]

@@ -83,6 +83,7 @@ def fit_many(
     groups: Any = None,
     entity: Any = None,
     weights: Any = None,
+    absorb: Any = None,
     delay: int | None = None,
     lags: Any = None,
     difference: bool = False,
@@ -115,6 +116,8 @@ def fit_many(
         each series. Two `groups` give two-way clustering.
     weights : label or array_like, optional
         A non-negative weight for each row.
+    absorb : label or list of labels, optional
+        The columns or index levels that label sets of fixed effects, within each series.
     delay, lags, difference, missing
         As in :class:`ChangePointModel`.
     adjust : str, default "fdr_bh"
@@ -151,7 +154,7 @@ def fit_many(
         "difference": flag("difference", difference),
         "missing": choice("missing", missing, ("raise", "drop")),
     }
-    labelling = {"groups": groups, "entity": entity, "weights": weights}
+    labelling = {"groups": groups, "entity": entity, "weights": weights, "absorb": absorb}
     roles = Roles(by=by, endog=endog, time=time, state=state, exog=exog, **labelling)
     frame = read_frame(frame, "frame")
     scale = next((StateDates.of(column) for column in roles.columns(frame, "state")), None)

@@ -260,9 +260,10 @@ class ChangePointModel:
             variance. By default the fit clusters by `groups` or `entity`, and otherwise finds out
             whether neighbours in the state share their errors. ``"cluster"`` without groups
             clusters the rows that share a state.
-        target : {"mean", "volatility"}
-            What may jump: the mean, or the errors' standard deviation. For the second, a jump is
-            the log of right over left.
+        target : {"mean", "median", "volatility"}
+            What may jump: the conditional mean or median, or the errors' standard deviation. For
+            the last, a jump is the log of right over left. The median suits heavy tails and
+            miscoded values. It refuses `absorb`, and a response with few distinct values.
         curvature : float, optional
             A bound on the size of the mean's second derivative, in the data's units. The test then
             allows for the worst bias of any such mean, and takes its bandwidth from the bound.

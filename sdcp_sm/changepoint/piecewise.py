@@ -74,10 +74,25 @@ class PiecewiseFit:
         return self.line(self.data.response, self.data.state, self.breaks)
 
     @cached_property
-    def residuals(self) -> Floats:
-        """The residuals, in time order."""
+    def tested_residuals(self) -> Floats:
+        """The residuals of what was tested, which may be pseudo-observations, in time order."""
         data = self.data
         return data.in_time_order(data.response - self._at_data) * data.response_units.scale
+
+    @cached_property
+    def excess(self) -> Floats | float:
+        """What each response exceeds its pseudo-observation by, in time order."""
+        data = self.data
+        return (
+            0.0
+            if data.excess is None
+            else data.in_time_order(data.excess) * data.response_units.scale
+        )
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """The response less its fit, in time order."""
+        return self.tested_residuals + self.excess
 
     def standardised(self, state: Floats) -> Floats:
         """Take the units out of states, and bring in those too far out to have a window."""

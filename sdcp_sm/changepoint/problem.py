@@ -15,6 +15,7 @@ from sdcp_sm.jump_test.sample import Layout, StandardisedSample
 from sdcp_sm.numerics.arrays import Ints, Progress
 from sdcp_sm.shared.absorption import Absorption, singletons
 from sdcp_sm.shared.groups import GroupIndex
+from sdcp_sm.shared.lagged_response import lag_within_effects
 
 
 def _least(controls: int) -> int:
@@ -99,15 +100,14 @@ def _within_effects(problem: ChangePointProblem, least: int) -> ChangePointProbl
     *kept, varies = np.abs(effects.demean(values)).max(axis=1) > 1e-9 * np.abs(values).max(axis=1)
     if not varies:
         raise ValueError("The effects in `absorb` determine the response; nothing is left.")
-    lagged = problem.lags or problem.variables.state is None
-    if lagged and sample.entity is not None:
-        entities = GroupIndex.of(sample.entity)
-        if any(GroupIndex(labels.codes).within(entities) for labels in sample.absorbed):
-            warn(
-                "With entity effects, a lag of the response is correlated with the demeaned errors "
-                "(Nickell's bias, of order 1 / T). See DynamicPanelThreshold.",
-                DataWarning,
-            )
+    variables, sets = [*sample.controls.T, sample.state], [each.codes for each in sample.absorbed]
+    if found := lag_within_effects(variables, sample.response, sets, sample.period):
+        warn(
+            f"{[*sample.control_names, sample.state_name][found[0]]} is a lag of the response, and "
+            "with entity effects it is correlated with the demeaned errors (Nickell's bias, of "
+            "order 1 / T). See DynamicPanelThreshold.",
+            DataWarning,
+        )
     names = tuple(compress(sample.control_names, np.logical_not(kept)))
     if names:
         warn(f"Dropped, since the fixed effects absorb them: {', '.join(names)}.", DataWarning)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdcp_sm.data.columns.frames import has_name, named_column
-from sdcp_sm.data.columns.labels import Labels, combined, read_groups, read_labels
+from sdcp_sm.data.columns.labels import Labels, combined, read_absorbed, read_groups, read_labels
 from sdcp_sm.data.columns.numeric import Column, checked_weights
 from sdcp_sm.data.formula.reader import aligned, frame_weights
 from sdcp_sm.data.time.given import readable, time_columns
@@ -30,6 +30,7 @@ class Roles:
     groups: Any = None
     entity: Any = None
     weights: Any = None
+    absorb: Any = None
 
     def names(self, role: str) -> list[Any]:
         """Return the columns of one role. The state has at most one."""
@@ -58,6 +59,7 @@ class OneSeries:
     entity: Labels | None
     time: Times | None
     weights: Column | None
+    absorb: list[Labels] | None
 
     def take(self, rows: Any) -> "OneSeries":
         """Return some rows."""
@@ -70,6 +72,7 @@ class OneSeries:
             entity=self.entity and self.entity.take(rows),
             time=self.time and self.time.take(rows),
             weights=self.weights and replace(self.weights, values=self.weights.values[rows]),
+            absorb=self.absorb and [labels.take(rows) for labels in self.absorb],
         )
 
     def trimmed(self, delayed: bool) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -161,9 +164,10 @@ def split(frame: pd.DataFrame, roles: Roles, lagged: bool) -> tuple[pd.Index, li
     """Return the label and the data of each series."""
     keys, (index, times) = roles.columns(frame, "by"), _timing(frame, roles, lagged)
     groups = [aligned(frame, labels) for labels in read_groups(roles.groups, len(frame), frame)]
+    absorbed = [aligned(frame, labels) for labels in read_absorbed(roles.absorb, len(frame), frame)]
     taken = [name for role in ("by", "state", "exog", "entity") for name in roles.names(role)]
     taken += [name for name in (roles.time, roles.weights) if has_name(frame, name)]
-    taken += [name for labels in groups for name in labels.columns]
+    taken += [name for labels in groups + absorbed for name in labels.columns]
     taken += [field.name for field in times.fields] if times else []
     regressors, states = roles.columns(frame, "exog"), roles.columns(frame, "state")
     entity, weights = roles.labels(frame, "entity"), frame_weights(frame, roles.weights)
@@ -173,7 +177,15 @@ def split(frame: pd.DataFrame, roles: Roles, lagged: bool) -> tuple[pd.Index, li
     wanted = roles.columns(frame, "endog") or [frame.iloc[:, j] for j in free]
     exog = pd.concat([z.set_axis(index) for z in regressors], axis=1) if regressors else None
     state = states[0].set_axis(index) if states else None
-    shared = exog, state, groups, entity and entity.take(slice(None)), times, weights
+    shared = (
+        exog,
+        state,
+        groups,
+        entity and entity.take(slice(None)),
+        times,
+        weights,
+        absorbed or None,
+    )
     series = [OneSeries(y.set_axis(index), *shared) for y in wanted]
     if not keys:
         named = [frame.columns.get_loc(y.name) for y in wanted] if roles.names("endog") else free

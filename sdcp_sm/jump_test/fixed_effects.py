@@ -52,7 +52,8 @@ class SeriesDemeaning:
         return net + ((values - net) @ roots**2 / (roots @ roots))[..., None]
 
     def adjoint(self, loadings: Floats) -> Floats:
-        """Return ``T' w``: the loadings on the errors of a contrast ``w`` of ``T y``."""
+        """Return ``T' w``: the loadings on the errors of ``w' T y``, for one ``w`` or several."""
         roots = self.effects.root_weights
-        plain = loadings / roots
-        return (self.effects.demean(plain) + (plain @ self.between.T) @ self.within) * roots
+        mean = loadings.sum(axis=-1, keepdims=True) * roots**2 / (roots @ roots)
+        plain = (loadings - mean) / roots
+        return mean + (self.effects.demean(plain) + (plain @ self.between.T) @ self.within) * roots

@@ -66,7 +66,10 @@ class Volatility(Mean):
         self, data: StandardisedSample, residuals: Callable[[], Floats]
     ) -> StandardisedSample:
         """Return the absolute residuals, in units that make their mean a standard deviation."""
-        size, shape = np.abs(residuals()), np.abs(standardised(residuals()))
+        errors = residuals()
+        if data.demeaning is not None:  # An effect takes more of the errors of a small group.
+            errors = errors / np.sqrt(np.maximum(1 - data.demeaning.effects.leverage, 0.01))
+        size, shape = np.abs(errors), np.abs(standardised(errors))
         if not shape.any():
             raise ValueError("The response has no noise about its mean, so it has no volatility.")
         typical = float(np.median(size[size > NOISE_FLOOR]))

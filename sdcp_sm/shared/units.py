@@ -37,6 +37,14 @@ def _quartiles(values: Floats) -> Floats:
     return np.asarray(ordered[below] + (positions - below) * gaps)
 
 
+def weighted_median(values: Floats, weights: Floats) -> float:
+    """Return the value that minimises ``sum_i w_i |v_i - m|``, or the middle of those that do."""
+    order = np.argsort(values)
+    below = np.cumsum(weights[order])
+    ends = np.searchsorted(below, below[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
+    return float(values[order[ends]].mean())
+
+
 def _center_and_spread(values: Floats, sd: float) -> tuple[float, float]:
     """Return the median and ``min(sd, IQR / 1.349)``. The spread is 0 if only rounding varies."""
     low, center, high = _quartiles(values[:: values.size // _QUANTILE_ROWS * 2 + 1])

@@ -92,8 +92,21 @@ class MonteCarloResults:
         rows = {name: (v.mean(), v.sem(), v.size) for name, v in values.items()}
         return pd.DataFrame.from_dict(rows, "index", columns=["estimate", "std err", "series"])
 
+    def summary_frame(self) -> pd.DataFrame:
+        """Return the table of :meth:`summary`, under the name that all results share.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std err`` and ``series``.
+        """
+        return self.summary()
+
     def __repr__(self) -> str:
         return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
 
 
 def _score(fit: Any, process: Process) -> dict[str, Any]:

@@ -7,7 +7,8 @@ import statsmodels.formula.api as smf
 from pytest import approx
 
 from sdcp_sm import ChangePointModel, DataWarning
-from sdcp_sm.jump_test.fixed_effects import SeriesDemeaning, _basis
+from sdcp_sm.jump_test.fixed_effects import SeriesDemeaning
+from sdcp_sm.numerics.splines import broken_splines
 from sdcp_sm.shared.absorption import Absorption
 from sdcp_sm.shared.groups import GroupIndex
 
@@ -31,7 +32,7 @@ def test_the_map_and_its_adjoint_have_their_plain_form():
     x, (y, w) = np.sort(r.normal(size=90)), r.uniform(0.5, 2, (2, 90))
     sets, breaks = [np.arange(90) % 15, r.permutation(np.arange(90) % 4)], np.array([0.1])
     dummies = np.hstack([np.eye(codes.max() + 1)[codes] for codes in sets])
-    design = np.hstack([dummies, _basis(x, breaks).T]) * w[:, None] ** 0.5
+    design = np.hstack([dummies, broken_splines(x, breaks).T]) * w[:, None] ** 0.5
     net = y - dummies @ np.linalg.lstsq(design, y * w**0.5, 1e-9)[0][: dummies.shape[1]]
     ours = SeriesDemeaning.of(Absorption.of([*map(GroupIndex, sets)], w**0.5), x, breaks)
     assert ours.apply(y) == approx(net + np.average(y - net, weights=w), abs=1e-7)

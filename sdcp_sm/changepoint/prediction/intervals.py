@@ -1,5 +1,7 @@
 """The fitted curve at new states, with pointwise confidence intervals."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -9,7 +11,7 @@ from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.data.options import number
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.jump_test.inference.bands import Band, pointwise_band
-from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.numerics.arrays import Floats, Ints
 
 
 class Prediction:
@@ -92,7 +94,7 @@ def prediction(
     at, back = np.unique(fit.standardised(rows.state), return_inverse=True)
     band = Band(
         *fit.smoothed(
-            lambda a, h: np.array(pointwise_band(fit.choice.errors, a, h, fit.breaks)),
+            lambda a, h: np.array(pointwise_band(fit.choice.errors, a, h, fit.breaks, fit.data)),
             at,
             fit.breaks,
         )
@@ -106,4 +108,31 @@ def prediction(
         if rows.controls is not None:
             d, centre = d + rows.controls / controls.scales, centre + rows.controls @ fit.slopes
         variance = variance + np.einsum("nk,nk->n", d @ controls.covariance, d)
-    return Prediction(mean, centre, np.sqrt(variance) * y_units.scale, band.dof[back], rows.index)
+    dof = band.dof[back]
+    if rows.levels:
+        added, own_dof = _effects_variance(record, rows.levels)
+        total = variance + added
+        variance, dof = total, total**2 / (variance**2 / dof + added**2 / own_dof)
+    return Prediction(mean, centre, np.sqrt(variance) * y_units.scale, dof, rows.index)
+
+
+def _effects_variance(record: ChangePointRecord, levels: Sequence[Ints]) -> tuple[Floats, Floats]:
+    """Return the variance of each row's effects, standardised, and its degrees of freedom.
+
+    The error variance is that of the row's level in the largest set.
+    """
+    fit = record.piecewise
+    assert fit.data.demeaning is not None
+    effects, errors = fit.data.demeaning.effects, fit.choice.errors
+    if errors.cov_type != "HC":
+        warn(
+            "With clustered or serial errors the variance of a fixed effect is not identified, so "
+            "the intervals of rows with effects are NaN. Pass states alone for those of the curve.",
+            DataWarning,
+        )
+        return np.full(levels[0].size, np.nan), np.ones(levels[0].size)
+    largest = int(np.argmax([each.size for each in effects.sets]))
+    groups, residuals = effects.sets[largest], errors.residuals(fit.bandwidth, fit.breaks)
+    squares = groups.sums(fit.data.weighted(residuals**2))[levels[largest]]
+    dof = groups.sums(1 - effects.leverage)[levels[largest]].clip(min=0.5)
+    return effects.variances(levels) * squares / dof, dof

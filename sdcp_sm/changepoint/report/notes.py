@@ -6,6 +6,7 @@ import numpy as np
 
 from sdcp_sm.changepoint.diagnostics import response_unit_root, serial_correlation, unit_root
 from sdcp_sm.changepoint.record import ChangePointRecord
+from sdcp_sm.changepoint.report.outliers import outlier_notes
 from sdcp_sm.changepoint.settings import METHODS
 from sdcp_sm.jump_test.bandwidth.location import points_of
 from sdcp_sm.jump_test.bandwidth.state_scale import BoxCoxUnits
@@ -15,7 +16,6 @@ from sdcp_sm.jump_test.covariance.correlation_tests import (
     standardised,
 )
 from sdcp_sm.jump_test.estimator.kernel import shape_of
-from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.report.tables import figure, probability
 
 #: What the two tests mean together, by whether linearity is rejected and whether continuity is.
@@ -73,7 +73,7 @@ def _on_grid(record: ChangePointRecord) -> bool:
 def verdict(record: ChangePointRecord) -> str:
     """Say in one line what was found."""
     points, p = state_figures(record, record.change_points), probability(record.pvalue)
-    kind = "volatility change point" if record.is_volatility else "change point"
+    kind = f"{record.settings.target} change point".removeprefix("mean ")
     where = f"{', '.join(points[:6])}{', ...' * (len(points) > 6)}"
     inside, outside = (
         ("on the grid", "off the grid")
@@ -99,17 +99,20 @@ def finding(record: ChangePointRecord) -> str:
     """State the finding or, without one, how large a jump could have been found."""
     remedy = "Add that to `grid`. " if _on_grid(record) else "Widen `interval` to test that. "
     text = f"Found: {verdict(record)}. " + remedy * bool(record.outside.size)
+    searched = record.scan.grid.size > 1
     if record.change_points.size:
         return text + (
-            "The jumps' p-values and intervals allow for the search. No test tells a jump from a "
-            "steep rise; the maximum width bounds the stretch of the state over which each change "
-            "happens."
+            "The jumps' p-values and intervals allow for the search. "
+            * searched
+            + "No test tells a jump from a steep rise; the maximum width bounds the stretch of the "
+            "state over which each change happens."
         )
     sizes = np.quantile(record.detectable_jump(0.8)[record.scan.testable], [0, 0.5, 1])
     least, usual, most = map(figure, np.exp(sizes.clip(max=700)) if record.is_volatility else sizes)
     what = "a ratio of standard deviations" if record.is_volatility else "a jump"
+    along = f" (from {least} to {most} along the interval)" * searched
     return text + (
-        f"At this bandwidth {what} of about {usual} (from {least} to {most} along the interval) "
+        f"At this bandwidth {what} of about {usual}{along} "
         "would usually be found; a smaller one may be missed. See detectable_jump()."
     )
 
@@ -242,14 +245,6 @@ def _coverage(record: ChangePointRecord) -> Iterator[str]:
         yield "A control that varies in a single cluster has no standard error."
 
 
-def _farthest_outlier(data: StandardisedSample) -> float:
-    """Return the largest distance of a state from its median, or a response from its regime's."""
-    regimes = np.split(data.response, np.searchsorted(data.state, data.breaks))
-    return float(
-        max(*np.abs(data.state[[0, -1]]), *(np.abs(y - np.median(y)).max() for y in regimes))
-    )
-
-
 def _data(record: ChangePointRecord) -> Iterator[str]:
     data, sample = record.mean_fit.data, record.sample
     if sample.dropped:
@@ -270,11 +265,7 @@ def _data(record: ChangePointRecord) -> Iterator[str]:
     changes = np.flatnonzero(np.diff(data.response))
     if (run := np.diff(changes, prepend=-1, append=sample.nobs - 1).max()) > max(many, 20):
         yield f"The response is constant, with no noise, over {run} rows of neighbouring states."
-    if (far := _farthest_outlier(data)) > 20:
-        yield (
-            f"There is an outlier, {far:.3g} robust standard deviations from the median. It "
-            "weakens the test near its state."
-        )
+    yield from outlier_notes(record)
 
 
 def _ignored_correlation(record: ChangePointRecord) -> bool:

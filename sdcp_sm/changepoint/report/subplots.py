@@ -14,6 +14,7 @@ from sdcp_sm.report import canvas
 from sdcp_sm.report.escape import label
 from sdcp_sm.report.regimes import regime_labels
 from sdcp_sm.report.time_axis import finish_time_axis, time_axis
+from sdcp_sm.shared.units import weighted_median
 from sdcp_sm.threshold.estimation.least_squares import Estimate
 from sdcp_sm.threshold.report.plots import curve, stretches
 
@@ -87,9 +88,9 @@ def draw_statistic(record: ChangePointRecord, ax: "Axes") -> None:
     ax.set_ylim(0, 1.1 * max(record.statistic, record.critical_value))
 
 
-def _body(values: Floats) -> tuple[float, float]:
+def _body(values: Floats, tail: float) -> tuple[float, float]:
     """Return the range of the values, without any so far out that they would flatten the rest."""
-    low, high = np.quantile(values, [0.02, 0.98])
+    low, high = np.quantile(values, [tail, 1 - tail])
     near = np.abs(values - (low + high) / 2) <= 2.5 * (high - low) if high > low else slice(None)
     return float(values[near].min()), float(values[near].max())
 
@@ -104,24 +105,31 @@ def _shown_states(record: ChangePointRecord, x: Floats) -> tuple[float, float]:
     return float(x[first]), float(x[last - 1])
 
 
-def _bin_means(x: Floats, y: Floats, weights: Floats, cuts: Floats) -> tuple[Floats, Floats]:
-    """Average sorted rows over bins of like count, which keep ties together and end at `cuts`."""
+def _bin_starts(x: Floats, cuts: Floats) -> Ints:
+    """Return the first rows of bins of like count, which keep ties together and end at `cuts`."""
     walls, marks = np.unique([0, *np.searchsorted(x, cuts), x.size]), []
     for first, last in pairwise(walls):
         count = max(1, round(_BINS * (last - first) / x.size))
         marks.append(np.linspace(first, last, count, endpoint=False).astype(int))
-    starts = np.unique(np.searchsorted(x, x[np.concatenate(marks)]))
-    sizes = np.add.reduceat(weights, starts)
-    return np.add.reduceat(weights * x, starts) / sizes, np.add.reduceat(
-        weights * y, starts
-    ) / sizes
+    return np.unique(np.searchsorted(x, x[np.concatenate(marks)]))
+
+
+def _bin_centres(values: Floats, weights: Floats, starts: Ints, median: bool = False) -> Floats:
+    """Return the weighted mean, or median, of each bin."""
+    if not median:
+        return np.add.reduceat(weights * values, starts) / np.add.reduceat(weights, starts)
+    bins = zip(np.split(values, starts[1:]), np.split(weights, starts[1:]), strict=True)
+    return np.array([weighted_median(*each) for each in bins])
 
 
 def _draw_data(record: ChangePointRecord, ax: "Axes", cuts: Floats) -> Floats:
     """Draw the rows or their binned means, and return the range of states for the curves."""
     fit, nobs = record.piecewise, record.sample.nobs
     x = record.sample.state[fit.data.order]
-    y = fit.data.response_units.restore(fit.data.response + fit.shift)
+    excess, median = fit.data.excess, fit.data.excess is not None
+    y = fit.data.response_units.restore(
+        fit.data.response + fit.shift + (0 if excess is None else excess)
+    )
     name = "scaled |residual|" if record.is_volatility else "data"
     (left, right), seasonal = _shown_states(record, x), bool(fit.adjustment.seasons)
     name = "seasonally adjusted" if seasonal else name
@@ -130,14 +138,14 @@ def _draw_data(record: ChangePointRecord, ax: "Axes", cuts: Floats) -> Floats:
     inside = (x >= left) & (x <= right)
     x, y = x[inside], y[inside]
     if nobs > _BINNED_FROM:
-        share, (x, y) = (
-            f", {x.size / nobs:.0%} of rows" * bool(x.size < 0.99 * nobs),
-            _bin_means(x, y, fit.data.weighted(np.ones(nobs))[inside], cuts),
-        )
-        name = f"means of {x.size} bins{share}" + ", seasonally adjusted" * seasonal
+        share = f", {x.size / nobs:.0%} of rows" * bool(x.size < 0.99 * nobs)
+        weights, starts = fit.data.weighted(np.ones(nobs))[inside], _bin_starts(x, cuts)
+        x, y = _bin_centres(x, weights, starts), _bin_centres(y, weights, starts, median)
+        name = f"{'medians' if median else 'means'} of {x.size} bins{share}"
+        name += ", seasonally adjusted" * seasonal
         ax.plot(_on_axis(record, x), y, "o", color="0.25", ms=3.5, mew=0, zorder=3, label=name)
         return ends
-    bottom, top = _body(y)
+    bottom, top = _body(y, 0.1 if median else 0.02)
     x, y = (values[(y >= bottom) & (y <= top)] for values in (x, y))
     name += "" if x.size == nobs else f", {x.size:,} of {nobs:,}"
     ax.plot(
@@ -170,7 +178,8 @@ def draw_fit(record: ChangePointRecord, ax: "Axes", smooth: bool = True) -> None
     )
     means[wild], bands[wild] = np.nan, np.nan
     at = _on_axis(record, at)
-    name = "piecewise fit" if cuts.size else "smooth fit"
+    name = "median" if record.settings.target == "median" else "fit"
+    name = f"piecewise {name}" if cuts.size else f"smooth {name}"
     for j, (x, mean) in enumerate(zip(at, means, strict=True)):
         ax.plot(x, mean, color=canvas.BLUE, lw=2, label=None if j else name)
     limits = ax.get_ylim()
@@ -231,6 +240,8 @@ def draw_regimes(record: ChangePointRecord, ax: "Axes") -> None:
         )
         ax.axhline(0, color="black", linewidth=0.6)
         ax.set_ylabel("residual")
+        if record.settings.target == "median":
+            ax.set_ylim(*1.1 * np.array(_body(record.mean_fit.residuals, 0.1)))
         _label_state(record, ax)
         return
     endog, (time, name) = record.problem.variables.endog, time_axis(sample, rows)

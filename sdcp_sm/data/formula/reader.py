@@ -258,6 +258,15 @@ def _parse(formula: str, state: Any, common: str | None, scope: Scope) -> Formul
     )
 
 
+def _as_in(frame: pd.DataFrame, labels: Labels) -> Labels:
+    """Return the labels, to be sought by name in new frames only if this frame holds them."""
+    if labels.columns and all(has_name(frame, name) for name in labels.columns):
+        found = labels.read_from(frame)
+        if np.array_equal(found.codes, labels.codes) and found.levels.equals(labels.levels):
+            return labels
+    return replace(labels, columns=())
+
+
 def read_formula(
     formula: str,
     data: Any,
@@ -311,7 +320,7 @@ def read_formula(
         raise ValueError("`data` has no rows.")
     positions, units = _subset(frame, subset), _entity(frame, entity)
     clusters = [aligned(frame, labels) for labels in read_groups(groups, size, frame)]
-    absorbed = [aligned(frame, labels) for labels in read_absorbed(absorb, size, frame)]
+    absorbed = [_as_in(frame, aligned(frame, each)) for each in read_absorbed(absorb, size, frame)]
     weights, times = frame_weights(frame, weights), read_time(time, size, frame.index, frame)
     shifted = lags_anything(f"{formula} {state} {common}")
     lags = lagged or shifted or state is None or state == formula.split("~")[0].strip()

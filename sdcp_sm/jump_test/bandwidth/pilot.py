@@ -41,7 +41,8 @@ class Pilot:
     bandwidth: float
     steps: Floats
     likeliest: Floats
-    #: What a sum of squares is divided by to be a log-likelihood, if the errors are far from normal.
+    #: What a sum of squares is divided by to be a log-likelihood, if the errors are far from
+    #: normal.
     dispersion: float = 1.0
     #: Change points that have been placed with this pilot, by the question asked.
     placed: dict[Any, Any] = field(default_factory=dict)

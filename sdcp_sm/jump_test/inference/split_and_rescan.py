@@ -182,7 +182,9 @@ class SplitAndRescan(Search):
         located, points = [], self.pilot.points.state
         for at, jump in zip(plain.tolist(), self.plain, strict=True):
             if low <= at <= high and at not in self.outside:
-                ends = points.take(np.searchsorted(points, at) + [-MIN_SIDE, MIN_SIDE], mode="clip")
+                ends = points.take(
+                    np.searchsorted(points, at) + np.array([-MIN_SIDE, MIN_SIDE]), mode="clip"
+                )
                 reach = float(np.abs(np.append(ends, x[jump.rows][[0, -1]]) - at).max())
                 place = locate(self.pilot, at, reach, plain[plain != at], self.interval)
                 located.append(replace(place, point=at))

@@ -1,13 +1,13 @@
 """Pseudo-observations whose conditional mean is the response's conditional median.
 
-With a first fit ``m`` of the median, the sparsity ``s = 1 / (2 f(0 | x))`` of the errors, and a sign
-that is smoothed over a width ``k``, the recentred influence function of the median is
+With a first fit ``m`` of the median, the sparsity ``s = 1 / (2 f(0 | x))`` of the errors, and a
+sign that is smoothed over a width ``k``, the recentred influence function of the median is
 
     y* = m + s clip((y - m) / k, -1, 1).
 
-To first order ``y*`` does not depend on ``m``, and a smooth of it is a Newton step of a local median
-regression. Where ``m`` and ``s`` are continuous, its mean jumps only if ``P(y < m)`` does. Its errors
-are bounded, so the test of a mean applies to it as it stands.
+To first order ``y*`` does not depend on ``m``, and a smooth of it is a Newton step of a local
+median regression. Where ``m`` and ``s`` are continuous, its mean jumps only if ``P(y < m)`` does.
+Its errors are bounded, so the test of a mean applies to it as it stands.
 """
 
 from collections.abc import Sequence
@@ -123,10 +123,10 @@ class _MedianFit:
         """Return errors that do not depend on the side of the nearest break that a row was given.
 
         In ``y*`` a row on the wrong side moves only part of the way back, so a break would seem
-        sharper, and better placed, than it is. Here a row is clipped to within ``h``, half the jump,
-        of the line midway between the two regimes, and divided by the share of a shift by ``h``
-        that the clipping leaves. Least squares then places the break as absolute deviations do.
-        The largest dispersion of any break is returned too.
+        sharper, and better placed, than it is. Here a row is clipped to within ``h``, half the
+        jump, of the line midway between the two regimes, and divided by the share of a shift by
+        ``h`` that the clipping leaves. Least squares then places the break as absolute deviations
+        do. The largest dispersion of any break is returned too.
         """
         errors, span = np.empty(self.curve.size), variance_span(self.curve.size)
         dispersion, ends = 1.0, [0, *((self.splits[1:] + self.splits[:-1]) // 2), errors.size]
@@ -173,7 +173,8 @@ def median_sample(
     """Return the pseudo-observations, less the effect of the `controls`, which are in time order.
 
     A sign says which way a fit is wrong, but not how far. So the median is fitted again with a
-    break at each jump that the pseudo-observations show, and at given cutoffs if they lie well apart.
+    break at each jump that the pseudo-observations show, and at given cutoffs if they lie well
+    apart.
     """
     if reason := why_no_median(data.response):
         raise ValueError(

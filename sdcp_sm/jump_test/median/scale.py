@@ -31,7 +31,7 @@ def _moving_average(values: Floats, width: int) -> Floats:
 
 
 def local_scale(sizes: Floats, splits: Ints, least: float) -> Floats:
-    """Solve ``sigma(x) = E[min(|e|, 2 sigma(x)) | x]``, an M-estimate of scale, for `sizes` ``|e|``.
+    """Solve ``sigma(x) = E[min(|e|, 2 sigma(x)) | x]``, an M-scale, for `sizes` ``|e|``.
 
     It starts from running medians. Where the errors vanish it is `least`.
     """
