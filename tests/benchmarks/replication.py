@@ -10,6 +10,7 @@ import sdcp_sm
 from sdcp_sm.simulation import paper_process
 from tests.benchmarks import dependent, designs, paper, questions
 from tests.benchmarks.cells import ARGUMENTS, rate, run, share, tool, trials
+from tests.benchmarks.median import median
 from tests.benchmarks.pages import ROOT, publish, table
 
 #: By column: the series in a cell, and the options of the study.
@@ -171,6 +172,7 @@ SECTIONS = [
     curves,
     *dependent.SECTIONS,
     *questions.SECTIONS,
+    median,
 ]
 
 

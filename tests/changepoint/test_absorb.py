@@ -1,12 +1,14 @@
 """Fixed effects in the jump test, against least squares with dummies."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from pytest import approx
 
-from sdcp_sm import ChangePointModel, DataWarning
+from sdcp_sm import ChangePointModel, DataWarning, fit_many
 from sdcp_sm.jump_test.fixed_effects import SeriesDemeaning
 from sdcp_sm.numerics.splines import broken_splines
 from sdcp_sm.shared.absorption import Absorption
@@ -38,6 +40,7 @@ def test_the_map_and_its_adjoint_have_their_plain_form():
     assert ours.apply(y) == approx(net + np.average(y - net, weights=w), abs=1e-7)
     contrast = np.sin(np.arange(90)) - np.sin(np.arange(90)).mean()
     assert ours.adjoint(contrast) @ y == approx(contrast @ net)
+    assert ours.adjoint(w) @ y == approx(w @ ours.apply(y))
 
 
 @pytest.mark.parametrize("groups", [None, "firm"])
@@ -52,7 +55,13 @@ def test_estimates_are_those_of_least_squares_with_dummies(groups):
     assert np.std(res.resid - ols.resid) < 0.12
     assert np.diff(res.effects["year"]) == approx(np.diff(np.cos(np.arange(5))), abs=0.2)
     assert res.predict(data).to_numpy() == approx(res.fittedvalues.to_numpy())
-    assert res.get_prediction().predicted_mean == approx(res.fittedvalues.to_numpy())
+    with pytest.warns(DataWarning, match="not identified") if groups else nullcontext():
+        own = res.get_prediction()
+    assert own.predicted_mean == approx(res.fittedvalues.to_numpy())
+    if groups:
+        assert np.isnan(own.conf_int()).all()
+    else:
+        assert np.median(own.se_mean / ols.get_prediction().se_mean) == approx(1, abs=0.1)
     assert "firm (300), year (5)" in str(res.summary())
     assert res.compare_shapes()["bic"].idxmin() == "jump"
 
@@ -79,3 +88,41 @@ def test_singletons_and_absorbed_controls_are_dropped_and_named():
 def test_effects_that_absorb_the_state_are_refused():
     with pytest.raises(ValueError, match="determine the state"):
         fit(panel().assign(x=lambda d: d["size"]))
+
+
+def test_the_band_allows_for_effects_that_are_confounded_with_the_state():
+    data = panel(0).assign(x=lambda d: d["size"] + 0.1 * d.x, y=lambda d: np.cos(d.index**2))
+    within = fit(data, "y ~ 1", ["firm"]).get_prediction([-1.0, 1.0]).se_mean
+    pooled = ChangePointModel(data.y, state=data.x).fit(rng=0).get_prediction([-1.0, 1.0]).se_mean
+    assert (within > 3 * pooled).all()
+
+
+def test_labels_that_only_share_a_name_with_a_column_are_not_read_from_it():
+    data = panel()
+    res = ChangePointModel.from_formula("y ~ z", data, state="x", absorb=data.firm // 2).fit(rng=0)
+    with pytest.warns(DataWarning, match="leave the effects out"):
+        res.predict(data)
+    assert res.predict(data, absorb=data.firm // 2).to_numpy() == approx(
+        res.fittedvalues.to_numpy()
+    )
+
+
+def test_small_groups_do_not_pass_for_a_low_volatility():
+    r, sizes = np.random.default_rng(0), np.repeat([2, 10], [2500, 500])
+    firm = np.repeat(np.arange(3000), sizes)
+    x = np.where(sizes[firm] == 2, -1, 1) * r.uniform(size=firm.size)
+    model = ChangePointModel(r.standard_normal(firm.size), state=x, absorb=firm)
+    res = model.fit(target="volatility", grid=[0.0], bandwidth=1.0, rng=0)
+    assert res.scan["jump"].iloc[0] == approx(0, abs=0.12)
+
+
+def test_any_lag_of_the_response_draws_the_warning_of_nickells_bias():
+    data = panel().assign(z=lambda d: 100 * d.groupby("firm").y.shift() - 3).dropna()
+    with pytest.warns(DataWarning, match="z is a lag of the response.*Nickell"):
+        fit(data)
+
+
+def test_fit_many_absorbs_as_the_model_does():
+    data = panel()
+    table = fit_many(data, endog="y", state="x", exog="z", absorb=["firm", "year"], rng=0)
+    assert table["statistic"].iloc[0] == approx(fit(data).statistic)

@@ -265,3 +265,12 @@ def test_repeated_shifts_of_volatility():
     res = fit(rng(0).standard_normal(600) * 30.0 ** (t // 60 % 2), target="volatility", trim=0.05)
     assert res.change_points == approx(np.arange(1, 10) * 60 - 0.5, abs=4)
     assert res.params.abs().median() == approx(np.log(30), abs=0.7)
+
+
+def test_a_cliff_among_uneven_states_has_its_own_gap_for_an_interval():
+    for seed in range(25):
+        x, e = np.random.default_rng(seed).standard_normal((2, 200))
+        res = ChangePointModel(30 * (x >= 0.1) + e, state=x).fit(reps=99, rng=0)
+        nearest = np.abs(res.change_points - 0.1).argmin()
+        gap = [x[x < 0.1].max(), x[x >= 0.1].min()]
+        np.testing.assert_allclose(res.change_point_conf_int()[nearest], gap, atol=1e-9)

@@ -28,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sdcp_sm.SdcpWarning")
 
 S, SX = {"state": "s"}, {"state": "s", "exog": "x"}
 DATED, PANEL = {"time": "d"}, {"entity": "e", "time": "d"}
-HAC = {"cov_type": "HAC"}
+HAC, MEDIAN = {"cov_type": "HAC"}, {"target": "median"}
 ABSORB, WITHIN = SX | {"absorb": "eh"}, SX | {"entity": "e", "entity_effects": True}
 
 #: The call, the data, the model's arguments with roles for columns, and the fit's arguments.
@@ -45,6 +45,11 @@ CASES = {
     ),
     "jump weights, controls": (change_point, voters, SX | {"weights": "w"}, {}),
     "jump volatility": (change_point, voters, S, {"target": "volatility"}),
+    "jump median": (change_point, voters, S, MEDIAN),
+    "jump median, controls": (change_point, voters, SX | {"groups": "g", "weights": "w"}, MEDIAN),
+    "jump median, series": (change_point, quarters, S | DATED, MEDIAN),
+    "jump absorb": (change_point, firms, ABSORB | {"groups": "e"}, {}),
+    "jump season": (change_point, firms, S | DATED | {"entity": "e"}, {"season": False}),
     "jump curvature": (change_point, voters, S, {"curvature": 0.01}),
     "jump paper": (change_point, voters, S, {"method": "density-weighted"}),
     "jump series": (change_point, quarters, DATED | {"lags": 2}, {}),
@@ -55,6 +60,8 @@ CASES = {
     "search weights": (search, voters, S | {"weights": "w", "groups": "gh"}, {}),
     "many": (many, voters, SX | {"groups": "g"}, {}),
     "many panel": (many, firms, PANEL, {}),
+    "many median": (many, voters, S, MEDIAN),
+    "many absorb": (many, firms, ABSORB, {}),
     "many weights": (many, voters, S | {"weights": "w", "groups": "gh"}, {}),
     "regression": (regression, voters, {"state": "s", "exog": "xk"}, {}),
     "regression kink": (regression, voters, SX | {"shape": "kink"}, {}),
