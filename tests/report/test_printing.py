@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import sdcp_sm
-from sdcp_sm import ChangePointModel, DataWarning, ThresholdRegression, search_states
+from sdcp_sm import ChangePointModel, DataWarning, ThresholdAR, ThresholdRegression, search_states
 from sdcp_sm.report.notation import Notation, total
 from sdcp_sm.report.prose import for_readers
 from sdcp_sm.report.tables import Report
@@ -120,6 +120,28 @@ def test_the_state_is_never_cut_from_a_list():
     years = [f"C(year)[T.{year}]" for year in range(20)]
     assert _listed([*years, "g[T.a]", "q"], "q") == "C(year), g[T.a], q"
     assert _listed([*"abcdefghij", "q"], "q") == "a, b, c, d, e, f, g, h, q and 2 more"
+
+
+def test_tests_print_as_tables(tar):
+    for test in (sdcp_sm.tsay_test(tar), sdcp_sm.hansen_test(tar, reps=99, rng=0)):
+        assert test.summary_frame().iloc[0].to_dict() == approx(vars(test))
+        for text in (str(test), repr(test), test._repr_html_(), test.summary().as_latex()):
+            assert f"{test.statistic:.3f}" in text
+            assert str(test.statistic) not in text
+
+
+def test_a_selection_prints_its_rivals(tar):
+    best = ThresholdAR.select(tar, 5, ic="aic")
+    frame = best.summary_frame()
+    assert frame.index[frame.pop("selected")].tolist() == [best.criteria["aic"].idxmin()]
+    pd.testing.assert_frame_equal(frame, best.criteria)
+    (row,) = (line.split() for line in str(best).splitlines() if line.endswith("  selected"))
+    assert row[:2] == [str(best.order), str(best.delay)]
+    assert "The best 20 of 25" in best._repr_html_()
+    assert ThresholdAR(tar)._repr_html_() is None
+    assert str(ThresholdAR(tar)) == "<ThresholdAR: order=1, delay=1, n_regimes=2>"
+    with pytest.raises(ValueError, match="select"):
+        ThresholdAR(tar).summary_frame()
 
 
 def panel():

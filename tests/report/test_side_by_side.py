@@ -126,7 +126,7 @@ def test_summary_frames_agree_with_the_attributes(fits):
     assert fits["none"].summary_frame().empty
 
 
-@pytest.mark.parametrize("target", ["mean", "volatility"])
+@pytest.mark.parametrize("target", ["mean", "median", "volatility"])
 def test_a_known_cutoff_has_its_estimate_and_no_change_point(data, target):
     fit = ChangePointModel(data["u"], state=data["q"]).fit(grid=[0.3], target=target, rng=0)
     assert fit.change_points.size == fit.change_point_conf_int().size == fit.regimes.max() == 0
@@ -135,6 +135,19 @@ def test_a_known_cutoff_has_its_estimate_and_no_change_point(data, target):
     assert lower < 0 < upper == approx(coef + fit.critical_value * error)
     assert fit.cov_params().to_numpy() == approx(error**2)
     assert "Jump at the Cutoff" in fit.summary().as_text()
+
+
+def test_the_median_is_named_and_summarised_by_medians(data):
+    y = data["y"].mask(data.index == 7, -999.0)
+    fit = ChangePointModel(y, state=data["q"]).fit(target="median", reps=199, rng=0)
+    assert summary_col([fit]).tables[0].loc["Jump in"].item() == "median"
+    header, _, _, regimes, tests = fit.summary().tables
+    assert header.title.endswith(": Median")
+    assert regimes.data[0][-2:] == ["median response", "residual MAD"]
+    expected = pd.DataFrame({"y": y, "e": fit.resid.abs()}).groupby(fit.regimes).median()
+    printed = np.array([row[-2:] for row in regimes.data[1:]], dtype=float)
+    assert printed == approx(expected.to_numpy(), abs=1e-3)
+    assert [row[0] for row in tests.data[2:]] == ["Robust F"]
 
 
 def test_a_fit_can_be_pickled_after_it_was_in_a_table(fits):

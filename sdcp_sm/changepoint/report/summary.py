@@ -12,7 +12,7 @@ from sdcp_sm.changepoint.report import notes
 from sdcp_sm.changepoint.report.estimates import known_cutoff
 from sdcp_sm.changepoint.report.notes import state_figures
 from sdcp_sm.changepoint.settings import METHODS
-from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.numerics.arrays import Bools, Floats
 from sdcp_sm.report.notation import Notation
 from sdcp_sm.report.prose import names_in
 from sdcp_sm.report.regimes import regime_names
@@ -26,6 +26,7 @@ from sdcp_sm.report.tables import (
     ratio,
     tails,
 )
+from sdcp_sm.shared.units import weighted_median
 
 
 def _header(record: ChangePointRecord) -> Table:
@@ -134,20 +135,31 @@ def _change_points(record: ChangePointRecord, alpha: float) -> list[Table]:
     ]
 
 
+def _moments(record: ChangePointRecord, inside: Bools) -> tuple[float, float]:
+    """Return the centre of a regime's responses and the spread of its residuals, as targeted."""
+    sample, residuals = record.sample, record.mean_fit.residuals[inside]
+    if not inside.any():
+        return np.nan, np.nan
+    response = sample.response[inside]
+    weights = np.ones(response.size) if sample.weights is None else sample.weights[inside]
+    if record.settings.target == "median":
+        return weighted_median(response, weights), weighted_median(np.abs(residuals), weights)
+    shares = weights / weights.sum()
+    return response @ shares, (residuals**2 @ shares) ** 0.5
+
+
 def _regimes(record: ChangePointRecord) -> Table:
     sample, fit, rows, moments = record.sample, record.mean_fit, [], []
     names = regime_names(sample.state_name, state_figures(record, record.change_points))
     for j, name in enumerate(names):
         inside = fit.regimes == j
-        shares = inside * (1.0 if sample.weights is None else sample.weights)
-        shares /= shares.sum() or 1.0
-        moments.append((sample.response @ shares, (fit.residuals**2 @ shares) ** 0.5))
+        moments.append(_moments(record, inside))
         rows.append([str(j), name, str(inside.sum()), f"{inside.mean():.1%}"])
     shown = Notation.of(moments, 2 * record.response_scale, [sd for _, sd in moments])
     rows = [[*row, *map(shown, pair)] for row, pair in zip(rows, moments, strict=True)]
-    return Table(
-        "Regimes", rows, "llrrrr", ["", "", "nobs", "share", "mean response", "residual sd"]
-    )
+    centre, spread = ("median", "MAD") if record.settings.target == "median" else ("mean", "sd")
+    headers = ["", "", "nobs", "share", f"{centre} response", f"residual {spread}"]
+    return Table("Regimes", rows, "llrrrr", headers)
 
 
 def _controls(record: ChangePointRecord, alpha: float) -> list[Table]:
@@ -167,6 +179,7 @@ def _beside_linearity(record: ChangePointRecord) -> tuple[Table, list[str]]:
     """Return the tests of continuity and linearity, and what they say together.
 
     The reading rests on the robust test, since Tsay's F takes a changing variance for nonlinearity.
+    Tsay's is of the mean, so the median has the robust test alone, on its pseudo-observations.
     """
     ours = [METHODS[record.settings.method].title, "continuity", f"|z| = {ratio(record.statistic)}"]
     rows, sentences = [[*ours, probability(record.pvalue)]], []
@@ -176,6 +189,8 @@ def _beside_linearity(record: ChangePointRecord) -> tuple[Table, list[str]]:
             record.with_clusters(), record.errors.cov_type == "HAC"
         ),
     }
+    if record.settings.target != "mean":
+        del tests["Tsay"]
     for name, run in tests.items():
         try:
             test = run()
@@ -199,8 +214,8 @@ def change_point_summary(record: ChangePointRecord, alpha: float) -> Report:
     """Build the tables and notes."""
     tables = [_header(record), *_change_points(record, alpha), _regimes(record)]
     tables, text = [*tables, *_controls(record, alpha)], [notes.finding(record)]
-    # The tests of linearity are of the mean, and would not allow for estimated fixed effects.
-    if record.settings.target == "mean" and not record.sample.absorbed:
+    # The tests of linearity would not allow for the estimation of fixed effects.
+    if not (record.is_volatility or record.sample.absorbed):
         pair, sentences = _beside_linearity(record)
         tables, text = [*tables, pair], [*text, *sentences]
     settings = record.settings

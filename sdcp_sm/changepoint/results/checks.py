@@ -114,7 +114,7 @@ class RobustnessChecks:
             ``aic``, ``n_params``, ``threshold`` and ``speed``. The controls keep one slope. The
             criteria take the errors as independent. :meth:`plot_shapes` draws the four. They are
             fitted to what was tested: the response less any season or, for the volatility, the
-            scaled absolute residuals.
+            scaled absolute residuals and, for the median, its pseudo-observations.
 
         Examples
         --------

@@ -30,7 +30,10 @@ class FittedCurve:
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The local-linear fit within each regime, plus controls and season; or the volatility."""
+        """The local-linear fit within each regime, plus controls and season; or the volatility.
+
+        If the target is the median, so is the fit.
+        """
         record, sample = self._record, self._record.sample
         if record.is_volatility:
             return sample.series(record.piecewise.curve(sample.state), "fitted")
@@ -41,7 +44,7 @@ class FittedCurve:
         """The response less its fitted mean or, if that is the target, its fitted median."""
         return self._record.sample.series(self._record.mean_fit.residuals.copy(), "resid")
 
-    def predict(self, state: Any = None, controls: Any = None) -> Any:
+    def predict(self, state: Any = None, controls: Any = None, *, absorb: Any = None) -> Any:
         """Return the fitted mean, median or standard deviation of the response at given states.
 
         Parameters
@@ -53,6 +56,9 @@ class FittedCurve:
         controls : array_like, optional
             A row for each state, with a column for each row of :attr:`controls`. The default is
             their means in the sample.
+        absorb : array_like or list of array_like, optional
+            The new rows' labels in each absorbed set, whose effects are then added. A formula's
+            frame gives them by name.
 
         Returns
         -------
@@ -60,20 +66,22 @@ class FittedCurve:
             A Series if `state` is from pandas. More than a bandwidth outside the range of the
             data the fit says nothing: the value is NaN, with a warning.
         """
-        if state is None and controls is None:
+        if state is None and controls is None and absorb is None:
             return self.fittedvalues
-        rows = read_rows(self._record, state, controls)
+        rows = read_rows(self._record, state, controls, absorb)
         values = prediction.predicted(self._record, rows)
         return values if rows.index is None else pd.Series(values, rows.index, name="fitted")
 
-    def get_prediction(self, state: Any = None, controls: Any = None) -> prediction.Prediction:
+    def get_prediction(
+        self, state: Any = None, controls: Any = None, *, absorb: Any = None
+    ) -> prediction.Prediction:
         """Return the fit at given states, with pointwise confidence intervals.
 
         Parameters
         ----------
         state : array_like or DataFrame, optional
             As in :meth:`predict`. The default is the sample's own rows.
-        controls : array_like, optional
+        controls, absorb : array_like, optional
             As in :meth:`predict`.
 
         Returns
@@ -84,7 +92,9 @@ class FittedCurve:
         Notes
         -----
         The intervals allow for the smoothing bias and the fit's `cov_type`. They take the change
-        points as known, so they do not hold within the interval of one.
+        points as known, so they do not hold within the interval of one. With fixed effects they
+        allow for their estimation; under clustered or serial errors, those of labelled rows are
+        NaN.
 
         References
         ----------
@@ -99,7 +109,7 @@ class FittedCurve:
         >>> res.get_prediction([1885, 1930]).summary_frame().columns.tolist()
         ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
         """
-        rows = read_rows(self._record, state, controls)
+        rows = read_rows(self._record, state, controls, absorb)
         return prediction.prediction(self._record, rows, prediction.predicted(self._record, rows))
 
     def spells(self) -> pd.DataFrame:
