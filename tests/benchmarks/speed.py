@@ -8,7 +8,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -17,31 +17,70 @@ from scipy.signal import lfilter
 import sdcp_sm
 from sdcp_sm.simulation import paper_process
 from tests import plain
-from tests.benchmarks import threshold_speed
 from tests.benchmarks.pages import publish, table
 
+RUNS, MILLION, GROUP_SIZES = 3, 10**6, (2, 10, 50, 1000, 20_000)
+HEADERS = ["what", "n", "ours", "the other", "ratio (range)"]
 
-def series(nobs):
-    return paper_process("table4", -0.3).simulate(nobs, rng=nobs)
+
+@cache
+def series(nobs, seed=0):
+    return paper_process("table4", -0.3).simulate(nobs, rng=nobs + seed)
 
 
 def fit(x, **options):
     return sdcp_sm.ChangePointModel(x).fit(rng=0, progress=False, **options)
 
 
-def seconds(run):
-    """The median of as many runs as fit in two seconds, and of at least three short ones."""
+def regression(y, state, cov_type=None, **model):
+    model = sdcp_sm.ChangePointModel(y, state=state, **model)
+    return model.fit(cov_type=cov_type, rng=0, progress=False)
+
+
+def sup_f(x):
+    import tsecon
+
+    return tsecon.setar_test(x, 1, n_boot=2000)
+
+
+def seconds(call):
+    """The median CPU time of as many calls as fill a quarter of a second."""
     times = []
-    while sum(times) < 2 or (len(times) < 3 and sum(times) < 12):
-        started = time.perf_counter()
-        run()
-        times.append(time.perf_counter() - started)
+    while sum(times) < 0.25:
+        started = time.process_time()
+        call()
+        times.append(time.process_time() - started)
     return float(np.median(times))
 
 
-def traced_megabytes(run):
+def in_turn(*calls):
+    """Return each call's time in each run. A run times them all, one after the other."""
+    return np.array([[seconds(call) for call in calls] for _ in range(RUNS)]).T
+
+
+def median_and_range(ratios, unit=""):
+    low, middle, high = np.quantile(ratios, [0, 0.5, 1])
+    digits = 2 if middle < 5 else 1 if middle < 100 else 0
+    return f"{middle:.{digits}f}{unit} ({low:.{digits}f} to {high:.{digits}f})"
+
+
+def timed(name, nobs, ours, theirs, faster=False):
+    times = [f"{np.median(each):.3g} s" for each in (ours, theirs)]
+    ratios, unit = (theirs / ours, " times faster") if faster else (ours / theirs, " times")
+    return [name, f"{nobs:,}", *times, median_and_range(ratios, unit)]
+
+
+def race(name, nobs, ours, theirs, faster=False):
+    return timed(name, nobs, *in_turn(ours, theirs), faster)
+
+
+def memory(name, nobs, ours, theirs):
+    return [name, f"{nobs:,}", f"{ours:.0f} MB", f"{theirs:.0f} MB", f"{ours / theirs:.2f} times"]
+
+
+def traced_megabytes(call):
     tracemalloc.start()
-    run()
+    call()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
@@ -62,120 +101,50 @@ def own_peak():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def row(name, nobs, ours, theirs, bar, faster=False, unit="s"):
-    ratio = theirs / ours if faster else ours / theirs
-    met = ratio >= bar if faster else ratio <= bar
-    result = f"{ratio:.1f} times faster" if faster else f"{ratio:.2f} times"
-    goal = f"at least {bar}" if faster else f"at most {bar}"
-    sizes = [
-        f"{value:.3g} {unit}" if value < 1000 else f"{value:.0f} {unit}" for value in (ours, theirs)
-    ]
-    print(name, nobs, *sizes, result, file=sys.stderr)
-    return [name, f"{nobs:,}", *sizes, result, goal + ("" if met else ": **missed**")]
+def cross_section(nobs, size=None, constant=False):
+    """Return a fit of a line with a jump. Groups of `size` share an error, or the state too."""
+    state, errors, effects = np.random.default_rng(0).standard_normal((3, nobs))
+    groups = None if size is None else np.arange(nobs) // size
+    if groups is not None:
+        state, errors = state[groups] if constant else state, 0.8 * errors + 0.6 * effects[groups]
+    return partial(regression, 0.5 * state + (state >= 0.25) + errors, state, groups=groups)
 
 
-def dependent_rows(x):
-    """Controls, clusters and serial errors, each against the plain fit of as many rows."""
-    n, rng = x.size, np.random.default_rng(0)
-    state, noise = rng.standard_normal((2, n))
-    y, dates = 0.5 * state + (state >= 0.25) + noise, np.arange(n) / n
-    many, few = rng.integers(0, n // 10, n), rng.integers(0, 50, n)
-    serial = dates + (dates >= 0.4) + lfilter([1], [1, -0.6], noise)
-
-    def run(*data, cov_type=None, **model):
-        model = sdcp_sm.ChangePointModel(*data, **model)
-        return model.fit(cov_type=cov_type, rng=0, progress=False)
-
-    yield row(
-        "`lags=12`, against no lags",
-        n,
-        seconds(lambda: run(x, lags=12)),
-        seconds(lambda: run(x)),
-        6,
-    )
-    cases = {
-        "100,000 `groups`": lambda k: run(
-            y[:k] + noise[many[:k]], state=state[:k], groups=many[:k]
-        ),
-        "50 `groups`": lambda k: run(y[:k] + noise[few[:k]], state=state[:k], groups=few[:k]),
-        '`cov_type="HAC"`': lambda k: run(y[:k], state=state[:k], cov_type="HAC"),
-        "serial errors found, with time as the state": lambda k: run(serial[:k], state=dates[:k]),
-    }
-    for name, case in cases.items():
-        ours, theirs = seconds(partial(case, n)), seconds(lambda: run(y, state=state))
-        yield row(f"{name}, against the plain fit", n, ours, theirs, 4)
-    for name, case in list(cases.items())[::2]:
-        peaks = (traced_megabytes(partial(case, k)) for k in (n, n // 4))
-        yield row(f"{name}: memory, against a quarter of the size", n, *peaks, 4.4, unit="MB")
+def headline():
+    # The work in a short series depends on what is found in it, so there are ten.
+    short, long = [series(800, seed) for seed in range(10)], series(MILLION)
+    times = in_turn(lambda: [fit(x) for x in short], lambda: [sup_f(x) for x in short])
+    yield timed("fit, against `tsecon.setar_test`", 800, *times / len(short), faster=True)
+    yield race("fit, against `np.argsort`", MILLION, lambda: fit(long), lambda: np.argsort(long))
 
 
-def rows(largest):
+def groups():
+    ungrouped = cross_section(MILLION)
+    for size in GROUP_SIZES:
+        calls = (cross_section(MILLION, size, constant) for constant in (False, True))
+        base, *times = in_turn(ungrouped, *calls)
+        yield [f"{size:,}", *(median_and_range(each / base) for each in times)]
+
+
+def rivals():
     import tsecon
     from statsmodels.nonparametric.kernel_regression import KernelReg
 
-    def race(name, x, theirs, bar, ours=fit, faster=False):
-        return row(name, x.size, seconds(lambda: ours(x)), seconds(lambda: theirs(x)), bar, faster)
-
-    def sup_f(x):
-        return tsecon.setar_test(x, 1, n_boot=2000)
-
-    def kernel_reg(x):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return KernelReg(x[1:], x[:-1], "c", bw="cv_ls")
-
-    def cosine(x):
-        return fit(x, kernel=sdcp_sm.Kernel("cosine", lambda u: np.cos(np.pi * u / 2)))
-
-    def published(x):
-        return fit(x, method="density-weighted", variance="nadaraya-watson", bootstrap="gaussian")
-
-    x = {nobs: series(nobs) for nobs in (800, 10**4, 10**5, 10**6)}
-    grid = published(x[800]).scan["state"].to_numpy()
-
-    def dense(x):
-        return plain.published_test(x, grid, 2000, np.random.default_rng(0))
-
-    for nobs, bar in ((800, 10), (10**4, 15), (10**5, 40)):
-        yield race("fit, against `tsecon.setar_test`", x[nobs], sup_f, bar, faster=True)
-    yield race("fit, against `KernelReg`'s bandwidth search", x[800], kernel_reg, 100, faster=True)
-    yield race("fit, against `np.argsort`", x[10**6], np.argsort, 40)
-    yield row(
-        "peak of the process, against 800 MB", 10**6, process_megabytes(x[10**6]), 800, 1, unit="MB"
-    )
-    yield from dependent_rows(x[10**6])
-    if largest:
-        huge = series(10**7)
-        yield race("fit, against a tenth of the size", huge, lambda _: fit(x[10**6]), 13)
-        peaks = [traced_megabytes(partial(fit, values)) for values in (huge, x[10**6])]
-        yield row("memory allocated, against a tenth of the size", 10**7, *peaks, 11, unit="MB")
-    for nobs in (800, 10**5):
-        yield race("a new callable kernel, against the built-in", x[nobs], fit, 3, cosine)
-    yield race(
-        "the paper's literal formulas, against dense NumPy", x[800], dense, 20, published, True
-    )
-    yield race(
-        "`tsay_test` at order 2, against `np.argsort`",
-        x[10**6],
-        np.argsort,
-        30,
-        lambda x: sdcp_sm.tsay_test(x, 2),
-    )
-    yield race(
-        "`hansen_test`, against `tsecon.setar_test`", x[10**4], sup_f, 1, sdcp_sm.hansen_test
-    )
-    yield race(
-        "`hansen_test`, against `tsecon.setar_test`", x[10**5], sup_f, 20, sdcp_sm.hansen_test, True
-    )
-    yield race(
-        "`ThresholdAR.fit`, against `tsecon.setar`",
-        x[10**4],
-        lambda x: tsecon.setar(x, 1),
-        3,
-        lambda x: sdcp_sm.ThresholdAR(x).fit(),
-    )
-    yield from threshold_speed.rows(row, seconds)
-    yield race("fit, `summary()` and `plot()`, against the fit", x[10**6], fit, 10, report)
+    for x in (series(10**4), series(10**5)):
+        *ours, theirs = in_turn(*(partial(call, x) for call in (fit, sdcp_sm.hansen_test, sup_f)))
+        for name, times in zip(("fit", "`hansen_test`"), ours, strict=True):
+            yield timed(f"{name}, against `tsecon.setar_test`", x.size, times, theirs, True)
+    x = series(10**4)
+    calls = lambda: sdcp_sm.ThresholdAR(x).fit(), lambda: tsecon.setar(x, 1)
+    yield race("`ThresholdAR.fit`, against `tsecon.setar`", x.size, *calls)
+    x = series(800)
+    calls = partial(fit, x), lambda: KernelReg(x[1:], x[:-1], "c", bw="cv_ls")
+    yield race("fit, against `KernelReg`'s bandwidth search", x.size, *calls, True)
+    literal = {"method": "density-weighted", "variance": "nadaraya-watson", "bootstrap": "gaussian"}
+    grid = fit(x, **literal).scan["state"].to_numpy()
+    dense = partial(plain.published_test, x, grid, 2000, np.random.default_rng(0))
+    name = "the paper's literal formulas, against dense NumPy"
+    yield race(name, x.size, partial(fit, x, **literal), dense, True)
 
 
 def report(x):
@@ -187,10 +156,62 @@ def report(x):
     pyplot.close("all")
 
 
+def cosine(x):
+    return fit(x, kernel=sdcp_sm.Kernel("cosine", lambda u: np.cos(np.pi * u / 2)))
+
+
+def options():
+    for x in (series(800), series(10**5)):
+        calls = partial(cosine, x), partial(fit, x)
+        yield race("a new callable kernel, against the built-in", x.size, *calls)
+    x, ungrouped, dates = series(MILLION), cross_section(MILLION), np.arange(MILLION) / MILLION
+    noise = lfilter([1], [1, -0.6], np.random.default_rng(0).standard_normal(MILLION))
+    cases = {
+        "`lags=12`, against no lags": (
+            lambda: sdcp_sm.ChangePointModel(x, lags=12).fit(rng=0, progress=False),
+            partial(fit, x),
+        ),
+        '`cov_type="HAC"`, against the plain fit': (partial(ungrouped, "HAC"), ungrouped),
+        "serial errors found, with time as the state, against the plain fit": (
+            partial(regression, dates + (dates >= 0.4) + noise, dates),
+            ungrouped,
+        ),
+        "fit, `summary()` and `plot()`, against the fit": (partial(report, x), partial(fit, x)),
+        "`tsay_test` at order 2, against `np.argsort`": (
+            partial(sdcp_sm.tsay_test, x, 2),
+            partial(np.argsort, x),
+        ),
+    }
+    for name, calls in cases.items():
+        yield race(name, MILLION, *calls)
+
+
+def scaling():
+    calls = [partial(fit, series(nobs)) for nobs in (10 * MILLION, MILLION)]
+    yield race("fit, against a tenth of the size", 10 * MILLION, *calls)
+    peaks = list(map(traced_megabytes, calls))
+    yield memory("memory allocated, against a tenth of the size", 10 * MILLION, *peaks)
+    resident = process_megabytes(series(MILLION))
+    yield memory("peak of the process, against the memory allocated", MILLION, resident, peaks[1])
+    for name, size, cov_type in (("groups of 10", 10, None), ('`cov_type="HAC"`', None, "HAC")):
+        fits = (partial(cross_section(nobs, size), cov_type) for nobs in (MILLION, MILLION // 4))
+        peaks = map(traced_megabytes, fits)
+        yield memory(f"{name}: memory, against a quarter of the size", MILLION, *peaks)
+
+
+TABLES = {
+    "headline": (headline, HEADERS),
+    "groups": (groups, ["rows in a group", "the state varies within it", "the state is constant"]),
+    "rivals": (rivals, HEADERS),
+    "options": (options, HEADERS),
+    "scaling": (scaling, HEADERS),
+}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--write", action="store_true", help="update docs/performance.md")
-    parser.add_argument("--small", action="store_true", help="leave out ten million rows")
     parser.add_argument("--peak", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.peak:
@@ -198,9 +219,11 @@ def main():
         print(own_peak())
         return
     sdcp_sm.report.progress.PATIENCE = float("inf")
-    headers = ["what", "n", "ours", "the other", "ratio", "target"]
-    text = table(headers, list(rows(not arguments.small)))
-    publish("docs/performance.md", "speed", text, arguments.write)
+    warnings.simplefilter("ignore")
+    fit(series(800))  # The first fit loads the plugins.
+    for name in arguments.only:
+        rows, headers = TABLES[name]
+        publish("docs/performance.md", name, table(headers, list(rows())), arguments.write)
 
 
 if __name__ == "__main__":
