@@ -100,8 +100,9 @@ class ClusteredErrors(ErrorModel):
         # With few states in a window, clustering by them understates the error (Kolesar and Rothe).
         self.floor = floor or (ErrorModel(data) if self.tied else None)
 
+    @cached_property
     def _point_of_row(self) -> tuple[Ints, Ints] | None:
-        """Return each row's point, and each point's first row; None if each row is a point."""
+        """Each row's point, and each point's first row; None if each row is a point."""
         if self.tied:
             return self.groups, self.first_rows
         if not (rows := self.data.tied_rows).size:
@@ -118,7 +119,7 @@ class ClusteredErrors(ErrorModel):
     def points(self) -> Points:
         """The means of the rows that share a state and a cluster."""
         data, rho = self.data, self.intraclass
-        if (merged := self._point_of_row()) is None:
+        if (merged := self._point_of_row) is None:
             state, groups, sizes, response = data.state, self.groups, data.weights, data.response
             own = working_variances(data)
         else:
@@ -139,7 +140,9 @@ class ClusteredErrors(ErrorModel):
 
     def at_points(self, values: Floats) -> Floats:
         """Average the rows' values as `points` averages the response."""
-        return group_means(replace(self.data, response=values), self._point_of_row[0])[1]
+        if (merged := self._point_of_row) is None:
+            return values
+        return group_means(replace(self.data, response=values), merged[0])[1]
 
     def _side(self, groups: Ints) -> int:
         """Return how many neighbouring points usually hold enough clusters for a one-sided fit."""
