@@ -73,7 +73,7 @@ class System:
             state = None if self.outside is None else s
             yield ThresholdVAR(y, self.order, state=state, window=self.window, **options).fit()
 
-    def true_responses(self, regime, steps, rng, paths=200_000):
+    def true_responses(self, regime, steps, rng, paths=100_000):
         """Return the response to one standard deviation of the first shock, by step and series."""
         samples = list(replace(self, n=steps + 2).simulate(paths // 4, rng))
         y, s = (np.array(each) for each in zip(*samples, strict=True))
@@ -119,6 +119,7 @@ THRESHOLDS = {
     "half the change, 500 rows": System(n=500, change=0.3, shift=0.5),
     "3 series, 4 lags": replace(TWO, m=3, order=4),
     "errors twice as large in one regime": replace(TWO, upper_sd=2),
+    "the same, 3 series, 2 lags": replace(TWO, m=3, order=2, upper_sd=2),
     "t(5) errors": replace(TWO, errors="t(5)"),
     "moving-average state": replace(TWO, window=4),
     "outside state": replace(TWO, outside=0.9),
@@ -132,15 +133,15 @@ BANDS = {
 
 
 def size(share, rng):
-    count = int(1000 * share)
+    count = int(500 * share)
     for name, (system, regimes) in TESTS.items():
         fits = system.fits(count, rng, n_regimes=regimes)
-        pvalues = np.array([fit.test_regimes(99, rng).pvalue for fit in fits])
+        pvalues = np.array([fit.test_regimes(59, rng).pvalue for fit in fits])
         yield [name, count, f"{np.mean(pvalues <= 0.05):.3f}"]
 
 
 def intervals(share, rng):
-    count = int(1000 * share)
+    count = int(500 * share)
     for name, system in THRESHOLDS.items():
         ends = np.array([fit.threshold_conf_int()[0] for fit in system.fits(count, rng)])
         covered = np.mean((ends[:, 0] <= 0) & (ends[:, 1] >= 0))
@@ -148,12 +149,12 @@ def intervals(share, rng):
 
 
 def bands(share, rng, steps=4):
-    count = int(200 * share)
+    count = int(100 * share)
     for name, system in BANDS.items():
         truth = np.array([system.true_responses(regime, steps, rng).T for regime in (0, 1)])
         covered = []
         for fit in system.fits(count, rng):
-            found = fit.impulse_response(steps, impulse=0, reps=2000, rng=rng)
+            found = fit.impulse_response(steps, impulse=0, reps=4000, rng=rng)
             lower, upper = (
                 found[end].to_numpy().reshape(truth.shape) for end in ("lower", "upper")
             )

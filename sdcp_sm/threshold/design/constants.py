@@ -121,6 +121,16 @@ MIN_ROWS_PER_COEFFICIENT = 2
 STATE_LAGS = (0, 4, 12, 24)
 #: It is a function of them if they leave less than this share of its spread: single precision.
 EXACT_STATE = 1e-6
+#: The Bartlett factor of the test of regimes takes `reps` samples, held between these counts,
+BARTLETT_DRAWS = (50, 400)
+#: and so many fixed-regressor draws of each. Its error is then 2 to 6 %.
+BARTLETT_INNER_DRAWS = 2
+#: It is a ratio of two maxima over the same candidates, so a few of them will do,
+BARTLETT_CANDIDATES = 12
+#: and so will the last rows of a long sample: the factor falls as a sample grows.
+BARTLETT_ROWS = 2000
+#: A sample that strays this many of the data's spreads has exploded, and is left out.
+RUNAWAY = 1e6
 #: The check of stability follows so many paths
 STABILITY_PATHS = 200
 #: for so many periods, in which a root of 1.01 multiplies a series by 145,

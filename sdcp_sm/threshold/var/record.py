@@ -13,12 +13,12 @@ from sdcp_sm.data.sample import Sample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.numerics.batched_linalg import cholesky
 from sdcp_sm.shared.groups import GroupIndex
-from sdcp_sm.threshold.design.constants import MIN_ROWS_PER_COEFFICIENT, UNEQUAL_VARIANCES
+from sdcp_sm.threshold.design.constants import MIN_ROWS_PER_COEFFICIENT
 from sdcp_sm.threshold.design.design import Design
-from sdcp_sm.threshold.estimation.least_squares import Estimate
+from sdcp_sm.threshold.estimation.least_squares import Estimate, regressions
 from sdcp_sm.threshold.inference import intervals
 from sdcp_sm.threshold.inference.covariance import covariance
-from sdcp_sm.threshold.inference.error_model import Independent
+from sdcp_sm.threshold.inference.error_model import Independent, jackknife_residuals
 from sdcp_sm.threshold.inference.intervals import Interval, Profile
 from sdcp_sm.threshold.var.problem import SystemProblem
 
@@ -40,6 +40,13 @@ def regime_covariances(fit: Estimate, weights: Floats | float = 1.0) -> Floats:
     return np.array(sums) / residual_df(fit)[:, None, None]
 
 
+def largest_roots(lags: Floats) -> Floats:
+    """Return each regime's spectral radius, from coefficients by equation, regime and lag."""
+    size = lags.shape[2]
+    companions = (np.vstack([each, np.eye(size)])[:size] for each in lags.swapaxes(0, 1))
+    return np.array([np.abs(np.linalg.eigvals(each)).max(initial=0.0) for each in companions])
+
+
 def eta_squared(fit: Estimate, j: int) -> tuple[float, float]:
     r"""Estimate Hansen's ratio of variances just below threshold `j` of a system, and just above.
 
@@ -47,20 +54,28 @@ def eta_squared(fit: Estimate, j: int) -> tuple[float, float]:
 
         \eta^2 = \frac{\sum_t K_t (d_t' \Sigma^{-1} e_t)^2}{\sum_t K_t d_t' \Sigma^{-1} d_t}
 
-    ``d`` is the difference between the two regimes' means, and :math:`\Sigma` the pooled
-    covariance. The kernel and the rule for the two sides are those of a single equation.
+    ``d`` is the difference between the two regimes' means, :math:`\Sigma` the pooled covariance,
+    and ``K`` the kernel of a single equation. With a system's many coefficients the estimated
+    threshold fits the noise around it. So ``e`` is the jackknife residual, and both sides get the
+    larger of their ratios.
     """
     design, n, e = fit.design, fit.design.data.nobs, fit.residuals
+    if len(e) == 1:
+        return intervals.eta_squared(fit.equations[0], j, Independent(n))
     u = (np.arange(n) + 0.5 - fit.regime_bounds[j + 1]) / (0.5 * n**0.8 + 5)
     ties = GroupIndex(np.cumsum(np.append(False, np.diff(design.data.state) > 0)))
     kernel = (ties.sums(np.maximum(1 - u * u, 0.0)) / ties.counts)[ties.codes]
     below, above = (fit.scaled_params[:, design.terms.regimes == i] for i in (j, j + 1))
     gap = (above - below) @ design.data.regressors
-    weighted, kernels = np.linalg.solve(e @ e.T / n, gap), kernel * [np.ones(n), u < 0, u > 0]
-    sums, scales = kernels @ (weighted * e).sum(axis=0) ** 2, kernels @ (weighted * gap).sum(axis=0)
-    both, left, right = np.divide(sums, scales, out=np.ones(3), where=scales > 0).tolist()
-    unequal = max(left, right) > UNEQUAL_VARIANCES * min(left, right)
-    return (left, right) if unequal else (both, both)
+    weighted, kernels = np.linalg.solve(e @ e.T / n, gap), kernel * np.array([u < 0, u > 0])
+    left_out = [
+        jackknife_residuals(Independent(n), design.project(matrix), e[:, rows])
+        for rows, _, matrix in regressions(design, fit.transition)
+    ]
+    sums = kernels @ (weighted * np.hstack(left_out)).sum(axis=0) ** 2
+    scales = kernels @ (weighted * gap).sum(axis=0)
+    larger = float(np.divide(sums, scales, out=np.ones(2), where=scales > 0).max())
+    return larger, larger
 
 
 @dataclass(frozen=True)
@@ -201,10 +216,10 @@ class SystemRecord:
     @cached_property
     def roots(self) -> Floats:
         """The largest modulus among the eigenvalues of each regime's companion matrix."""
-        m, size = self.problem.n_series, self.problem.n_series * self.problem.order
-        by_regime = self.coefficients.reshape(m, self.design.spec.n_regimes, -1).swapaxes(0, 1)
-        companions = (np.vstack([a[:, 1 : 1 + size], np.eye(size)])[:size] for a in by_regime)
-        return np.array([np.abs(np.linalg.eigvals(each)).max(initial=0.0) for each in companions])
+        m, k = self.problem.n_series, self.design.data.width
+        return largest_roots(
+            self.coefficients.reshape(m, -1, k)[..., 1 : 1 + m * self.problem.order]
+        )
 
 
 def cautions(record: SystemRecord) -> Iterator[str]:

@@ -1,61 +1,51 @@
-r"""The sup-Wilks test of the number of regimes in a system, by the wild bootstrap.
-
-With ``E`` the residuals of the smaller model, and ``U = A' E`` and ``M`` as in
-:mod:`~sdcp_sm.threshold.estimation.scan`,
-
-.. math::
-
-    \Lambda(c) = \frac{\det(E' E - U' M^- U)}{\det(E' E)}, \qquad F(c) = n m (\Lambda^{-1/m} - 1).
-
-``F`` is the sup-F statistic of one equation, and rises with the likelihood ratio ``-n log Lambda``.
-"""
+"""The test of the number of regimes in a system, by the wild bootstrap of the largest F."""
 
 import numpy as np
 
-from sdcp_sm.numerics.arrays import Bools, Floats, Progress
-from sdcp_sm.numerics.batched_linalg import cholesky, diagonals, forward
+from sdcp_sm.numerics.arrays import Floats, Progress
 from sdcp_sm.numerics.sorting import spaced
 from sdcp_sm.shared.null_distribution import Simulated, pvalue
 from sdcp_sm.threshold.design.constants import MOMENT_ENTRIES
 from sdcp_sm.threshold.design.design import Candidates
-from sdcp_sm.threshold.design.sorted_regression import generalised_ssr
 from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate, estimate_at
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.error_model import Independent, jackknife_residuals
 from sdcp_sm.threshold.inference.regime_test import HansenResult
-
-
-def _statistics(scan: ThresholdScan, factor: tuple[Floats, Bools], residuals: Floats) -> Floats:
-    """Return ``F`` by draw and candidate, for residuals by draw, equation and row."""
-    count, m, n = residuals.shape
-    # Whitened, the residuals have E' E = I.
-    roots = np.linalg.cholesky(residuals @ residuals.swapaxes(1, 2))
-    white = np.linalg.inv(roots) @ residuals
-    z = forward(factor[0], scan.scores(white.reshape(-1, n))) * factor[1][:, None]
-    z = z.reshape(len(z), count, m, -1)
-    left = np.eye(m)[..., None] - np.einsum("kbic,kbjc->ijbc", z, z).reshape(m, m, -1)
-    lower, sound = cholesky(left)
-    ratios = np.maximum(generalised_ssr(diagonals(lower) * sound), np.finfo(float).eps)
-    return n * m * (1 / ratios.reshape(count, -1) - 1)
+from sdcp_sm.threshold.var.bartlett import bartlett_factor
+from sdcp_sm.threshold.var.problem import SystemProblem
+from sdcp_sm.threshold.var.wilks import f_statistics, whitened
 
 
 def _sup_test(
-    null: Estimate, where: Candidates, draws: BootstrapOptions, report: Progress
+    problem: SystemProblem | None,
+    null: Estimate,
+    where: Candidates,
+    draws: BootstrapOptions,
+    report: Progress,
 ) -> HansenResult:
-    """Test `null` against a further threshold at any of `where`."""
+    """Test `null` against a further threshold at any of `where`.
+
+    Given the `problem`, the draws are corrected for the dynamics of the series.
+    """
     design, (m, n) = null.design, null.residuals.shape
     base, errors = design.project(design.matrix(null.transition)), Independent(n)
     where = where[spaced(where.size, max(20, MOMENT_ENTRIES // design.data.width**2))]
     scan = ThresholdScan(base, null.residuals[0], design.data.regressors, where.cuts)
     factor, tops = scan.all_moments().factor, []
-    observed = _statistics(scan, factor, null.residuals[None])[0]
-    e = jackknife_residuals(errors, base, null.residuals)
+
+    def statistics(residuals: Floats) -> Floats:
+        return f_statistics(factor, scan.scores(whitened(residuals).reshape(-1, n)), m, n)
+
+    observed, e = statistics(null.residuals)[0], jackknife_residuals(errors, base, null.residuals)
     for size in draws.batches(m * scan.x.size, report):
         drawn = base.residuals(errors.multipliers(draws.rng, size)[:, None] * e)
-        tops.append(_statistics(scan, factor, drawn).max(axis=1))
+        tops.append(statistics(drawn).max(axis=1))
     # A draw that repeats the sample must count, whatever rounding makes of it.
-    law, best = Simulated(np.sort(np.concatenate(tops)) * (1 + 1e-10)), observed.argmax()
+    scale = 1 + 1e-10
+    if problem is not None:
+        scale *= bartlett_factor(problem, null, where, draws.reps, draws.rng, report)
+    law, best = Simulated(np.sort(np.concatenate(tops)) * scale), observed.argmax()
     value = float(observed[best])
     return HansenResult(value, pvalue(law, value), float(where.values[best]), n, draws.reps)
 
@@ -74,7 +64,9 @@ def _further_candidates(null: Estimate) -> Candidates:
     return design.candidates[feasible]
 
 
-def test_system(fit: Estimate, draws: BootstrapOptions, report: Progress) -> HansenResult:
+def test_system(
+    problem: SystemProblem | None, fit: Estimate, draws: BootstrapOptions, report: Progress
+) -> HansenResult:
     """Test the system with one regime fewer against `fit`."""
     design, known = fit.design, fit.design.spec.thresholds
     if design.spec.n_regimes == 1:
@@ -82,10 +74,12 @@ def test_system(fit: Estimate, draws: BootstrapOptions, report: Progress) -> Han
     fewer = design.changed(n_regimes=design.spec.n_regimes - 1, thresholds=None)
     if known is None:
         null = estimate(fewer, report)
-        return _sup_test(null, _further_candidates(null), draws, report)
+        return _sup_test(problem, null, _further_candidates(null), draws, report)
     # All the known thresholds must matter, so the largest p-value is the test's.
     results = [
-        _sup_test(estimate_at(fewer, np.delete(known, j)), design.at(known[[j]]), draws, report)
+        _sup_test(
+            problem, estimate_at(fewer, np.delete(known, j)), design.at(known[[j]]), draws, report
+        )
         for j in range(known.size)
     ]
     return max(results, key=lambda result: (result.pvalue, -result.statistic))

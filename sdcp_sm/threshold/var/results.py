@@ -147,7 +147,8 @@ class ThresholdVARResults(SystemDynamics, Tabulated):
         .. math:: n m \frac{S(c) - S(\hat c)}{S(\hat c)} \le -2 \eta^2 \log(1 - \sqrt{1 - \alpha}),
 
         and ends at the next observed state. The ratio of variances :math:`\eta^2` is 1 unless
-        `robust`.
+        `robust`; then it is the larger of those on the threshold's two sides, from jackknife
+        residuals. One series has the interval of :class:`ThresholdAR`.
 
         References
         ----------
@@ -213,7 +214,12 @@ class ThresholdVARResults(SystemDynamics, Tabulated):
         return self._record.estimate.criteria["hqic"]
 
     def test_regimes(
-        self, reps: int = 2000, rng: RandomState = None, *, progress: bool | None = None
+        self,
+        reps: int = 2000,
+        rng: RandomState = None,
+        *,
+        recursive: bool = True,
+        progress: bool | None = None,
     ) -> HansenResult:
         r"""Test the model with one regime fewer against this one.
 
@@ -223,6 +229,9 @@ class ThresholdVARResults(SystemDynamics, Tabulated):
             Bootstrap draws, at most a million.
         rng : int or Generator, optional
             The source of randomness.
+        recursive : bool, default True
+            Correct the bootstrap for persistent series. Without that, one series has the p-value
+            of :class:`ThresholdAR`.
         progress : bool, optional
             Show a progress bar. By default one appears after two seconds.
 
@@ -244,14 +253,19 @@ class ThresholdVARResults(SystemDynamics, Tabulated):
         covariance to vary. Known thresholds are tested one by one where they stand, and the largest
         p-value is returned.
 
+        With persistent series that bootstrap rejects too often. So up to 400 samples are generated
+        from the smaller model, and the draws are multiplied by a Bartlett factor, if it is above
+        one: the geometric mean of those samples' statistics over that of their own draws.
+
         References
         ----------
         Hansen, B. E. (1996). Inference when a nuisance parameter is not identified under the null
         hypothesis. *Econometrica* 64, 413-430.
         """
         draws = BootstrapOptions.read("F", reps, rng)
+        problem = self._record.problem if flag("recursive", recursive) else None
         with progress_bar(progress) as report:
-            return test_system(self._record.estimate, draws, report)
+            return test_system(problem, self._record.estimate, draws, report)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Summarise the fit.
