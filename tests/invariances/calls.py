@@ -181,6 +181,7 @@ def predicted(call, table, options, fitting):
     if table.form == "formula":
         return fit.predict(table.frame), fit.fittedvalues
     if call is change_point:
-        return fit.predict(given["state"], given.get("exog")), fit.fittedvalues
+        own = fit.predict(given["state"], given.get("exog"), absorb=given.get("absorb"))
+        return own, fit.fittedvalues
     others = {key: given[key] for key in ("state", "common", "entity", "absorb") if key in given}
     return fit.predict(given.get("exog"), **others), fit.fittedvalues

@@ -40,13 +40,6 @@ def _whole_days(record: ChangePointRecord) -> bool:
     return bool((np.abs(days - days.round()) < 0.05).all())
 
 
-def distance_figures(record: ChangePointRecord, values: Iterable[float]) -> list[str]:
-    """Format distances along the state, with their unit if it holds dates."""
-    if (dates := record.sample.state_dates) is None:
-        return state_figures(record, values)
-    return [f"{figure(value)} {dates.unit}" for value in values]
-
-
 def state_figures(record: ChangePointRecord, values: Iterable[float]) -> list[str]:
     """Format states, to a thousandth of their spread or better; dates to the day, if whole."""
     if (dates := record.sample.state_dates) is not None:
