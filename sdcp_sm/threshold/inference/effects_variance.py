@@ -90,7 +90,8 @@ def effects_variances(
     fit: Estimate, cov_type: str, errors: ErrorCovariance, levels: Sequence[Ints], jacobian: Floats
 ) -> list[tuple[Floats, Floats]]:
     """Return ``g' Omega g`` and ``2 j' W Omega g``, standardised, under each one-way component."""
-    effects, out = fit.design.effects, []
+    effects = fit.design.effects
+    out: list[tuple[Floats, Floats]] = []
     assert effects is not None
     at, (loadings, scaled, imputed) = effects.at(levels), sandwich_parts(fit, cov_type, errors)
     for part, residuals in zip(components(errors), scaled, strict=True):
