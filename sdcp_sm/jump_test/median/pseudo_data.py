@@ -21,7 +21,7 @@ from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
 from sdcp_sm.jump_test.controls.robinson import Controls, partial_out, standardised_controls
 from sdcp_sm.jump_test.median.regression import MedianRegression
-from sdcp_sm.jump_test.median.scale import local_scale, scale_by_controls, sparsity
+from sdcp_sm.jump_test.median.scale import by_state, local_scale, scale_by_controls, sparsity
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR, variance_span
 from sdcp_sm.jump_test.multiscale.adjustment import adjust
 from sdcp_sm.jump_test.multiscale.season import Season
@@ -100,7 +100,7 @@ class _MedianFit:
         regression = MedianRegression(data, controls, splits, least)
         residuals, params = regression.fit(net, [s.phase_order(data.state) for s in seasons])
         sizes, effect = np.abs(residuals), params @ controls
-        scale = local_scale(sizes, splits, least)
+        scale = by_state(data, local_scale(sizes, splits, least))
         return cls(
             data=data,
             splits=splits,
@@ -144,9 +144,8 @@ class _MedianFit:
         """Return ``y*``. The smoothing shrinks as ``n**-0.5``, and its bias as the error does."""
         share = min(constants.SIGN_SMOOTHING * self.scale.size**-0.5, 1.0)
         u, smoothing = self.residuals / self.scale, np.maximum(share, self.rounding / self.scale)
-        errors = (
-            self.scale * sparsity(u, smoothing, self.data.weights) * (u / smoothing).clip(-1, 1)
-        )
+        height = self.scale * by_state(self.data, sparsity(u, smoothing, self.data.weights))
+        errors = height * (u / smoothing).clip(-1, 1)
         sample = self._with_errors(errors)
         if not self.splits.size:
             return sample

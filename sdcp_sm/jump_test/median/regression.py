@@ -6,7 +6,13 @@ from functools import partial
 import numpy as np
 
 from sdcp_sm.jump_test import constants
-from sdcp_sm.jump_test.median.scale import SHORTEST_RUN, by_regime, local_scale, running_median
+from sdcp_sm.jump_test.median.scale import (
+    SHORTEST_RUN,
+    by_regime,
+    by_state,
+    local_scale,
+    running_median,
+)
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
@@ -80,7 +86,9 @@ class MedianRegression:
                 params = self._step(response, residuals, _QUADRATIC * noise)
                 residuals = response - params @ self.design
         noise = _noise_scale(residuals, splits, least)
-        residuals -= _clear_misfit(residuals, noise, splits)
+        residuals -= by_state(self.data, _clear_misfit(residuals, noise, splits))
         for order in phases:
-            residuals[order] -= _clear_misfit(residuals[order], noise[order], splits[:0])
+            misfit = np.empty(order.size)
+            misfit[order] = _clear_misfit(residuals[order], noise[order], splits[:0])
+            residuals -= by_state(self.data, misfit)
         return residuals, params[: self.n_controls]

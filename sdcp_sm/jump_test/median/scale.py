@@ -8,6 +8,7 @@ from scipy import special
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from sdcp_sm.jump_test.minimums import MIN_SIDE, variance_span
+from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
 
 #: The rows of the shortest running median. It passes over four wild values in a row.
@@ -17,6 +18,14 @@ SHORTEST_RUN = 9
 def by_regime(smooth: Callable[[Floats], Floats], values: Floats, splits: Ints) -> Floats:
     """Apply a smoother between the splits."""
     return np.concatenate([smooth(part) for part in np.split(values, splits) if part.size])
+
+
+def by_state(data: SortedSample, values: Floats) -> Floats:
+    """Average over the rows at each state, which makes a running statistic a function of it."""
+    if not data.tied_rows.size:
+        return values
+    labels = data.tie_labels
+    return (np.bincount(labels, values) / np.bincount(labels))[labels]
 
 
 def running_median(values: Floats, width: int) -> Floats:
