@@ -55,7 +55,9 @@ def test_every_page_is_listed():
     assert linked | {f"notebooks/{path.stem}" for path in NOTEBOOKS} <= set(index.splitlines())
 
 
-@pytest.mark.parametrize("name", ["gallery", "guide", "reading", "threshold", "panels", "dynamic"])
+@pytest.mark.parametrize(
+    "name", ["gallery", "guide", "reading", "threshold", "panels", "dynamic", "var", "tables"]
+)
 def test_build_runs_the_examples_of(name):
     text = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
     assert text.startswith("---\nfile_format: mystnb\n")
