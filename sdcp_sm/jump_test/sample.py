@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sdcp_sm.jump_test.fixed_effects import SeriesDemeaning
 from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Ints
-from sdcp_sm.numerics.sorting import stable_order
+from sdcp_sm.numerics.sorting import order_within_runs, stable_order
 from sdcp_sm.shared.ties import TIE, sort_states
 from sdcp_sm.shared.units import Units, robust_units
 
@@ -58,17 +58,19 @@ def _canonical_order(x: Floats, y: Floats, keys: Callable[[], list[Floats]] | No
     y = _rounded(y if (x - x.mean()) @ y >= 0 else -y)
     ties = np.append(0, np.cumsum(x[1:] > x[:-1]))
 
-    def within_ties(order: Ints) -> Ints:
-        return order[stable_order(ties[order])]
-
-    by_value = within_ties(np.argsort(y) if keys is None else stable_order(y.astype(np.int64)))
-    if keys is not None:
-        ordered = y[by_value]
-        if (same := (ordered[1:] == ordered[:-1]) & (x[1:] == x[:-1])).any():
+    by_value = order_within_runs(ties, y.astype(np.int64))
+    ordered = y[by_value]
+    if (same := (ordered[1:] == ordered[:-1]) & (x[1:] == x[:-1])).any():
+        if keys is None:
+            by_value = np.argsort(y)
+            by_value = by_value[stable_order(ties[by_value])]
+        else:
             at = _in_runs(same)
             rows = by_value[at]
             by_value[at] = rows[np.lexsort([*(_rounded(k)[rows] for k in keys()), y[rows], x[at]])]
-    return by_value[within_ties(np.random.default_rng(0).permutation(x.size))]
+    turns = np.empty(x.size, dtype=np.int32 if x.size < 2**31 else np.int64)
+    turns[np.random.default_rng(0).permutation(x.size)] = np.arange(x.size)
+    return by_value[order_within_runs(ties, turns)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +112,7 @@ class SortedSample:
         """The rows that share their state with another."""
         return _tied_rows(self.state)
 
-    @property
+    @cached_property
     def ties(self) -> Ints:
         """For each of the `tied_rows`, the rank of its state among the states that are shared."""
         state = self.state[self.tied_rows]
@@ -119,7 +121,7 @@ class SortedSample:
     def sharing_splits(self, other: "SortedSample") -> Self:
         """Take what `other` knows of its rows, which are the same, to spare time and memory."""
         vars(self)["splits"] = other.splits
-        for name in ("tied_rows", "clusterings"):
+        for name in ("tied_rows", "ties", "clusterings"):
             if name in vars(other) and hasattr(type(self), name):
                 vars(self)[name] = vars(other)[name]
         return self

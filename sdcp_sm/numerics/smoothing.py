@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
+from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
 from sdcp_sm.numerics.window_sums import window_sums
 
 # A sum of kernel weights below this is an empty window.
@@ -200,8 +200,7 @@ def loo_residuals(
     neighbours gets zero.
 
     By default each row is its own cluster. Otherwise `own` has, for each row, its cluster's seven
-    sums of ``u**k`` and four of ``y u**k``, or only the first of each where a cluster has one
-    state.
+    sums of ``u**k`` and four of ``y u**k``.
 
     With `weights` all sums are weighted, and there is no divisor: it would depend on whether the
     weights are precisions. The residuals are then the jackknife's, a little too large.
@@ -218,10 +217,9 @@ def loo_residuals(
                 products[0] -= mass * values
             else:
                 sums = own[part][rows].T
-                count = 7 if len(sums) > 2 else 1
-                powers[:count] -= sums[:count]
-                products[: len(sums) - count] -= sums[count:]
-                mass = sums[0] - sums[2] if count > 1 else sums[0]
+                powers -= sums[:7]
+                products -= sums[7:]
+                mass = sums[0] - sums[2]
             s, t = _times_kernel(powers), _times_kernel(products)
             a, b = line_coefficients(s[0], s[1], s[2])
             scaled = values - a * t[0] - b * t[1]
@@ -229,3 +227,22 @@ def loo_residuals(
                 scaled /= np.sqrt(1 + mass * squared_weights(s, a, b))
             out[..., part][..., rows] = np.where(s[0] > _EMPTY * mass, scaled, 0.0)
     return out
+
+
+def tied_loo_residuals(
+    x: Floats, y: Floats, clusters: Ints, bandwidth: float, breaks: Floats, weights: Floats | None
+) -> Floats:
+    """Return :func:`loo_residuals` for clusters that have one state each, from their means.
+
+    `x` has each cluster's state, and `clusters` each row's position in `x`.
+    """
+    mass = np.bincount(clusters, weights) * 1.0
+    totals = np.bincount(clusters, y if weights is None else y * weights)
+    s, t = kernel_moments(x, totals / mass, bandwidth, breaks, mass)
+    s[0] -= mass
+    t[0] -= totals
+    a, b = line_coefficients(s[0], s[1], s[2])
+    factors = (s[0] > _EMPTY * mass) * 1.0
+    if weights is None:
+        factors /= np.sqrt(1 + mass * squared_weights(s, a, b))
+    return np.asarray((y - (a * t[0] + b * t[1])[clusters]) * factors[clusters])

@@ -21,6 +21,28 @@ def stable_order(keys: Ints) -> Ints:
     return packed
 
 
+def order_within_runs(runs: Ints, keys: Ints) -> Ints:
+    """Return the order that sorts non-negative `keys` stably, within each run of equal `runs`.
+
+    The runs are numbered in order, from 0.
+    """
+    sizes = np.bincount(runs)
+    low, middle = int(sizes.max() - 1).bit_length(), int(keys.max()).bit_length()
+    if sizes.size >> max(63 - low - middle, 0):
+        order = stable_order(keys)
+        return order[stable_order(runs[order])]
+    starts = np.repeat(np.cumsum(sizes) - sizes, sizes)
+    packed = runs.astype(np.int64, copy=False) << middle
+    packed |= keys
+    packed <<= low
+    packed += np.arange(keys.size)
+    packed -= starts
+    packed.sort()
+    packed &= (1 << low) - 1
+    packed += starts
+    return packed
+
+
 def sorted_with_order(values: Floats) -> tuple[Ints, Floats]:
     """Return an order that sorts finite `values`, and the sorted values."""
     if values.size < _PACKED:

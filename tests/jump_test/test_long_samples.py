@@ -19,7 +19,7 @@ from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics import binned_smoothing
 from sdcp_sm.numerics.arrays import NO_BREAKS
 from sdcp_sm.numerics.cluster_products import ClusterProducts
-from sdcp_sm.numerics.sorting import sorted_with_order, stable_order
+from sdcp_sm.numerics.sorting import order_within_runs, sorted_with_order, stable_order
 from sdcp_sm.parts.kernels import sdcp_kernels
 
 N = 40_000
@@ -161,6 +161,24 @@ def test_packed_sort(scale):
 def test_stable_order(step):
     keys = np.random.default_rng(7).integers(0, 2 if step < 2**59 else 9, 1000) * step
     np.testing.assert_array_equal(stable_order(keys), np.argsort(keys, kind="stable"))
+
+
+@pytest.mark.parametrize("step", [1, 2**48, 2**59])
+def test_order_within_runs(step):
+    keys, runs = np.random.default_rng(7).integers(0, 9, (2, 1000))
+    runs.sort()
+    np.testing.assert_array_equal(order_within_runs(runs, keys * step), np.lexsort([keys, runs]))
+
+
+def test_clusters_of_one_state(monkeypatch):
+    """Binned, by their means, and as any other clusters."""
+    x, noise = np.random.default_rng(9).standard_normal((2, 2 * N))
+    x, groups = np.sort(x[:N]).repeat(2), np.arange(2 * N) // 2
+    errors = ClusteredErrors(SortedSample(state=x, response=x + noise), groups, noise)
+    fast, exact = both_ways(monkeypatch, lambda: errors.residuals_of(x + noise, 0.8, BREAKS))
+    errors.tied = False
+    np.testing.assert_allclose(fast, exact, atol=0.002)
+    np.testing.assert_allclose(exact, errors.residuals_of(x + noise, 0.8, BREAKS), atol=1e-6)
 
 
 def test_outliers_are_pulled_to_the_running_median():

@@ -124,9 +124,11 @@ def _ties_matter(data: StandardisedSample, choice: SelectedErrorModel) -> bool:
         return False
     ties, groups, nested = data.ties, choice.errors.groups, None
     if groups is not None:
-        nested = first_appearance(ties * (groups.max() + 1) + groups[rows])[0]
-        if nested.max() == ties[-1]:
+        # Only the states that several clusters share have any pairs to test.
+        labels = groups[rows]
+        if not ((labels[1:] != labels[:-1]) & (ties[1:] == ties[:-1])).any():
             return False
+        nested = first_appearance(ties * (groups.max() + 1) + labels)[0]
     return all(
         ties_pvalue(standardised(choice.residuals(breaks), rows), ties, nested)
         < constants.CORRELATION_LEVEL

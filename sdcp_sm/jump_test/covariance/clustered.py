@@ -12,10 +12,10 @@ from sdcp_sm.jump_test.estimator.weights import JumpWeights
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
-from sdcp_sm.numerics.binned_smoothing import binned_fit
+from sdcp_sm.numerics.binned_smoothing import LONG, binned_fit
 from sdcp_sm.numerics.cluster_products import ClusterProducts
 from sdcp_sm.numerics.cluster_windows import within_cluster_sums
-from sdcp_sm.numerics.smoothing import loo_residuals
+from sdcp_sm.numerics.smoothing import loo_residuals, tied_loo_residuals
 from sdcp_sm.numerics.sorting import stable_order
 from sdcp_sm.shared.groups import GroupIndex, first_appearance
 
@@ -32,10 +32,11 @@ def intraclass_correlation(residuals: Floats, groups: Ints) -> float:
 
     Both sums run over the clusters of ``m_g > 1`` rows.
     """
-    sizes, sums, squares = (np.bincount(groups, v) for v in (None, residuals, residuals**2))
+    sizes = np.bincount(groups)
+    sums, squares = (np.bincount(groups, v) for v in (residuals, residuals**2))
     shared = sizes > 1
-    products = ((sums**2 - squares)[shared] / (sizes[shared] - 1)).sum()
-    return float(np.clip(products / (squares[shared].sum() or 1.0), 0.0, 1.0))
+    products = (sums**2 - squares) @ (shared / np.maximum(sizes - 1, 1))
+    return float(np.clip(products / (squares @ shared or 1.0), 0.0, 1.0))
 
 
 @dataclass(frozen=True)
@@ -160,31 +161,30 @@ class ClusteredErrors(ErrorModel):
         x, y, weights = self.data.state, response.clip(-_LARGEST, _LARGEST), self.data.weights
 
         def exact(rows: Ints | slice) -> Floats:
-            given = None if weights is None else weights[rows]
-            own = self._own_sums(rows, y[rows], bandwidth, breaks)
+            groups, given = self.groups[rows], None if weights is None else weights[rows]
+            if self.tied:
+                present = np.bincount(groups) > 0
+                states = x[self.first_rows[: present.size][present]]
+                clusters = (np.cumsum(present) - 1)[groups]
+                return tied_loo_residuals(states, y[rows], clusters, bandwidth, breaks, given)
+            labels = groups * (breaks.size + 1) + np.searchsorted(breaks, x[rows], "right")
+            own = within_cluster_sums(
+                x[rows] / bandwidth, y[rows], labels, stable_order(groups), given
+            )
             return loo_residuals(x[rows], y[rows], bandwidth, breaks, own, weights=given)
 
-        if (fit := binned_fit(x, y, bandwidth, breaks, weights)) is None:
+        few_means = self.tied and self.count <= LONG
+        if few_means or (fit := binned_fit(x, y, bandwidth, breaks, weights)) is None:
             residuals = exact(slice(None))
         elif self.tied:
             residuals = fit.leaving_ties_out(self.groups, self.first_rows, exact)
         else:
-            masses = self.index.counts * 1.0 if weights is None else self.index.sums(weights)
+            masses = (
+                self.index.counts * 1.0 if weights is None else np.bincount(self.groups, weights)
+            )
             residuals = fit.leaving_clusters_out(self.groups, masses, exact)
         residuals += np.subtract(response, y, out=y)
         return residuals
-
-    def _own_sums(self, rows: Ints | slice, y: Floats, bandwidth: float, breaks: Floats) -> Floats:
-        """Return the sums over each row's own cluster, in a sample of some `rows` alone."""
-        x, groups = self.data.state[rows], self.groups[rows]
-        weights = None if self.data.weights is None else self.data.weights[rows]
-        if self.tied:
-            totals = (
-                np.bincount(groups, v) for v in (weights, y if weights is None else y * weights)
-            )
-            return np.column_stack([each[groups] for each in totals]) * 1.0
-        labels = groups * (breaks.size + 1) + np.searchsorted(breaks, x, "right")
-        return within_cluster_sums(x / bandwidth, y, labels, stable_order(groups), weights)
 
     def scores(self, weights: JumpWeights, residuals: Floats) -> Scores:
         """Return ``S_g(x) = sum_(i in g) w_i(x) r_i``."""
@@ -193,9 +193,8 @@ class ClusteredErrors(ErrorModel):
             sums = weights.cluster_sums(residuals, self.groups, self.count)
             scores = DenseScores(sums, self.first_rows)
         elif self.tied:
-            totals = self.data.on_rows(
-                self.first_rows, self.index.sums(self.data.weighted(residuals))
-            )
+            sums = np.bincount(self.groups, self.data.weighted(residuals))
+            totals = self.data.on_rows(self.first_rows, sums)
             scores = RowScores(weights, totals, np.ones(weights.grid.size))
         else:
             sums = weights.cluster_sums(residuals, self.groups % _POOLS, _POOLS)

@@ -22,8 +22,10 @@ def standardised(residuals: Floats, rows: Ints | slice = _ALL) -> Floats:
     squares = residuals**2
     np.minimum(squares, 1e8, out=squares)
     uniform_filter1d(squares, variance_span(residuals.size), output=squares)
-    local, own = np.sqrt(squares[rows].clip(min=0)), residuals[rows].clip(-1e4, 1e4)
-    return np.where(local > NOISE_FLOOR, own / (local + NOISE_FLOOR), 0.0)
+    local, own = squares[rows].clip(min=0), residuals[rows].clip(-1e4, 1e4)
+    own[np.sqrt(local, out=local) <= NOISE_FLOOR] = 0.0
+    local += NOISE_FLOOR
+    return np.divide(own, local, out=own)
 
 
 def without_outliers(response: Floats) -> Floats:

@@ -109,4 +109,6 @@ class RowScores(Scores):
 
     def scaled(self, factors: Floats) -> "RowScores":
         """Return these scores, times a factor at each grid point."""
-        return replace(self, factors=self.factors * factors)
+        scaled = replace(self, factors=self.factors * factors)
+        vars(scaled)["variance"] = self.variance * factors**2
+        return scaled
