@@ -1,6 +1,6 @@
 """Speed and memory of the threshold models: ``python -m tests.benchmarks.threshold_speed``.
 
-Times are CPU seconds. ``tests.benchmarks.speed`` prints the `rows`.
+Times are CPU seconds.
 """
 
 import argparse
@@ -12,7 +12,10 @@ import pandas as pd
 
 import sdcp_sm
 from tests.benchmarks.pages import publish, table
+from tests.benchmarks.speed import HEADERS, memory, race
 from tests.threshold import studies
+
+SHAPES = ("jump", "kink", "logistic")
 
 
 def investment_race():
@@ -86,16 +89,6 @@ def megabytes(run):
     return peak / 1e6
 
 
-def rows(row, seconds, shapes=("jump",)):
-    if (studies.DATA / "hansen1999_invest.csv").exists():
-        times = map(seconds, investment_race())
-        yield row("investment panel with 300 draws, against pyxthreg", 7910, *times, 5, True)
-    for shape in shapes:
-        peaks = (megabytes(panel_fit(nobs, shape)) for nobs in (10**6, 10**5))
-        name = f"memory of a panel with a {shape}, against a tenth of the size"
-        yield row(name, 10**6, *peaks, 11, unit="MB")
-
-
 def cpu_seconds(run):
     times = []
     while sum(times) < 2:
@@ -105,20 +98,24 @@ def cpu_seconds(run):
     return float(np.median(times))
 
 
-def large_fits():
-    for shape in ("jump", "kink", "logistic"):
-        large, small = (megabytes(panel_fit(nobs, shape)) for nobs in (10**6, 10**5))
-        yield [shape, f"{cpu_seconds(panel_fit(10**6, shape)):.2f} s", f"{large / small:.1f}"]
+def fits():
+    if (studies.DATA / "hansen1999_invest.csv").exists():
+        name = "investment panel with 300 draws, against pyxthreg"
+        yield race(name, 7910, *investment_race(), faster=True)
+    for shape in SHAPES:
+        peaks = (megabytes(panel_fit(nobs, shape)) for nobs in (10**6, 10**5))
+        yield memory(
+            f"memory of a panel with a {shape}, against a tenth of the size", 10**6, *peaks
+        )
+    for shape in SHAPES:
+        took = f"{cpu_seconds(panel_fit(10**6, shape)):.3g} s"
+        yield [f"fit and summary of a panel with a {shape}", "1,000,000", took, "", ""]
 
 
 TABLES = {
-    "fits": (
-        "threshold speed",
-        large_fits,
-        ["shape", "fit and summary of a million rows", "memory over a tenth's"],
-    ),
+    "fits": ("threshold speed", fits, HEADERS),
     "test": (
-        "regime test speed",
+        "regime test",
         regime_test_ratios,
         ["entities by periods", "effects", "fit", "`test_regimes`", "ratio"],
     ),

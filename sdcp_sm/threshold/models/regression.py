@@ -3,12 +3,9 @@
 from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns.frames import has_name, read_frame
-from sdcp_sm.data.columns.labels import Labels
-from sdcp_sm.data.formula.reader import Inputs, read_formula
+from sdcp_sm.data.formula.reader import read_formula
 from sdcp_sm.data.options import flag
 from sdcp_sm.data.sample import Variables, read_variables
 from sdcp_sm.threshold.design.design import Specification
@@ -26,21 +23,6 @@ def _switches_categories(variables: Variables) -> bool:
         argument == "exog" and set(term) <= set(formula.levels)
         for term, argument in formula.terms.items()
     )
-
-
-def _as_in(data: Any, absorb: Any, read: Inputs) -> list[Labels]:
-    """Return the absorbed sets. Labels that only share a column's name are not sought by it."""
-    if isinstance(absorb, str | list) and all(isinstance(item, str) for item in absorb):
-        return read.absorb or []
-    frame, rows = read_frame(data, "data"), read.endog.positions
-
-    def held(labels: Labels) -> bool:
-        if not labels.columns or not all(has_name(frame, name) for name in labels.columns):
-            return False
-        found = labels.read_from(frame).take(slice(None) if rows is None else rows)
-        return np.array_equal(found.codes, labels.codes) and found.levels.equals(labels.levels)
-
-    return [each if held(each) else replace(each, columns=()) for each in read.absorb or []]
 
 
 class ThresholdRegressionResults(ThresholdResults):
@@ -377,5 +359,5 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         if not read.endog.formula.intercept and not (kwargs.get("entity_effects") or read.absorb):
             raise ValueError("The model always has a constant; take the `- 1` out of `formula`.")
         kwargs |= {"common": read.common, "groups": read.groups, "entity": read.entity}
-        kwargs["absorb"] = read.absorb and _as_in(data, absorb, read)
+        kwargs["absorb"] = read.absorb
         return cls(read.endog, read.exog, state=read.state, weights=read.weights, **kwargs)

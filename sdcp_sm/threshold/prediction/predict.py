@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns.frames import has_name, own_index, read_frame
+from sdcp_sm.data.columns.frames import has_name, read_frame
 from sdcp_sm.data.columns.labels import Labels, read_absorbed, read_labels
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.new_rows import match_columns
 from sdcp_sm.data.sample import Variables, read_variables
 from sdcp_sm.data.time.timeline import read_timeline
-from sdcp_sm.exceptions import DataWarning, held_warnings, warn
+from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.threshold.design.problem import ThresholdProblem
-from sdcp_sm.threshold.prediction.origin import labels_ahead, latest, periods, time_labels
+from sdcp_sm.threshold.prediction.origin import (
+    continues,
+    latest,
+    new_time,
+    periods,
+)
 from sdcp_sm.threshold.record import ThresholdRecord
 
 
@@ -184,29 +189,6 @@ def regressors(problem: ThresholdProblem, state: Any, given: list[Any]) -> list[
     return [state if c.argument == "state" else next(rest) for c in problem.variables.exog]
 
 
-def _continues(old: Variables, new: Variables) -> bool:
-    """Tell whether a new series starts in the period after the last of the old one."""
-    if old.entity is not None or new.entity is not None or not len(new.index):
-        return False
-    if new.timeline.since is not None:
-        return new.timeline.since == 1
-    with held_warnings():
-        return bool(labels_ahead(old, 1).get_indexer(time_labels(new)[:1])[0] == 0)
-
-
-def _new_time(old: Variables, new: dict[str, Any]) -> Any:
-    """Return the time of new rows. If the model was given one, so must they be."""
-    line, index = old.timeline, own_index(new["endog"])
-    if new["time"] is not None or not (line.given and old.lagged):
-        return new["time"]
-    if index is not None and line.name in index.names:
-        return index.get_level_values(line.name)
-    dated = pd.DatetimeIndex | pd.PeriodIndex
-    if not (isinstance(index, dated) and isinstance(line.dates, dated)):
-        raise ValueError("The model was given `time`, so the new rows need their `time` too.")
-    return index
-
-
 def one_step(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRows:
     """Give each value of a new series the observed values before it."""
     problem, old = record.problem, record.problem.variables
@@ -219,7 +201,7 @@ def one_step(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRows:
         given["exog"] or None,
         common=given["common"] or None,
         entity=new["entity"],
-        time=_new_time(old, new),
+        time=new_time(old, new["endog"], new["time"]),
         missing="drop",
         lagged=old.lagged,
         like=old.timeline,
@@ -227,11 +209,11 @@ def one_step(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRows:
     labelled = new["entity"] is not None or variables.index.nlevels > 1
     if old.entity is not None and old.lagged and not labelled:
         raise ValueError("The model is of a panel, so the new rows need their `entity`.")
-    continues = _continues(old, variables)
+    carried_on = continues(old, variables)
 
     def lagged(column: Column, before: Column, lag: int) -> Floats:
         values = variables.shifted(column, lag)
-        if continues and lag:
+        if carried_on and lag:
             early = np.flatnonzero(periods(variables) < lag)
             values[early] = latest(old, before, lag)[periods(variables)[early]]
         return values
