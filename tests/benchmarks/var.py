@@ -212,7 +212,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(STUDIES))
     parser.add_argument("--share", type=float, default=1.0, help="of the usual number of samples")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--write", action="store_true", help="update the manual")
     options = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -54,6 +54,9 @@ def read_system(
             f"`endog` is a panel, with the entities {variables.entity.name}. Pass the rows of one "
             "entity, with a column for each series."
         )
+    if state is not None and variables.state is None:
+        # It repeats the first series, and must be taken as it would if it repeated another.
+        variables = replace(variables, state=replace(variables.endog, argument="state"))
     count = len(variables.exog) - len(series) + 1
     others = variables.exog[count:]
     return replace(variables, exog=variables.exog[:count]), [variables.endog, *others]

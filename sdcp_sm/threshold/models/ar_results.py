@@ -260,6 +260,7 @@ class ThresholdARResults(ThresholdResults):
         )
         table = impulse_responses(process, experiment, alpha, reps, rng)
         single = [k for k, v in {"regime": regime, "shock": shock}.items() if not is_listed(v)]
+        table.index = pd.MultiIndex.from_frame(table.index.to_frame())  # With sorted levels.
         return table.droplevel([*single, "impulse", "series"])
 
     def plot_impulse_response(

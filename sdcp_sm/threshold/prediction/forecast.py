@@ -64,7 +64,7 @@ class Future:
             raise ValueError(
                 f"`state` must have the model's columns, {[process.variables.state.name]}: it "
                 f"comes from outside, so a forecast needs its next {counts['state']} values. "
-                'Or pass state="fixed" to hold it at its last value.'
+                'Or pass state="fixed", to hold it at its last value.'
             )
         else:
             future = origin.ahead(given["state"], "state", counts["state"])
@@ -76,9 +76,10 @@ class Future:
 def _latest(origin: History, argument: str, count: int) -> Floats:
     values = origin.latest(argument, count)
     if np.isnan(values).any():
+        mend = " With a new `endog`, `state` starts with the values of its rows."
         raise ValueError(
-            f"A forecast needs the last {count} values of `{argument}`, up to its origin, and some "
-            "are missing. End the series at its last complete stretch."
+            f"A forecast needs the last {count} values of `{argument}`, and some are missing. End "
+            f"the series at its last complete stretch.{mend * (argument == 'state')}"
         )
     return values
 

@@ -112,8 +112,6 @@ class History:
         ]
         state, time = next(iter(given["state"]), None), new_time(old, endog, time)
         variables, series = read_system(series, state, regressors, "drop", time, old.timeline)
-        if state is not None and variables.state is None:
-            variables = replace(variables, state=replace(series[0], argument="state"))
         return History(variables, series, self if continues(old, variables) else None)
 
     def latest(self, argument: str, count: int) -> Floats:
@@ -166,6 +164,8 @@ class History:
         Each of those has the rows of `endog` and then `counts` more, or only the latter.
         """
         past: dict[str, list[Column]] = {}
+        if not hasattr(endog, "__len__"):
+            raise TypeError(f"`endog` must hold the rows up to the origin, not {endog!r:.40}.")
         size, index, rest = len(endog), own_index(endog), dict(given)
         for argument, data in given.items():
             known = self.columns(argument)

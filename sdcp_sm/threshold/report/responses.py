@@ -48,7 +48,7 @@ def draw_responses(
     grid = figure.subplots(len(series), len(shocks), sharex=True, sharey="row", squeeze=False)
     for name, row in zip(series, grid, strict=True):
         for (impulse, size), ax in zip(shocks, row, strict=True):
-            wanted = (keys[["series", "impulse", "shock"]] == (name, impulse, size)).all(axis=1)
+            wanted = (keys[["series", "impulse", "shock"]] == [name, impulse, size]).all(axis=1)
             _draw_panel(table[wanted.to_numpy()], regimes, ax)
         row[0].set_ylabel(label(str(name)))
     for (impulse, size), top, bottom in zip(shocks, grid[0], grid[-1], strict=True):
