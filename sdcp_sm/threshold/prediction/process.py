@@ -32,7 +32,8 @@ class Feedback:
     def state(self, recent: Sequence[Floats]) -> Floats:
         """Return the state, given the series at lag 1, 2 and so on."""
         terms = zip(*np.nonzero(self.weights), strict=True)
-        return sum((self.weights[j, i] * recent[j][..., i, :] for j, i in terms), self.offset)  # type: ignore[return-value]
+        parts = (self.weights[j, i] * recent[j][..., i, :] for j, i in terms)
+        return sum(parts, np.array(self.offset))
 
 
 @dataclass(frozen=True)
@@ -141,9 +142,11 @@ class SeriesProcess(FittedProcess):
         problem, variables = record.problem, record.problem.variables
         delay = problem.delay or 0
         feedback = None if variables.state else Feedback(np.eye(delay, 1)[::-1])
-        lags = problem.order, delay, 1, feedback
-        columns = [variables.endog], variables.state or variables.endog
-        return cls(variables, *columns, record.sample, record.estimate, *lags, record)
+        source, fit = variables.state or variables.endog, record.estimate
+        data = variables, [variables.endog], source, record.sample, fit
+        return cls(
+            *data, order=problem.order, delay=delay, window=1, feedback=feedback, record=record
+        )
 
     @property
     def has_bands(self) -> bool:

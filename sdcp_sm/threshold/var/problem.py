@@ -139,7 +139,9 @@ class SystemProblem:
         variables, source = self.inputs.variables, self.inputs.source
         if self.window == 1:
             return source
-        total = sum(variables.shifted(source, lag) for lag in range(self.window))
+        total = sum(
+            (variables.shifted(source, lag) for lag in range(1, self.window)), source.values
+        )
         return replace(source, values=total / self.window, name=f"{source.name}.MA{self.window}")
 
     @cached_property

@@ -89,7 +89,7 @@ class SystemProcess(FittedProcess):
         """Return the next mean."""
         m, lags, transition = len(self.series), recent[: self.order], self.estimate.transition
         regime = transition.regimes(state) if at is None else at.regimes(state, transition)
-        rows = [1.0, *(lag[..., i, :] for lag in lags for i in range(m)), *others]
+        rows: list[Any] = [1.0, *(lag[..., i, :] for lag in lags for i in range(m)), *others]
         x = np.stack(np.broadcast_arrays(*rows, state)[:-1], axis=-2)
         coefficients = self.record.coefficients if at is None else at.coefficients
         first, *rest = np.split(coefficients, transition.thresholds.size + 1, axis=-1)
