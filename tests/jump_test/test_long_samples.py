@@ -11,7 +11,7 @@ from sdcp_sm.exceptions import held_warnings
 from sdcp_sm.jump_test.bandwidth import location
 from sdcp_sm.jump_test.bandwidth.pilot import Pilot
 from sdcp_sm.jump_test.covariance.clustered import ClusteredErrors, Exchangeable
-from sdcp_sm.jump_test.covariance.correlation_tests import without_outliers
+from sdcp_sm.jump_test.covariance.correlation_tests import standardised, without_outliers
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel, Points
 from sdcp_sm.jump_test.estimator import weights as weights_module
 from sdcp_sm.jump_test.estimator.weights import Estimator, JumpWeights
@@ -170,6 +170,7 @@ def test_order_within_runs(step):
     np.testing.assert_array_equal(order_within_runs(runs, keys * step), np.lexsort([keys, runs]))
 
 
+@pytest.mark.slow
 def test_clusters_of_one_state(monkeypatch):
     """Binned, by their means, and as any other clusters."""
     x, noise = np.random.default_rng(9).standard_normal((2, 2 * N))
@@ -179,6 +180,11 @@ def test_clusters_of_one_state(monkeypatch):
     errors.tied = False
     np.testing.assert_allclose(fast, exact, atol=0.002)
     np.testing.assert_allclose(exact, errors.residuals_of(x + noise, 0.8, BREAKS), atol=1e-6)
+
+
+def test_a_few_rows_are_standardised_as_all_are():
+    residuals, rows = np.random.default_rng(10).standard_t(2, 5000), np.array([0, 3, 4, 900, 4999])
+    np.testing.assert_allclose(standardised(residuals, rows), standardised(residuals)[rows])
 
 
 def test_outliers_are_pulled_to_the_running_median():

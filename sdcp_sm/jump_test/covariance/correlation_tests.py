@@ -19,10 +19,15 @@ def _middle(values: Floats) -> float:
 
 def standardised(residuals: Floats, rows: Ints | slice = _ALL) -> Floats:
     """Divide residuals, in order of the state, by their local root mean square, at some `rows`."""
+    span, own = variance_span(residuals.size), residuals[rows].clip(-1e4, 1e4)
     squares = residuals**2
     np.minimum(squares, 1e8, out=squares)
-    uniform_filter1d(squares, variance_span(residuals.size), output=squares)
-    local, own = squares[rows].clip(min=0), residuals[rows].clip(-1e4, 1e4)
+    if isinstance(rows, slice) or rows.size * span > 8 * residuals.size or span > residuals.size:
+        local = uniform_filter1d(squares, span, output=squares)[rows].clip(min=0)
+    else:
+        # The few rows that tie by chance in a long sample need only their own windows.
+        padded = np.pad(squares, (span // 2, span // 2 + 1), "symmetric")
+        local = np.add.reduceat(padded, np.add.outer(rows, [0, span]).ravel())[::2] / span
     own[np.sqrt(local, out=local) <= NOISE_FLOOR] = 0.0
     local += NOISE_FLOOR
     return np.divide(own, local, out=own)

@@ -34,7 +34,8 @@ def checked_output(
     """Run a part and return its array, which must be finite and of the given shape."""
     with blame(label):
         raw = call()
-        if np.iscomplexobj(raw) or np.ma.is_masked(raw):
+        plain = type(raw) is np.ndarray and raw.dtype == float
+        if not plain and (np.iscomplexobj(raw) or np.ma.is_masked(raw)):
             raise TypeError("it returned complex or masked values")
         values = np.asarray(raw, dtype=float)
     if values.shape != shape:

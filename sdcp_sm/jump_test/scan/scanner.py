@@ -68,12 +68,12 @@ class ScanEstimates:
         """Where there is a statistic."""
         return np.isfinite(self.statistic)
 
-    @property
+    @cached_property
     def sup(self) -> float:
         """The largest absolute statistic, or zero if there is none."""
         return float(np.abs(self.statistic[self.testable]).max(initial=0.0))
 
-    @property
+    @cached_property
     def peak(self) -> float:
         """The grid point with the largest absolute statistic."""
         return float(self.grid[np.nanargmax(np.abs(self.statistic))])
@@ -283,7 +283,7 @@ class Scanner:
         label = f"The bootstrap scheme {part.name!r}"
         with blame(label):
             found = part.function(context, reps, rng)
-        if isinstance(found, NullDistribution):
+        if not isinstance(found, np.ndarray) and isinstance(found, NullDistribution):
             law = found
             levels = checked_output(label, lambda: law.sf(law.isf([0.01, 0.1])), (2,))
             if not np.allclose(levels, [0.01, 0.1], rtol=1e-3):
