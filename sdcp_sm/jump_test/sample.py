@@ -68,7 +68,7 @@ def _canonical_order(x: Floats, y: Floats, keys: Callable[[], list[Floats]] | No
             at = _in_runs(same)
             rows = by_value[at]
             by_value[at] = rows[np.lexsort([*(_rounded(k)[rows] for k in keys()), y[rows], x[at]])]
-    turns = np.empty(x.size, dtype=np.int32 if x.size < 2**31 else np.int64)
+    turns: Ints = np.empty(x.size, np.int32) if x.size < 2**31 else np.empty(x.size, np.int64)
     turns[np.random.default_rng(0).permutation(x.size)] = np.arange(x.size)
     return by_value[order_within_runs(ties, turns)]
 

@@ -210,4 +210,4 @@ def binned_fit(
 ) -> BinnedFit | None:
     """Fit a long sample's bins; None if it is short, or bins would not pay."""
     bins = BinMeans.of(x, y, bandwidth, breaks, weights)
-    return bins and BinnedFit(bins, x, y, bandwidth, breaks, weights)
+    return None if bins is None else BinnedFit(bins, x, y, bandwidth, breaks, weights)

@@ -28,6 +28,7 @@ def panels():
     return frame.assign(x=x, y=y, weight=np.exp(weight / 2)).sample(frac=1, random_state=0)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 def test_workers_give_the_serial_numbers(panels, backend):  # noqa: F811
     def tables(n_jobs):

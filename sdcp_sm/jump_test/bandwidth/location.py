@@ -16,7 +16,7 @@ from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 
 _PLAUSIBLE = hansen_quantile(0.05)
 # A split with this likelihood ratio has no probability worth keeping.
-_NEGLIGIBLE = 80
+_NEGLIGIBLE = 80.0
 ANYWHERE = (-np.inf, np.inf)
 
 

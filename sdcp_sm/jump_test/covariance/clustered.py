@@ -179,10 +179,8 @@ class ClusteredErrors(ErrorModel):
         elif self.tied:
             residuals = fit.leaving_ties_out(self.groups, self.first_rows, exact)
         else:
-            masses = (
-                self.index.counts * 1.0 if weights is None else np.bincount(self.groups, weights)
-            )
-            residuals = fit.leaving_clusters_out(self.groups, masses, exact)
+            masses = self.index.counts if weights is None else np.bincount(self.groups, weights)
+            residuals = fit.leaving_clusters_out(self.groups, masses * 1.0, exact)
         residuals += np.subtract(response, y, out=y)
         return residuals
 
@@ -193,7 +191,7 @@ class ClusteredErrors(ErrorModel):
             sums = weights.cluster_sums(residuals, self.groups, self.count)
             scores = DenseScores(sums, self.first_rows)
         elif self.tied:
-            sums = np.bincount(self.groups, self.data.weighted(residuals))
+            sums = np.bincount(self.groups, self.data.weighted(residuals)) * 1.0
             totals = self.data.on_rows(self.first_rows, sums)
             scores = RowScores(weights, totals, np.ones(weights.grid.size))
         else:

@@ -69,6 +69,7 @@ def state_means(data: SortedSample) -> StateMeans:
             x, y, np.ones(x.size) if variances is None else 1 / variances, data.weights
         )
     starts, tied, ties = np.append(0, data.splits), data.tied_rows, data.ties
+    own: Floats
     if data.weights is None:
         # Only the shared states need averaging, and a long sample has a few by chance.
         sizes = np.bincount(ties)
