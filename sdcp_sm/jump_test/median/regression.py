@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.median.scale import (
@@ -15,7 +16,7 @@ from sdcp_sm.jump_test.median.scale import (
 )
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.sample import SortedSample
-from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.numerics.splines import broken_splines
 
 # The scale is estimated anew before each round of so many steps.
@@ -33,16 +34,25 @@ def _noise_scale(residuals: Floats, splits: Ints, least: float) -> Floats:
     return local_scale(np.pad(bends, 1, mode="edge"), splits, least)
 
 
-def _clear_misfit(residuals: Floats, noise: Floats, splits: Ints) -> Floats:
-    """Return the soft-thresholded running medians of the residuals, over long runs and then short.
+def _in_runs(flags: Bools, width: int) -> Bools:
+    """Tell which rows lie in a run of `width` that has three quarters of its `flags` set."""
+    return np.asarray(maximum_filter1d(uniform_filter1d(1.0 * flags, width) > 0.75, width))
 
-    Running medians keep a cliff and a corner, and follow a random walk, as splines cannot.
+
+def _clear_misfit(residuals: Floats, noise: Floats, splits: Ints) -> Floats:
+    """Return soft-thresholded running medians of the residuals, over long runs and then short.
+
+    Running medians keep a cliff and a corner, and follow a random walk, as splines cannot. But they
+    also flip to a long tail, or a second mode, wherever it holds half of a run by chance. So they
+    count only in runs that are nearly all on their side.
     """
     misfit = np.zeros(residuals.size)
     for width in (4 * SHORTEST_RUN - 1, SHORTEST_RUN):
-        middle = by_regime(partial(running_median, width=width), residuals - misfit, splits)
-        threshold = constants.CLEAR_MISFIT * noise / width**0.5
-        misfit += middle - middle.clip(-threshold, threshold)
+        left, threshold = residuals - misfit, constants.CLEAR_MISFIT * noise / width**0.5
+        middle = by_regime(partial(running_median, width=width), left, splits)
+        for side in (1, -1):
+            clear = _in_runs(side * left > threshold / 2, width)
+            misfit += side * clear * (side * middle - threshold).clip(min=0)
     return misfit
 
 
