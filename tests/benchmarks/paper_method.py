@@ -37,12 +37,8 @@ def simulate(name, process, nobs, n_series):
 
 
 def series_count(name, parameter, nobs):
-    """Most series go to the cells that are hardest for the method; `--share` scales them all."""
-    if (name, parameter) == ("A", 0.8):
-        return 200 if nobs == 500 else 1000
-    if nobs == 200:
-        return {"case1": 1000, "table5": 1000, "case2": 400, "A": 400}.get(name, 150)
-    return 40 if name == "table4" else 60
+    """The sizes in long series get half as many, but for the steepest model's."""
+    return 500 if nobs > 200 and (name, parameter) in set(paper.SIZE) - {("A", 0.8)} else 1000
 
 
 @cache
@@ -60,7 +56,7 @@ def figure(study, name):
 def size():
     yield ["model", "n", "series", "printed, 5 %", "ours, 5 %", "printed, 10 %", "ours, 10 %"]
     for key, levels in paper.SIZE.items():
-        for j, nobs in enumerate(paper.LENGTHS if key == ("A", 0.8) else paper.LENGTHS[:1]):
+        for j, nobs in enumerate(paper.LENGTHS):
             study = cell(*key, nobs)
             row = [label(*key), nobs, len(study.runs)]
             for alpha, printed in zip((0.05, 0.1), levels, strict=True):
@@ -110,7 +106,7 @@ def hard():
     nulls = designs.HARD_NULLS | designs.MORE_NULLS | {"AR(1) at 0.9": Process(lambda x: 0.9 * x)}
     chosen = ("t(3) errors", "rounded to 30 levels", "kink, 0.9", "AR(1) at 0.9", "AR(1) at 0.98")
     for name in (*chosen, "sine, little noise"):
-        yield [name, rate(simulate(name, nulls[name], 200, 150))]
+        yield [name, rate(simulate(name, nulls[name], 200, 500))]
 
 
 def main():

@@ -14,7 +14,7 @@ from sdcp_sm.exceptions import held_warnings
 from tests.benchmarks.cells import tool
 from tests.benchmarks.pages import publish, table
 
-SERIES = 300
+SERIES, ROUNDS = 300, 3
 
 
 def default(y, x, reps=199):
@@ -77,7 +77,7 @@ def rows(seed, jobs):
         values = means(delayed(_hard)(name, seed + j) for j in range(SERIES))
         for label, row in zip(("size", "jumps found", "a false point"), values, strict=True):
             yield [f"{name}: {label}", *(f"{value:.3f}" for value in row)]
-    pairs = enumerate(tool("real_designs").pairs())
+    pairs = enumerate(ROUNDS * list(tool("real_designs").pairs()))
     labels = ["size", "size, skewed states", *(f"steps of {h} sd found" for h in (2, 4, 10))]
     values = means(delayed(_real)(y, x, seed + j) for j, (_, y, x) in pairs)
     for label, row in zip(labels, values, strict=True):
