@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sdcp_sm.jump_test.fixed_effects import SeriesDemeaning
 from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Ints
 from sdcp_sm.numerics.sorting import order_within_runs, stable_order
+from sdcp_sm.shared.groups import first_appearance
 from sdcp_sm.shared.ties import TIE, sort_states
 from sdcp_sm.shared.units import Units, robust_units
 
@@ -186,7 +187,9 @@ class StandardisedSample(SortedSample):
             def keys() -> list[Floats]:
                 by_cluster = (_cluster_keys(g, state, response) for g in clusterings)
                 found = [*chain(*by_cluster), *_control_key(controls, response)]
-                return [k[order[rows]] for k in found + ([] if weights is None else [weights])]
+                found += [] if weights is None else [weights]
+                # Equal rows of one cluster still differ in time, which is the last key to count.
+                return [1.0 * order[rows], *(k[order[rows]] for k in found)]
 
             keyed = any(v is not None and v.size for v in (*clusterings, controls, weights))
             shuffled = rows[_canonical_order(x[rows], y[rows], keys if keyed else None)]
@@ -206,6 +209,20 @@ class StandardisedSample(SortedSample):
         """The sorted rows' clusters, in each of the ways that the user gave."""
         layout = self.layout
         return [g[self.order] for g in (layout.groups, layout.second_groups) if g is not None]
+
+    def periods(self, longest_gap: int) -> Ints:
+        """Return the sorted rows' periods on one time axis, with no step over `longest_gap`.
+
+        Entities follow each other as their lowest states do, so that their labels do not matter.
+        """
+        steps = np.diff(self.layout.clock, prepend=self.layout.clock[0] - longest_gap)
+        time: Ints | slice = slice(None)
+        if (starts := steps > max(steps.size, longest_gap)).any():
+            ranks = first_appearance(np.cumsum(starts, dtype=np.intp)[self.order])[0]
+            time = stable_order(self.in_time_order(ranks))
+        periods = np.empty_like(steps)
+        periods[time] = np.cumsum(np.minimum(steps[time], longest_gap)) - longest_gap
+        return periods[self.order]
 
     def in_time_order(self, values: NDArray[Any]) -> NDArray[Any]:
         """Undo the sort."""

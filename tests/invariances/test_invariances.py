@@ -48,6 +48,7 @@ CASES = {
     "jump median": (change_point, voters, S, MEDIAN),
     "jump median, controls": (change_point, voters, SX | {"groups": "g", "weights": "w"}, MEDIAN),
     "jump median, series": (change_point, firms, S | PANEL | {"delay": 1}, MEDIAN | HAC),
+    "jump panel HAC": (change_point, firms, S | PANEL | {"delay": 1}, HAC),
     "jump absorb": (change_point, firms, ABSORB | {"groups": "e"}, {}),
     "jump season": (change_point, firms, S | DATED | {"entity": "e"}, {"season": False}),
     "jump curvature": (change_point, voters, S, {"curvature": 0.01}),

@@ -29,7 +29,8 @@ def dominant_rows(record: ChangePointRecord) -> tuple[Ints, float]:
     squares, distances = data.weighted(residuals**2), (data.response - middle) ** 2
     own, count = np.minimum(residuals**2, distances), max(3, residuals.size // 50)
     rest, largest = np.split(np.argpartition(own, -count), [-count])
-    wild = largest[own[largest] > _WILD**2 * max(np.mean(residuals[rest] ** 2), NOISE_FLOOR)]
+    variance = max(float(np.mean(residuals[rest] ** 2)), NOISE_FLOOR)
+    wild = largest[own[largest] > _WILD**2 * variance]
     wild = wild[np.argsort(-squares[wild], kind="stable")]
     return data.order[wild], float(squares[wild].sum() / (squares.sum() or 1.0))
 

@@ -229,8 +229,8 @@ def _orderings(data: StandardisedSample, base: ErrorModel, forced: bool) -> list
         return along_state
     # A long gap, or the step to another entity, need only outlast the errors' memory.
     longest = max(20, 3 * state.size // (1 + int(np.count_nonzero(~follows))))
-    periods = np.append(0, np.cumsum(np.minimum(np.diff(data.layout.clock), min(longest, 200))))
-    return [_Ordering(SeriesLayout(base, periods[data.order]), slowness, "time"), *along_state]
+    periods = data.periods(longest_gap=min(longest, 200))
+    return [_Ordering(SeriesLayout(base, periods), slowness, "time"), *along_state]
 
 
 def _serial(

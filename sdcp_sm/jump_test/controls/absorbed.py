@@ -43,7 +43,7 @@ def loadings_and_share(
 ) -> tuple[Floats, float]:
     """Return a jump's loadings on the errors, and the share of a step `at` that it retains."""
     assert data.demeaning is not None
-    loadings = np.zeros(data.state.size)
+    loadings: Floats = np.zeros(data.state.size)
     loadings[rows] = weights
     loadings = data.demeaning.adjoint(loadings)
     return loadings, max(float(loadings @ (data.state >= at)), 1e-3)

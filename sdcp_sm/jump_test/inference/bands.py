@@ -47,7 +47,7 @@ def pointwise_band(
     # A mean of m equally weighted squares has m degrees of freedom.
     dof = np.maximum(1 / np.maximum(fit.squared_weights, 1e-12), 1.0)
     usable = np.flatnonzero(fit.variance > 0)
-    demeaning = data and data.demeaning
+    demeaning = None if data is None else data.demeaning
     if (errors.cov_type == "HC" and demeaning is None) or not usable.size:
         return Band(fit.mean, fit.variance, dof)
     count = int(np.clip(_LOADINGS // x.size, 5, _MOST_POINTS))

@@ -34,7 +34,7 @@ def _noise_scale(residuals: Floats, splits: Ints, least: float) -> Floats:
     return local_scale(np.pad(bends, 1, mode="edge"), splits, least)
 
 
-def _in_runs(flags: Bools, width: int) -> Bools:
+def _in_lopsided_runs(flags: Bools, width: int) -> Bools:
     """Tell which rows lie in a run of `width` that has three quarters of its `flags` set."""
     return np.asarray(maximum_filter1d(uniform_filter1d(1.0 * flags, width) > 0.75, width))
 
@@ -51,7 +51,7 @@ def _clear_misfit(residuals: Floats, noise: Floats, splits: Ints) -> Floats:
         left, threshold = residuals - misfit, constants.CLEAR_MISFIT * noise / width**0.5
         middle = by_regime(partial(running_median, width=width), left, splits)
         for side in (1, -1):
-            clear = _in_runs(side * left > threshold / 2, width)
+            clear = _in_lopsided_runs(side * left > threshold / 2, width)
             misfit += side * clear * (side * middle - threshold).clip(min=0)
     return misfit
 
