@@ -1,6 +1,6 @@
 """The one record of a threshold fit, which the results, the summary and the plots all read."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,22 +10,16 @@ import pandas as pd
 from scipy import stats
 from scipy.linalg import block_diag
 
-from sdcp_sm.data.options import choice, flag, integer
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
-from sdcp_sm.report.progress import progress_bar
-from sdcp_sm.threshold.design.constants import DEFAULT_JACKKNIFE_ENTRIES, MANY_CLUSTERS, MAX_ENTRIES
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.design.transitions import Transition
-from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate
+from sdcp_sm.threshold.estimation.least_squares import Estimate
 from sdcp_sm.threshold.inference import intervals
 from sdcp_sm.threshold.inference.covariance import (
-    COV_TYPES,
-    CRV3,
-    DRISCOLL_KRAAY,
     JACKKNIFE,
     Covariance,
     covariance,
@@ -34,11 +28,8 @@ from sdcp_sm.threshold.inference.covariance import (
 from sdcp_sm.threshold.inference.error_model import (
     DriscollKraay,
     ErrorCovariance,
-    Independent,
     NeweyWest,
     TwoWayClustered,
-    automatic_lags,
-    clustered,
     clusterings,
 )
 from sdcp_sm.threshold.inference.identification import (
@@ -48,8 +39,18 @@ from sdcp_sm.threshold.inference.identification import (
     undetermined_states,
 )
 from sdcp_sm.threshold.inference.intervals import Interval, Profile
-from sdcp_sm.threshold.inference.misspecification import lagged_response
 from sdcp_sm.threshold.inference.satterthwaite import effective_df, pointwise_df, working_sd
+
+#: Why a regime that is fitted exactly has no t ratios and no tests.
+EXACT_REGIME = (
+    "A regime is fitted exactly: its residuals are rounding error, so ratios and tests are NaN "
+    "for {}."
+)
+#: Why a regime in one cluster has no standard errors.
+ONE_CLUSTER = (
+    "A regime lies within one cluster or period, so its variance is not identified, and standard "
+    "errors and tests are NaN for {}. Move the threshold, raise `trim`, or use finer clusters."
+)
 
 
 @dataclass(frozen=True)
@@ -380,137 +381,3 @@ class ThresholdRecord:
     def robust(self) -> bool:
         """Whether the intervals allow for heteroskedasticity, unless told otherwise."""
         return self.cov_type != "nonrobust"
-
-
-def _read_cov_kwds(
-    cov_type: str, cov_kwds: Mapping[str, Any] | None, nobs: int
-) -> tuple[int | None, bool | None]:
-    """Return "maxlags" and "small_sample", or None for one that is not given."""
-    if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
-        raise TypeError(f"`cov_kwds` must be a dict, such as {{'maxlags': 4}}, not {cov_kwds!r}.")
-    given = dict(cov_kwds or {})
-    keys = {"HAC": "maxlags", DRISCOLL_KRAAY: "maxlags", "nonrobust": None}
-    if set(given) - {keys.get(cov_type, "small_sample")}:
-        raise ValueError(
-            '`cov_kwds` takes only "maxlags", with cov_type="HAC" or "driscoll-kraay", or '
-            '"small_sample", with a clustered or an HC covariance. Give `groups` to the model.'
-        )
-    return (
-        integer("maxlags", given["maxlags"], 0, nobs - 1) if "maxlags" in given else None,
-        flag("small_sample", given["small_sample"]) if "small_sample" in given else None,
-    )
-
-
-def _default_covariance(design: Design) -> tuple[str, bool]:
-    """Return the default `cov_type`, and whether it has the small-sample corrections."""
-    sample, size = design.sample, design.terms.size
-    if sample.groups is None:
-        unequal = np.ptp(design.data.root_weights) > 0
-        return "HC1", bool(unequal and sample.nobs * size <= MAX_ENTRIES)
-    count = int(sample.groups.max()) + 1
-    if sample.second_groups is not None:
-        return "cluster", min(count, int(sample.second_groups.max()) + 1) < MANY_CLUSTERS
-    jackknife = count < MANY_CLUSTERS and count * size**2 <= DEFAULT_JACKKNIFE_ENTRIES
-    return CRV3 if jackknife and not design.spec.absorb else "cluster", count < MANY_CLUSTERS
-
-
-def _errors(fit: Estimate, cov_type: str, maxlags: int | None) -> ErrorCovariance:
-    sample, data = fit.design.sample, fit.design.data
-    if cov_type == DRISCOLL_KRAAY:
-        return DriscollKraay.of(sample, data.order, maxlags)
-    if cov_type == "HAC":
-        if maxlags is None:
-            maxlags = automatic_lags(sample, data.order, data.regressors * fit.residuals)
-        return NeweyWest.of(sample, data.order, maxlags)
-    by_cluster = cov_type.startswith("cluster")
-    return clustered(sample, data.order) if by_cluster else Independent(data.nobs)
-
-
-#: Why an exact fit has no t ratios and no tests.
-EXACT_FIT = "The model fits exactly: its residuals are rounding error, so ratios and tests are NaN."
-#: The same for one regime.
-EXACT_REGIME = (
-    "A regime is fitted exactly: its residuals are rounding error, so ratios and tests are NaN "
-    "for {}."
-)
-#: Why a regime in one cluster has no standard errors.
-ONE_CLUSTER = (
-    "A regime lies within one cluster or period, so its variance is not identified, and standard "
-    "errors and tests are NaN for {}. Move the threshold, raise `trim`, or use finer clusters."
-)
-#: What is done about a two-way clustered variance that is not positive.
-NOT_POSITIVE = (
-    "The two-way clustered variance of {} is not positive, as can happen in a finite sample. It "
-    "is replaced by one that is no less than the variance clustered by their cells."
-)
-
-
-def _panel_cautions(record: ThresholdRecord) -> Iterator[str]:
-    design = record.design
-    relative = [design.data.names[j] for j in design.spec.relative if j]
-    if dropped := [*design.absorbed, *(f"{name}[0]" for name in relative)]:
-        rest = f" In the other regimes, {', '.join(relative)} is measured from the first."
-        yield (
-            f"Absorbed by the fixed effects, and so dropped: {', '.join(dropped)}."
-            f"{rest * bool(relative)}"
-        )
-    if lag := lagged_response(record.problem):
-        yield (
-            f"{lag[0]} is a lag of the response, so the fixed effects bias the coefficients and "
-            f"their intervals (Nickell's bias, of order 1 / T; here T is about {lag[1]:.0f}). "
-            "DynamicPanelThreshold is consistent for a short panel."
-        )
-
-
-def cautions(record: ThresholdRecord) -> Iterator[str]:
-    """Say what the data do not determine. The fit warns of each, and the summary repeats it."""
-    fit, free, labels = record.estimate, record.unidentified, np.array(record.design.labels)
-    yield from _panel_cautions(record)
-    if fit.omitted.any():
-        yield (
-            f"Not determined: {', '.join(labels[fit.omitted])}. At these thresholds the regressor "
-            "is constant in its regime, or a linear function of the others. The fit and its "
-            "predictions leave the term out. A regressor passed in `common` has one coefficient "
-            "for all regimes."
-        )
-    names = [f"threshold {j + 1}" for j in np.flatnonzero(free.thresholds)]
-    names += [f"speed {j + 1}" for j in np.flatnonzero(free.speeds)]
-    if names:
-        why = "The state has too few distinct values in a regime or a transition"
-        why += ", or two regimes have exactly the same mean" * fit.exact
-        yield (
-            f"Not identified, and so NaN: {', '.join([*names, *labels[free.coefficients]])}. "
-            f"{why}, so that other values fit just as well. The intervals span them. Pass "
-            "known `thresholds`, or fit fewer regimes."
-        )
-    if record.in_one_cluster.any():
-        yield ONE_CLUSTER.format(", ".join(labels[record.in_one_cluster]))
-    if record.noiseless.any() and not fit.exact:
-        yield EXACT_REGIME.format(", ".join(labels[record.noiseless]))
-    if isinstance(record.errors, TwoWayClustered) and record.negative_variances.any():
-        named = labels[record.negative_variances[: labels.size]]
-        yield NOT_POSITIVE.format(", ".join(named) or "the transition")
-
-
-def fit_record(
-    problem: ThresholdProblem,
-    cov_type: str | None,
-    cov_kwds: Mapping[str, Any] | None,
-    progress: bool | None,
-) -> ThresholdRecord:
-    """Check the options of a fit, and make it."""
-    small_sample = False
-    if cov_type is None:
-        cov_type, small_sample = _default_covariance(problem.design)
-    choice("cov_type", cov_type, COV_TYPES)
-    maxlags, asked = _read_cov_kwds(cov_type, cov_kwds, problem.sample.nobs)
-    with progress_bar(progress) as report:
-        fit = estimate(problem.design, report)
-    cov_type = "HC1" if cov_type == "HC" else cov_type
-    errors = _errors(fit, cov_type, maxlags)
-    record = ThresholdRecord(
-        problem, fit, cov_type, errors, small_sample if asked is None else asked
-    )
-    for message in cautions(record):
-        warn(message, DataWarning)
-    return record

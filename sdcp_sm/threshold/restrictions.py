@@ -10,8 +10,9 @@ from statsmodels.stats.contrast import ContrastResults
 
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.threshold.cautions import EXACT_FIT, NOT_POSITIVE
 from sdcp_sm.threshold.inference.error_model import TwoWayClustered
-from sdcp_sm.threshold.record import EXACT_FIT, NOT_POSITIVE, ThresholdRecord
+from sdcp_sm.threshold.record import ThresholdRecord
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
 from sdcp_sm.threshold.design.problem import ThresholdProblem
+from sdcp_sm.threshold.fitting import fit_record
 from sdcp_sm.threshold.models.results import ThresholdResults
-from sdcp_sm.threshold.record import fit_record
 
 _Results = TypeVar("_Results", bound=ThresholdResults)
 

@@ -14,9 +14,10 @@ from sdcp_sm.report.columns import TableColumn, Tabulated, estimates_frame
 from sdcp_sm.report.notation import total
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold import restrictions
+from sdcp_sm.threshold.cautions import EXACT_FIT
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.regime_test import HansenResult, test_one_fewer_regime
-from sdcp_sm.threshold.record import EXACT_FIT, ThresholdRecord
+from sdcp_sm.threshold.record import ThresholdRecord
 from sdcp_sm.threshold.report import plots
 from sdcp_sm.threshold.report.summary import (
     adjusted_rsquared,

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from sdcp_sm.report.tables import probability
+from sdcp_sm.threshold.cautions import EXACT_FIT, cautions
 from sdcp_sm.threshold.design.constants import LEVEL_SHIFT_ALPHA
 from sdcp_sm.threshold.inference.error_model import FEW_PERIODS, DriscollKraay, clusterings
 from sdcp_sm.threshold.inference.intervals import Interval
 from sdcp_sm.threshold.inference.misspecification import level_shift_pvalue
-from sdcp_sm.threshold.record import EXACT_FIT, ThresholdRecord, cautions
+from sdcp_sm.threshold.record import ThresholdRecord
 
 
 def _errors(record: ThresholdRecord) -> Iterator[str]:
