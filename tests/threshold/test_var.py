@@ -78,6 +78,22 @@ def test_selection_with_one_series_is_that_of_the_autoregression():
     pd.testing.assert_frame_equal(ours.summary_frame(), theirs.summary_frame())
 
 
+@pytest.mark.parametrize("make", [ThresholdVAR, ThresholdAR])
+def test_a_linear_model_is_selected_with_the_shortest_delay(make):
+    for y in np.random.default_rng(0).standard_normal((8, 100)):
+        best = make.select(y, 1, 4, max_regimes=1)
+        assert best.delay == 1
+        assert "least AIC, BIC, HQIC" in " ".join(str(best).split())
+
+
+def test_a_dummy_in_one_regime_needs_known_thresholds():
+    crisis = 1.0 * (Y.index == "2009Q1")
+    with pytest.raises(ValueError, match=r"in a ThresholdVAR.*give the `thresholds`"):
+        ThresholdVAR(Y, exog=crisis).fit()
+    with pytest.warns(DataWarning, match=r"Not determined: x1\[1\]"):
+        ThresholdVAR(Y, exog=crisis, thresholds=1).fit()
+
+
 def test_selection_finds_the_order_and_the_delay():
     y = np.random.default_rng(0).standard_normal((400, 2))
     for t in range(3, 400):
@@ -194,6 +210,7 @@ def test_a_thin_regime_warns():
         ThresholdVAR(Y[:50], 4).fit()
 
 
+@pytest.mark.filterwarnings("ignore:With delay 0")
 def test_a_rate_at_its_floor_has_no_shock_there():
     floored = Y.assign(tbilrate=Y["tbilrate"].where(MACRO["unemp"] <= 7, 0.25))
     with pytest.warns(DataWarning, match="regime 1 is singular: there tbilrate"):

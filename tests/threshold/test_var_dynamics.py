@@ -25,7 +25,8 @@ def test_the_generalised_response_by_enumeration():
     """One step after the shock, the mean runs over every history and every residual."""
     fit = ThresholdVAR(Y).fit()
     (constants, lags, factors), low = matrices(fit), fit.regimes.to_numpy() == 0
-    now = (fit.fittedvalues.to_numpy()[low, None] + fit.resid.to_numpy()[low]).reshape(-1, 3)
+    errors = fit.resid.to_numpy()[low] * np.sqrt(low.sum() / (low.sum() - 4))
+    now = (fit.fittedvalues.to_numpy()[low, None] + errors).reshape(-1, 3)
 
     def ahead(y):
         j = (y[:, 0] > fit.thresholds[0]).astype(int)
@@ -60,6 +61,12 @@ def test_the_paths_of_an_outside_state():
     assert "observed path" in note
     with pytest.raises(ValueError, match="`state` needs 2 values"):
         at_step_two([1.0])
+
+
+def test_simulated_errors_have_the_covariance_of_their_regime():
+    fit = ThresholdVAR(Y, 4).fit()
+    parts = np.split(fit._process.innovations, [(fit.regimes == 0).sum()], axis=1)
+    assert_allclose(np.vstack([np.cov(part, ddof=0) for part in parts]), fit.sigma_u)
 
 
 def test_the_band_of_a_linear_system_is_the_delta_method():

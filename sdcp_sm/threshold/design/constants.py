@@ -112,6 +112,8 @@ LEVEL_SHIFT_CANDIDATES = 7
 BAND_DRAWS = 400
 #: Each has `reps` over this many paths, so that the band costs ten times the response.
 BAND_PATH_DIVISOR = 40
+#: A response that leaves out more than this share of a regime's histories says so.
+LOST_HISTORIES = 0.5
 
 # Systems
 
@@ -121,6 +123,18 @@ MIN_ROWS_PER_COEFFICIENT = 2
 STATE_LAGS = (0, 4, 12, 24)
 #: It is a function of them if they leave less than this share of its spread: single precision.
 EXACT_STATE = 1e-6
+#: It is nearly one if they leave less than this share of the variance of its innovation,
+NEAR_STATE = 0.05
+#: given the most of these lags that the rows allow, and half as many leads,
+NEAR_STATE_LAGS = (16, 12, 8, 6, 4, 2, 1)
+#: over the last periods of a long sample.
+NEAR_STATE_ROWS = 600
+#: The level at which a state without a delay is reported as correlated with the errors.
+ENDOGENEITY_LEVEL = 0.01
+#: A root is near one if the rows times their distance is under this. With 200 rows, that is 0.85:
+LOCAL_TO_UNITY = 30
+#: in a shorter series it must still exceed this.
+PERSISTENT_ROOT = 0.8
 #: The Bartlett factor of the test of regimes takes `reps` samples, held between these counts,
 BARTLETT_DRAWS = (50, 400)
 #: and so many fixed-regressor draws of each. Its error is then 2 to 6 %.
@@ -137,6 +151,8 @@ STABILITY_PATHS = 200
 STABILITY_STEPS = 500
 #: and calls a path explosive once it is this many of the data's ranges away from them.
 EXPLOSIVE_RANGES = 100
+#: A model is explosive from this share of such paths. One or two of them are the luck of the seed.
+EXPLOSIVE_SHARE = 0.025
 
 # Limits on size
 

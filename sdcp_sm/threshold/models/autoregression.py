@@ -14,7 +14,7 @@ from sdcp_sm.threshold.design.design import Specification
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.models.ar_results import ThresholdARResults
 from sdcp_sm.threshold.models.base import ThresholdModel
-from sdcp_sm.threshold.models.selection import Selectable, criteria
+from sdcp_sm.threshold.models.selection import Selectable, best_model, criteria
 
 
 def _with_orders(spec: Specification, order: Any) -> Specification:
@@ -154,7 +154,7 @@ class ThresholdAR(Selectable, ThresholdModel[ThresholdARResults]):
                 raise ValueError("Pass `max_regimes` without `n_regimes` and `thresholds`.")
             regimes = range(1, 1 + integer("max_regimes", max_regimes, 1, MAX_REGIMES))
         table = criteria(problem, delays, regimes, progress)
-        order, delay, count = map(int, table[ic].idxmin())
+        order, delay, count = map(int, best_model(table[ic]))
         options = {"thresholds": spec.thresholds, "trim": spec.trim, "shape": spec.shape}
         best = type(self)(problem.variables, order, delay, n_regimes=count, **options)  # type: ignore[arg-type]
         best.criteria = table.droplevel("n_regimes") if max_regimes is None else table

@@ -15,6 +15,7 @@ from sdcp_sm.threshold.estimation.scan import ThresholdScan
 from sdcp_sm.threshold.estimation.search import first_minimum
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions, f_statistic, sup_test
 from sdcp_sm.threshold.inference.error_model import Independent, clustered
+from sdcp_sm.threshold.inference.persistence import warn_if_persistent
 from sdcp_sm.threshold.inference.regime_test import HansenResult
 from sdcp_sm.threshold.models.autoregression import lagged_problem
 
@@ -125,6 +126,9 @@ def hansen_test(
     rows it draws at 1,000 thresholds: "F" has a continuity correction for the peaks between them,
     and "LM" is itself taken over those alone.
 
+    If the series and an outside state are both near a unit root, the test rejects too often, and
+    warns. The ``test_regimes`` of :class:`ThresholdVAR` corrects for that.
+
     References
     ----------
     Hansen, B. E. (1996). Inference when a nuisance parameter is not identified under the null
@@ -142,5 +146,8 @@ def hansen_test(
         BootstrapOptions.read(statistic, reps, rng),
     )
     labels = {"groups": groups, "entity": entity, "time": time}
-    sample = autoregression(endog, order, delay, state=state, exog=exog, missing=missing, **labels)
-    return against_threshold(sample, replace(spec, orders=(int(order),)), draws, progress)
+    variables = read_variables(endog, state, exog, missing=missing, lagged=False, **labels)
+    sample = autoregression(variables, order, delay, missing=missing)
+    result = against_threshold(sample, replace(spec, orders=(int(order),)), draws, progress)
+    warn_if_persistent(variables, order)
+    return result

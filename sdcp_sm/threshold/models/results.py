@@ -16,6 +16,7 @@ from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold import restrictions
 from sdcp_sm.threshold.cautions import EXACT_FIT
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
+from sdcp_sm.threshold.inference.persistence import warn_if_persistent
 from sdcp_sm.threshold.inference.regime_test import HansenResult, test_one_fewer_regime
 from sdcp_sm.threshold.record import ThresholdRecord
 from sdcp_sm.threshold.report import plots
@@ -343,7 +344,9 @@ class ThresholdResults(Tabulated):
         """
         draws, record = BootstrapOptions.read(statistic, reps, rng), self._record
         with progress_bar(progress) as report:
-            return test_one_fewer_regime(record.estimate, record.errors, draws, report)
+            result = test_one_fewer_regime(record.estimate, record.errors, draws, report)
+        warn_if_persistent(record.problem.variables, record.problem.order)
+        return result
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Summarise the fit.

@@ -19,6 +19,14 @@ from sdcp_sm.threshold.estimation.least_squares import estimate
 _MOST_ROWS = 20
 
 
+def best_model(values: pd.Series) -> Any:
+    """Return the first model whose criterion is the least, up to rounding error.
+
+    Linear models that differ only in the delay tie.
+    """
+    return values.index[np.isclose(values, values.min(), rtol=1e-11, atol=1e-9).argmax()]
+
+
 class Selectable:
     """How a model prints, with the criteria of its rivals if it was selected among them."""
 
@@ -43,7 +51,7 @@ class Selectable:
     def _comparison(self) -> Summary:
         frame = self.summary_frame()
         selected = frame.pop("selected")
-        best = [name for name in frame if frame[name][selected].iloc[0] == frame[name].min()]
+        best = [name for name in frame if selected[best_model(frame[name])]]
         # Of many models, those that come near the top by any criterion.
         near = frame.rank(method="first").min(axis=1).where(~selected, 0)
         shown = near.rank(method="first") <= _MOST_ROWS

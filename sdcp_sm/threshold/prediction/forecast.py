@@ -11,7 +11,7 @@ from sdcp_sm.data.options import MAX_REPS, RandomState, as_generator, choice, in
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.progress import progress_bar
-from sdcp_sm.threshold.design.constants import MAX_STEPS
+from sdcp_sm.threshold.design.constants import EXPLOSIVE_RANGES, MAX_STEPS
 from sdcp_sm.threshold.design.limits import require_paths
 from sdcp_sm.threshold.prediction.origin import History
 from sdcp_sm.threshold.prediction.process import FittedProcess
@@ -89,6 +89,16 @@ def explosive(step: int) -> ValueError:
     return ValueError(f"The fitted model is explosive: paths overflow at step {step}.")
 
 
+def warn_if_explosive(distances: Floats, ranges: Floats) -> None:
+    """Warn of results whose `distances` from where they belong dwarf the `ranges` of the data."""
+    if (np.abs(distances) > EXPLOSIVE_RANGES * ranges).any():
+        warn(
+            f"The simulated paths are explosive: they stray over {EXPLOSIVE_RANGES} times the "
+            "range of the data, so trust only short horizons. Difference any trending series.",
+            DataWarning,
+        )
+
+
 def warn_undetermined(step: int) -> None:
     """Say why a simulation has NaN."""
     warn(
@@ -129,6 +139,8 @@ def simulate_ahead(
             # The errors average zero, so leaving them out of the mean only removes noise.
             rows.append([mean.mean(axis=1), *np.quantile(paths, levels, axis=1)])
             recent = [paths, *recent][:memory]
+    observed = process.sample.response
+    warn_if_explosive(np.array(rows) - observed.mean(axis=0), np.ptp(observed, axis=0))
     if unknown.any():
         warn_undetermined(int(unknown.argmax()) + 1)
         unknown = np.maximum.accumulate(unknown) if memory else unknown

@@ -17,17 +17,20 @@ import pandas as pd
 
 from sdcp_sm.data.columns.numeric import read_numbers
 from sdcp_sm.data.options import MAX_REPS, RandomState, as_generator, choice, integer, number
+from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.design.constants import (
     BAND_DRAWS,
     BAND_PATH_DIVISOR,
+    LOST_HISTORIES,
     MAX_STEPS,
     STEP_OVERHEAD,
 )
 from sdcp_sm.threshold.design.limits import require_paths
-from sdcp_sm.threshold.prediction.forecast import explosive, warn_undetermined
+from sdcp_sm.threshold.prediction.forecast import explosive, warn_if_explosive, warn_undetermined
 from sdcp_sm.threshold.prediction.process import FittedProcess, Parameters
+from sdcp_sm.threshold.prediction.state_dependence import nearest_lag
 
 # Drawn parameters may be explosive. Their paths stop here, which leaves the quantiles as they are.
 _FAR = 1e150
@@ -44,6 +47,22 @@ _TREATMENTS = {
 def is_listed(value: Any) -> bool:
     """Tell several values from one."""
     return np.iterable(value) and not isinstance(value, str)
+
+
+def _default_treatment(process: FittedProcess) -> str:
+    """Return what the state does unless told. Warn if a shock should move it, and cannot."""
+    if process.feedback is not None:
+        return "simulated"
+    regimes = process.estimate.design.spec.n_regimes > 1
+    if regimes and nearest_lag(process.variables, process.series) is not None:
+        warn(
+            "The series all but determine the state, as they do a moving average, yet it is taken "
+            "as an outside series: these responses leave out every change of regime that the shock "
+            "causes. In ThresholdVAR the state responds if it is given by name and `window`, or as "
+            'unrounded values of a finite linear filter. state="observed" accepts it as it is.',
+            DataWarning,
+        )
+    return "observed"
 
 
 @dataclass(frozen=True)
@@ -76,8 +95,8 @@ class Experiment:
         if not (len(regimes) and shocks.size):
             raise ValueError("`regime` and `shock` must not be empty.")
         if state is None or isinstance(state, str):
-            usual = "observed" if process.feedback is None else "simulated"
-            named = usual if state is None else choice("state", state, ("observed", "fixed"))
+            given = ("observed", "fixed")
+            named = _default_treatment(process) if state is None else choice("state", state, given)
             return cls(steps, regimes, shocks, named, None)
         path, needed = read_numbers(state, "state"), max(steps + 1 - process.delay, 0)
         if not is_listed(state):
@@ -190,13 +209,20 @@ def _usable(process: FittedProcess, experiment: Experiment) -> Bools:
 
 def _histories(process: FittedProcess, usable: Bools, steps: int, regime: int | str) -> Ints:
     """Return the `usable` rows of a regime."""
-    if regime != ALL:
-        usable = usable & (process.estimate.transition.regimes(process.sample.state) == regime)
+    regimes = process.estimate.transition.regimes(process.sample.state)
+    inside = np.ones_like(usable) if regime == ALL else regimes == regime
+    usable, where = usable & inside, "" if regime == ALL else f" of regime {regime}"
     if not usable.any():
-        where = "" if regime == ALL else f" of regime {regime}"
         raise ValueError(
             f"No row{where} has its lags, and {steps} following periods of the outside state and "
             "the regressors, observed. Lower `steps`."
+        )
+    if usable.sum() < (1 - LOST_HISTORIES) * inside.sum():
+        warn(
+            f"The response starts from only {usable.sum()} of the {inside.sum()} rows{where}: the "
+            f"others lack their lags, or {steps} following periods of the outside state and the "
+            "regressors. Lower `steps` to average over more of them.",
+            DataWarning,
         )
     return np.flatnonzero(usable)
 
@@ -227,6 +253,14 @@ def _band(response: Floats, draws: Floats, alpha: float) -> Floats:
         warn_undetermined(int(unknown.argmax()))
         out[:, unknown.argmax() :] = np.nan
     return out
+
+
+def _check_growth(process: FittedProcess, experiment: Experiment, responses: Floats) -> None:
+    """Warn of `responses`, by case, series and step, that dwarf both the data and their impact."""
+    if experiment.cumulative:
+        responses = np.diff(responses, prepend=0.0)
+    relative = np.abs(responses) / np.ptp(process.sample.response, axis=0).reshape(-1, 1)
+    warn_if_explosive(relative, relative[..., :1].max(axis=1, keepdims=True).clip(min=1.0))
 
 
 def impulse_responses(
@@ -270,6 +304,7 @@ def impulse_responses(
                 if (lost := np.isnan(response).any(axis=1)).any():
                     raise explosive(int(lost.argmax()))
                 parts.append(_band(response, band.responses(*case, draws, report), alpha))
+    _check_growth(process, experiment, np.array(parts)[..., 0])
     values = np.reshape(parts, (-1, 3))
     if not process.has_bands:
         values[:, 1:] = np.nan

@@ -115,6 +115,8 @@ class SystemDynamics:
     ) -> pd.DataFrame:
         """Forecast by simulating paths, with rows of errors drawn from each regime's residuals.
 
+        With several series, the residuals are scaled to have the covariance ``sigma_u``.
+
         Parameters
         ----------
         steps : int, default 1

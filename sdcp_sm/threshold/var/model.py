@@ -15,7 +15,7 @@ from sdcp_sm.threshold.design.constants import EXACT_CANDIDATES, FIT_OVERHEAD
 from sdcp_sm.threshold.design.design import Specification
 from sdcp_sm.threshold.design.limits import require_size, search_work
 from sdcp_sm.threshold.estimation.least_squares import estimate
-from sdcp_sm.threshold.models.selection import Selectable
+from sdcp_sm.threshold.models.selection import Selectable, best_model
 from sdcp_sm.threshold.var.problem import SystemProblem, SystemVariables
 from sdcp_sm.threshold.var.record import COV_TYPES, SystemRecord, cautions
 from sdcp_sm.threshold.var.results import ThresholdVARResults
@@ -60,7 +60,8 @@ class ThresholdVAR(Selectable):
     order : int, default 1
         The lags of every series in every regime.
     delay : int, default 1
-        The lag of the state that sets the regime. It may be 0 for an outside `state`.
+        The lag of the state that sets the regime. It may be 0 for an outside `state` that no
+        shock of the same period moves; the fit warns if the data say otherwise.
     state : label or array_like, optional
         The name or position of a series, by default the first; or the values of another
         variable. Values that are a linear function of the series and up to 24 of their lags, such
@@ -193,8 +194,9 @@ class ThresholdVAR(Selectable):
     ) -> "ThresholdVAR":
         """Fit the models up to this one's order, and return the best."""
         problem, spec = self._problem, self._problem.spec
-        first = int(problem.inputs.filter is not None and problem.inputs.filter[0][0].any())
-        last = self.order if max_delay is None else max_delay
+        exact = problem.inputs.filter
+        first = problem.inputs.least_delay if exact is None else int(exact[0][0].any())
+        last = max(self.order, first) if max_delay is None else max_delay
         delays = range(first, 1 + integer("max_delay", last, first, MAX_ORDER))
         regimes = range(spec.n_regimes, spec.n_regimes + 1)
         if max_regimes is not None:
@@ -202,7 +204,7 @@ class ThresholdVAR(Selectable):
                 raise ValueError("Pass `max_regimes` without `n_regimes` and `thresholds`.")
             regimes = range(1, 1 + integer("max_regimes", max_regimes, 1, _MAX_SEARCHED))
         table = _criteria(problem, delays, regimes, progress)
-        order, delay, count = map(int, table[ic].idxmin())
+        order, delay, count = map(int, best_model(table[ic]))
         options: dict[str, Any] = {"thresholds": spec.thresholds, "trim": spec.trim}
         best = type(self)(
             problem.inputs, order, delay, n_regimes=count, window=self.window, **options
@@ -234,8 +236,8 @@ class ThresholdVAR(Selectable):
         max_order : int, default 4
             Orders from 1 to this are tried.
         max_delay : int, optional
-            Delays from 1, or from 0 for an outside state, to this are tried. The default is
-            `max_order`.
+            Delays from 1, or from 0 for an outside state, to this are tried, but none at which the
+            state holds current or later values of the series. The default is `max_order`.
         ic : {"bic", "aic", "hqic"}
             The criterion.
         max_regimes : int, optional

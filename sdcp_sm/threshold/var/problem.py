@@ -19,6 +19,7 @@ from sdcp_sm.threshold.design.design import Design, Specification
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.design.system import read_system, without_time
 from sdcp_sm.threshold.prediction.process import Feedback
+from sdcp_sm.threshold.prediction.state_dependence import nearest_lag
 from sdcp_sm.threshold.var.feedback import state_filter
 
 
@@ -91,6 +92,22 @@ class SystemVariables:
             return np.eye(len(self.series))[[self.own_state]], 0.0
         return state_filter(self.variables, self.series)
 
+    @cached_property
+    def least_delay(self) -> int:
+        """The shortest delay at which the state holds no current or later value of the series."""
+        if self.variables.state is None:
+            return 1
+        lag = nearest_lag(self.variables, self.series)
+        return 0 if lag is None else max(1 - lag, 0)
+
+    @property
+    def source_name(self) -> str:
+        """The name of `source`, unless it is that of a series with other values."""
+        name, values = self.source.name, self.source.values
+        namesakes = (column.values for column in self.series if column.name == name)
+        other = any(not np.array_equal(each, values, equal_nan=True) for each in namesakes)
+        return "state" if other else name
+
 
 class SystemSample(Sample):
     """A sample whose `response` has a column for each series."""
@@ -135,8 +152,11 @@ class SystemProblem:
             )
         return Feedback(weights[1:], found[1])
 
-    def _state(self) -> Column:
-        variables, source = self.inputs.variables, self.inputs.source
+    @cached_property
+    def state(self) -> Column:
+        """The state before its delay."""
+        variables = self.inputs.variables
+        source = replace(self.inputs.source, name=self.inputs.source_name)
         if self.window == 1:
             return source
         total = sum(
@@ -155,9 +175,7 @@ class SystemProblem:
             for column in series
         ]
         # As regressors, the other responses share in the deletion of incomplete rows.
-        stacked = replace(
-            variables, state=self._state(), exog=[*lags, *variables.exog, *series[1:]]
-        )
+        stacked = replace(variables, state=self.state, exog=[*lags, *variables.exog, *series[1:]])
         skip = max(self.order, self.delay + self.window - 1)
         sample = stacked.sample(self.delay, (), least=2, hold_back=skip)
         return replace(

@@ -14,12 +14,13 @@ from sdcp_sm.threshold.design.constants import (
     BAND_DRAWS,
     EXACT_LEVERAGE,
     EXPLOSIVE_RANGES,
+    EXPLOSIVE_SHARE,
     STABILITY_PATHS,
     STABILITY_STEPS,
 )
 from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate_at, regressions
 from sdcp_sm.threshold.prediction.process import FittedProcess, Parameters
-from sdcp_sm.threshold.var.record import SystemRecord, eta_squared, regime_covariances
+from sdcp_sm.threshold.var.record import SystemRecord, eta_squared, regime_covariances, residual_df
 
 
 def _threshold_draws(record: SystemRecord, rng: np.random.Generator) -> Floats:
@@ -78,6 +79,19 @@ class SystemProcess(FittedProcess):
     def linear(self) -> bool:
         """Whether the mean of a forecast is to be the path without errors."""
         return self.record.design.spec.n_regimes == 1
+
+    @cached_property
+    def innovations(self) -> Floats:
+        """The centred residuals, scaled in a system to have each regime's ``E' E / (n - k)``.
+
+        Its many coefficients leave the residuals much smaller than the errors. One series keeps
+        the residuals of an autoregression.
+        """
+        fit, residuals = self.estimate, super().innovations
+        if len(self.series) == 1:
+            return residuals
+        counts = np.diff(fit.regime_bounds)
+        return residuals * np.repeat(np.sqrt(counts / residual_df(fit)), counts)
 
     def mean(
         self,
@@ -155,7 +169,7 @@ class SystemProcess(FittedProcess):
             if not (unstable := [j for j in held if roots[j] > 1]):
                 return None
             why = f"Paths are held in regime {unstable[0]}, which is explosive by itself"
-        elif self.explosive_share:
+        elif self.explosive_share >= EXPLOSIVE_SHARE:
             why = (
                 f"The fitted model is explosive: within {STABILITY_STEPS} periods, "
                 f"{self.explosive_share:.1%} of simulated paths stray over {EXPLOSIVE_RANGES} "

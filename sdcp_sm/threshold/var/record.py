@@ -20,6 +20,7 @@ from sdcp_sm.threshold.inference import intervals
 from sdcp_sm.threshold.inference.covariance import covariance
 from sdcp_sm.threshold.inference.error_model import Independent, jackknife_residuals
 from sdcp_sm.threshold.inference.intervals import Interval, Profile
+from sdcp_sm.threshold.var.exogeneity import endogenous_state
 from sdcp_sm.threshold.var.problem import SystemProblem
 
 COV_TYPES = ("HC1", "HC0", "HC2", "HC3", "HC", "nonrobust")
@@ -225,6 +226,8 @@ class SystemRecord:
 def cautions(record: SystemRecord) -> Iterator[str]:
     """Say what the data do not determine. The fit warns of each, and the summary repeats it."""
     fit, k = record.estimate, record.design.data.width
+    if message := endogenous_state(record.problem, fit):
+        yield message
     for j, count in enumerate(np.diff(fit.regime_bounds)):
         if count < MIN_ROWS_PER_COEFFICIENT * k:
             yield (

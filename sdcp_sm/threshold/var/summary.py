@@ -77,14 +77,14 @@ def _regime(record: SystemRecord, j: int, name: str, alpha: float) -> Iterator[T
 def _state(record: SystemRecord) -> Iterator[str]:
     problem, inputs = record.problem, record.problem.inputs
     if problem.window > 1:
-        yield f"The state is the mean of {problem.window} values of {inputs.source.name}."
+        yield f"The state is the mean of {problem.window} values of {inputs.source_name}."
     if inputs.variables.state is None:
         return
     if inputs.filter is None:
         yield (
-            "The state comes from outside the system, so no shock moves it. In impulse responses "
-            "it follows its observed path, and a forecast needs its future values; `state=` sets "
-            "another path."
+            "The state is taken to be outside the system, so no shock moves it. In impulse "
+            "responses it follows its observed path, and a forecast needs its future values; "
+            "`state=` sets another path."
         )
     else:
         formula = filter_text(*inputs.filter, [column.name for column in inputs.series])
