@@ -16,7 +16,7 @@ from sdcp_sm.report.tables import probability, tails
 #: The rows that may stand under the coefficients, in their order.
 ROWS = (
     "Change points", "Cutoff", "Thresholds", "Speeds", "Jump in", "Largest ratio", "Observations",
-    "P-value", "Instruments", "Hansen J p-value", "AR(2) p-value", "Fixed effects",
+    "P-value", "Instruments", "Hansen J p-value", "AR(2) p-value", "Controls", "Fixed effects",
     "Covariance", "Clusters",
 )  # fmt: skip
 #: maketables has its own names or places for these.
@@ -66,8 +66,8 @@ def listed(figures: Sequence[str]) -> str:
 
 
 def pvalue_cell(value: float) -> str:
-    """Format a p-value as at least 0.0001, since not every table maker escapes a ``<``."""
-    return probability(value).removeprefix("<")
+    """Format a p-value, with an exponent if tiny, since not every table maker escapes a ``<``."""
+    return f"{value:.1e}" if value < 1e-4 else probability(value)
 
 
 def estimates_frame(table: pd.DataFrame, alpha: float, statistic: str = "z") -> pd.DataFrame:

@@ -52,7 +52,8 @@ class Table(SimpleTable):  # type: ignore[misc]
 
     @property
     def _title(self) -> str:
-        return escape.one_line(str(self.title or ""))
+        title = self.title or ""
+        return escape.one_line(title if isinstance(title, str) else str(title))
 
     @property
     def _cells(self) -> list[list[str]]:
@@ -135,7 +136,8 @@ class Table(SimpleTable):  # type: ignore[misc]
             return str(self._escaped(escape.latex).as_latex_tabular(center, **options))
         rows = [" & ".join(map(escape.latex, row)) + r" \\" for row in self._cells]
         rows[self._head : self._head] = [r"\midrule"] * bool(self._head)
-        bold = rf"\textbf{{{escape.latex(self._title)}}}"
+        # In a box of no width, a long title does not stretch the last column.
+        bold = rf"\makebox[0pt]{{\textbf{{{escape.latex(self._title)}}}}}"
         title = [rf"\multicolumn{{{len(self._align)}}}{{c}}{{{bold}}} \\"] * bool(self._title)
         lines = [rf"\begin{{tabular}}{{{self._align}}}", *title, r"\toprule", *rows]
         lines += [r"\bottomrule", r"\end{tabular}"]

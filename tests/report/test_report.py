@@ -51,6 +51,11 @@ def test_latex_escapes(tar):
     assert NAMES[0] not in text
 
 
+def test_a_regime_s_title_is_typeset(tar):
+    text = ThresholdAR(tar).fit().summary().as_latex()
+    assert r"\makebox[0pt]{\textbf{Regime 0: y.L1 $\le$ " in text
+
+
 def pdflatex(body, folder):
     """Return whether a document that uses booktabs compiles."""
     source = (

@@ -100,6 +100,21 @@ def test_the_rows_that_we_add_to_summary_col_hold_no_markup(data):
     assert r"\input" not in summary.as_latex()
 
 
+def test_a_jump_s_controls_and_both_clusterings_are_named(data, fits):
+    many = data.assign(shift=np.arange(480) % 31)
+    model = ChangePointModel.from_formula("y ~ C(year)", many, state="q", groups=["firm", "shift"])
+    table = summary_col([fits["none"], fits["jump"], model.fit(reps=99, rng=0)]).tables[0]
+    assert table.loc["Controls"].tolist() == ["", "x", "7 regressors"]
+    assert table.loc["Clusters"].iloc[2] == "firm (60), shift (31)"
+
+
+def test_a_tiny_p_value_is_not_rounded_up(data):
+    fit = ChangePointModel(data["u"] + 4 * (data["q"] > 0), state=data["q"]).fit(bootstrap="gumbel")
+    assert 0 < fit.pvalue < 5e-5
+    cell = summary_col([fit]).tables[0].loc["P-value"].item()
+    assert float(cell) == approx(fit.pvalue, rel=0.05, abs=0)
+
+
 def test_tied_states_are_named_as_the_clusters(data):
     state = data["q"].round(1)
     fit = ChangePointModel(data["u"], state=state).fit(cov_type="cluster", reps=99, rng=0)

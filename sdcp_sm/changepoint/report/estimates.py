@@ -1,5 +1,7 @@
 """The jumps of a change-point fit as a table reports them, alone or beside other fits."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,8 @@ from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.report.notes import state_figures
 from sdcp_sm.report.columns import TableColumn, cluster_counts, listed, pvalue_cell
 from sdcp_sm.report.tables import ratio
+
+_MOST_NAMES = 3
 
 
 def known_cutoff(record: ChangePointRecord) -> float | None:
@@ -36,6 +40,11 @@ def _clusters(record: ChangePointRecord) -> dict[str, int]:
     return {record.sample.state_name: record.mean_fit.data.splits.size + 1}
 
 
+def _named(controls: Sequence[str]) -> str:
+    """Name a few controls, or count more than a cell can hold."""
+    return ", ".join(controls) if len(controls) <= _MOST_NAMES else f"{len(controls)} regressors"
+
+
 def change_point_column(record: ChangePointRecord) -> TableColumn:
     """Describe the fit for a table of several."""
     sample, target = record.sample, record.settings.target
@@ -43,6 +52,8 @@ def change_point_column(record: ChangePointRecord) -> TableColumn:
         "Change points": listed(state_figures(record, record.change_points)),
         "Largest ratio": ratio(record.statistic),
         "P-value": pvalue_cell(record.pvalue),
+        # Their coefficients are not in the table, where a blank would read as left out of the fit.
+        "Controls": _named(sample.control_names),
     }
     if (cutoff := known_cutoff(record)) is not None:
         rows["Cutoff"] = state_figures(record, [cutoff])[0]
