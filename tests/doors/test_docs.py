@@ -2,6 +2,7 @@
 
 import json
 import re
+import tomllib
 
 import pytest
 
@@ -63,6 +64,15 @@ def test_build_runs_the_examples_of(name):
     assert text.startswith("---\nfile_format: mystnb\n")
     assert "```{code-cell}" in text
     assert "```python" not in text
+
+
+def test_the_extra_docs_has_what_the_examples_import():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    listed = project["dependencies"] + project["optional-dependencies"]["docs"]
+    pages = [text for page in MANUAL if "```{code-cell}" in (text := page.read_text("utf-8"))]
+    code = "".join(code for text in pages for code, _ in BLOCK.findall(text))
+    imported = set(re.findall(r"^(?:from|import) (\w+)", code, re.M)) - {"sdcp_sm"}
+    assert imported <= {re.split("[<>=]", line)[0] for line in listed}
 
 
 def test_citation_has_this_version():
