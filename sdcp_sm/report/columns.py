@@ -15,9 +15,9 @@ from sdcp_sm.report.tables import probability, tails
 
 #: The rows that may stand under the coefficients, in their order.
 ROWS = (
-    "Change points", "Cutoff", "Thresholds", "Speeds", "Jump in", "Largest ratio", "Observations",
-    "P-value", "Instruments", "Hansen J p-value", "AR(2) p-value", "Controls", "Fixed effects",
-    "Covariance", "Clusters",
+    "Change points", "Cutoff", "Shape", "Thresholds", "Speeds", "Jump in", "Largest ratio",
+    "Observations", "P-value", "Instruments", "Hansen J p-value", "AR(2) p-value", "Controls",
+    "Weights", "Fixed effects", "Covariance", "Clusters",
 )  # fmt: skip
 #: maketables has its own names or places for these.
 _NATIVE = ("Observations", "Fixed effects", "Covariance", "Clusters")

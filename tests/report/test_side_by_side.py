@@ -282,3 +282,16 @@ def test_either_may_be_imported_first(step):
         "assert 'y.L1 (regime 0)' in maketables.ETable([fit]).make(type='tex')",
     ]
     assert subprocess.run([sys.executable, "-c", "\n".join(lines)]).returncode == 0
+
+
+def test_a_column_names_its_shape_and_weights(data):
+    weighted = {"state": "q", "weights": "w"}
+    data = data.assign(w=1 + data.u**2)
+    fits = [
+        ThresholdRegression.from_formula("y ~ x", data, shape="kink", **weighted).fit(),
+        ThresholdRegression.from_formula("y ~ x", data, state="q").fit(),
+        ChangePointModel.from_formula("y ~ x", data, **weighted).fit(reps=99, rng=0),
+    ]
+    table = summary_col(fits).tables[0]
+    assert table.loc["Shape"].tolist() == ["kink", "", ""]
+    assert table.loc["Weights"].tolist() == ["w", "", "w"]

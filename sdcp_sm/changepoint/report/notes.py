@@ -23,10 +23,8 @@ PAIR = {
     (True, True): "Linearity and continuity are both rejected: nonlinear, with a jump.",
     (True, False): "Linearity is rejected and continuity is not: nonlinear, with no jump found. "
     "compare_shapes() sets a line, a kink, a logistic and a jump side by side.",
-    (
-        False,
-        True,
-    ): "Continuity is rejected and linearity is not: a jump that one line absorbs well.",
+    (False, True): "Continuity is rejected and linearity is not. No line jumps, so the test of "
+    "linearity lacks power here, or the jump is a false finding.",
     (False, False): "Neither linearity nor continuity is rejected: no evidence of a jump.",
 }
 
@@ -207,7 +205,10 @@ def _adjustments(record: ChangePointRecord) -> Iterator[str]:
             "towards its long tail. A numeric `bandwidth` gives equal windows in the state itself."
         )
     if record.found.statistics.max(initial=0) > 1.05 * record.statistic:
-        yield "Each jump is estimated given the others, so its z may exceed the scan's largest."
+        yield (
+            "Each jump is estimated given the others, from residuals that allow for it, so its z "
+            "may exceed the scan's largest."
+        )
     if record.found.length.any():
         yield (
             "A window of so many states is a short one. Its standard error is the spread of the "

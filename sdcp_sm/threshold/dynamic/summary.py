@@ -213,6 +213,7 @@ def dynamic_column(record: DynamicRecord) -> TableColumn:
         rows={
             "Thresholds": state_figure(record, record.threshold)
             + " (given)" * (not record.estimated),
+            "Shape": "kink" * design.kink,
             "Instruments": str(len(design.instruments)),
             **{name: pvalue_cell(test["pvalue"]) for name, test in tests.items()},
         },

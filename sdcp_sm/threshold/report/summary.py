@@ -129,6 +129,9 @@ def threshold_column(record: ThresholdRecord) -> TableColumn:
     fit, sample, errors = record.estimate, record.sample, record.errors
     places = listed([state_figure(record, value) for value in record.reported_thresholds])
     rows = {"Thresholds": places + " (given)" * (record.design.spec.thresholds is not None)}
+    rows["Weights"] = sample.weights_name or ""
+    if (shape := record.design.spec.shape) != "jump":
+        rows["Shape"] = shape
     if record.reported_speeds.size:
         rows["Speeds"] = listed([figure(speed) for speed in record.reported_speeds])
     statistics = {
