@@ -267,7 +267,8 @@ class SystemDynamics:
         The band comes from 400 draws of the parameters, each with ``reps / 40`` paths. A draw takes
         the thresholds in proportion to their profile likelihood; then, at those, the coefficients
         from their normal law with the HC2 covariance, and each :math:`\Sigma_j` by the Bayesian
-        bootstrap.
+        bootstrap. It has no correction for the bias of least squares: with 200 rows and an outside
+        state, a 95 % band covers about 88 % at step 4, and less in a persistent regime.
 
         References
         ----------
