@@ -90,6 +90,13 @@ SIGN_SMOOTHING = 10.0
 #: which is about four of its standard errors.
 CLEAR_MISFIT = 6.0
 
+#: The number of runs in a sample that stray rows may be expected to pass off as misfit.
+CHANCE_RUNS = 0.01
+
+#: The sparsity of the fit's band takes over from the local one between these ratios of the two.
+#: With errors of one mode the ratio is about 1, with a standard deviation of 0.15 at 800 rows.
+GAP_RATIOS = (1.3, 1.7)
+
 #: The middle half of the responses needs so many distinct values. With fewer, the step from one
 #: value to the next is a third of the interquartile range, and the median moves by such steps.
 FEWEST_CENTRAL_VALUES = 5

@@ -30,13 +30,23 @@ from sdcp_sm.jump_test.covariance.correlation_tests import (
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.covariance.serial import AutoregressiveErrors, SeriesLayout
 from sdcp_sm.jump_test.covariance.two_way import TwoWayErrors
-from sdcp_sm.jump_test.sample import StandardisedSample
+from sdcp_sm.jump_test.sample import SortedSample, StandardisedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.binned_smoothing import BinMeans
 from sdcp_sm.numerics.smoothing import local_linear
 from sdcp_sm.shared.groups import GroupIndex, first_appearance
 
 COV_TYPES = ("HC", "cluster", "HAC")
+
+
+def _calm(data: SortedSample) -> Floats:
+    """Return the response without outliers.
+
+    Pseudo-observations have none. They lie about two values, so where their spread is large,
+    pulling them to a running median would make neighbours alike.
+    """
+    pseudo = isinstance(data, StandardisedSample) and data.excess is not None
+    return data.response if pseudo else without_outliers(data.response)
 
 
 @dataclass(frozen=True)
@@ -91,7 +101,7 @@ class SelectedErrorModel:
 
     @cached_property
     def _calm_response(self) -> Floats:
-        return without_outliers(self.errors.data.response)
+        return _calm(self.errors.data)
 
     def residuals(self, breaks: Floats) -> Floats:
         """Return residuals that are free of outliers, and zero beyond what the pilot has seen."""
@@ -143,7 +153,7 @@ def _clustered(
     floor: ErrorModel | None = None,
 ) -> SelectedErrorModel:
     """Cluster by one or two sets of `groups`, or without any by the state."""
-    x, y = data.state, without_outliers(data.response)
+    x, y = data.state, _calm(data)
     splits = np.searchsorted(x, data.breaks)
     knots = x[np.union1d(np.linspace(0, x.size - 1, 500).astype(int), np.r_[splits - 1, splits])]
     bandwidth = rule_of_thumb(data)

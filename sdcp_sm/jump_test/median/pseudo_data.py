@@ -7,7 +7,9 @@ sign that is smoothed over a width ``k``, the recentred influence function of th
 
 To first order ``y*`` does not depend on ``m``, and a smooth of it is a Newton step of a local
 median regression. Where ``m`` and ``s`` are continuous, its mean jumps only if ``P(y < m)`` does.
-Its errors are bounded, so the test of a mean applies to it as it stands.
+Its errors are bounded, so the test of a mean applies to it as it stands. The first order fails
+where the density is far from level about the median: ``s`` is raised beside a gap between modes,
+and rows on a mass point have no sign of their own.
 """
 
 from collections.abc import Sequence
@@ -20,8 +22,15 @@ from scipy import special
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
 from sdcp_sm.jump_test.controls.robinson import Controls, partial_out, standardised_controls
+from sdcp_sm.jump_test.median.mass_points import on_mass_points
 from sdcp_sm.jump_test.median.regression import MedianRegression
-from sdcp_sm.jump_test.median.scale import by_state, local_scale, scale_by_controls, sparsity
+from sdcp_sm.jump_test.median.scale import (
+    across_gaps,
+    by_state,
+    local_scale,
+    scale_by_controls,
+    sparsity,
+)
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR, variance_span
 from sdcp_sm.jump_test.multiscale.adjustment import adjust
 from sdcp_sm.jump_test.multiscale.season import Season
@@ -75,7 +84,8 @@ def _dispersion(steps: Floats) -> float:
 class _MedianFit:
     """A first fit of the median: its `curve` in the state, which may jump at `splits`.
 
-    `effect` is that of the controls, and `scale` the local scale of the `residuals`.
+    `effect` is that of the controls, and `scale` the local scale of the `residuals`. `band` is the
+    sparsity that the curve's confidence band implies.
     """
 
     data: StandardisedSample
@@ -84,6 +94,7 @@ class _MedianFit:
     effect: Floats
     residuals: Floats
     scale: Floats
+    band: Floats
     rounding: float
 
     @classmethod
@@ -100,14 +111,16 @@ class _MedianFit:
         regression = MedianRegression(data, controls, splits, least)
         residuals, params = regression.fit(net, [s.phase_order(data.state) for s in seasons])
         sizes, effect = np.abs(residuals), params @ controls
-        scale = by_state(data, local_scale(sizes, splits, least))
+        scale = by_state(data, local_scale(sizes, splits, least, data.weights))
+        factor = scale_by_controls(sizes / scale, controls, data.weights)
         return cls(
             data=data,
             splits=splits,
             curve=net - residuals - effect,
             effect=effect,
             residuals=residuals,
-            scale=scale * scale_by_controls(sizes / scale, controls),
+            scale=scale * factor,
+            band=regression.band_sparsity(residuals / factor, scale, rounding) * factor,
             rounding=rounding,
         )
 
@@ -145,7 +158,9 @@ class _MedianFit:
         share = min(constants.SIGN_SMOOTHING * self.scale.size**-0.5, 1.0)
         u, smoothing = self.residuals / self.scale, np.maximum(share, self.rounding / self.scale)
         height = self.scale * by_state(self.data, sparsity(u, smoothing, self.data.weights))
+        height = height * by_state(self.data, across_gaps(height, self.band) / height)
         errors = height * (u / smoothing).clip(-1, 1)
+        errors = on_mass_points(self.data, self.splits, self.residuals, errors)
         sample = self._with_errors(errors)
         if not self.splits.size:
             return sample
