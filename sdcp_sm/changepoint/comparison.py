@@ -36,17 +36,21 @@ def _net_of_effects(record: ChangePointRecord) -> Sample:
     return replace(sample, response=sample.response - sum(effects), absorbed=[])
 
 
+def _as_means(record: ChangePointRecord) -> Sample:
+    """Return the sample for a test of linearity: for the median, with its pseudo-observations."""
+    return replace(record.sample, response=record.sample.response - record.mean_fit.excess)
+
+
 def tsay(record: ChangePointRecord, start: int | None) -> TsayResult:
     """Run Tsay's test."""
     if record.sample.absorbed:
         raise ValueError("Tsay's test takes no fixed effects; leave `absorb` out.")
-    return arranged_f(SortedRegression.of(with_state(record.sample)), start)
+    return arranged_f(SortedRegression.of(with_state(_as_means(record))), start)
 
 
 def linearity(record: ChangePointRecord, hac: bool = False) -> Linearity:
     """Test for a linear mean, robustly to heteroskedasticity and to groups or, with `hac`, time."""
-    sample = record.sample
-    return linearity_test(replace(sample, response=sample.response - record.mean_fit.excess), hac)
+    return linearity_test(_as_means(record), hac)
 
 
 def table(record: ChangePointRecord, trim: float, reps: int, rng: RandomState) -> pd.DataFrame:
@@ -62,7 +66,7 @@ def table(record: ChangePointRecord, trim: float, reps: int, rng: RandomState) -
     rows = {"Cui-Yang-Zhou": ["continuity", record.statistic, record.pvalue, strongest]}
     tests: dict[str, Callable[[], Any]] = {
         "Tsay": lambda: tsay(record, None),
-        "Hansen": lambda: against_threshold(with_state(record.sample), spec, draws),
+        "Hansen": lambda: against_threshold(with_state(_as_means(record)), spec, draws),
     }
     for name, run in tests.items():
         try:

@@ -10,6 +10,7 @@ import pandas as pd
 from sdcp_sm.changepoint.fitting import fit_record
 from sdcp_sm.changepoint.problem import ChangePointProblem
 from sdcp_sm.changepoint.record import ChangePointRecord
+from sdcp_sm.changepoint.report.outliers import median_doubts
 from sdcp_sm.changepoint.results import ChangePointResults
 from sdcp_sm.changepoint.settings import ARGUMENT_NAMES, Settings, read_settings
 from sdcp_sm.data.columns.dates import StateDates
@@ -306,11 +307,8 @@ class ChangePointModel:
 def doubts(record: ChangePointRecord) -> list[str]:
     """Return what a fit must warn of. A model that lags has spoken of its time order already."""
     ordered = record.errors.cov_type == "HAC" and not record.sample.lagged
-    return [
-        text
-        for text in (record.errors.doubt, record.sample.time_doubt if ordered else None)
-        if text
-    ]
+    texts = record.errors.doubt, record.sample.time_doubt if ordered else None
+    return [*filter(None, texts), *median_doubts(record)]
 
 
 def in_state_units(options: Mapping[str, Any], dates: StateDates | None) -> dict[str, Any]:

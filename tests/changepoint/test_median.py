@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import stats
 
 from sdcp_sm import ChangePointModel
+from sdcp_sm.exceptions import DataWarning
 from sdcp_sm.jump_test.median.regression import MedianRegression
 from sdcp_sm.jump_test.median.scale import local_scale, running_median, sparsity
 from sdcp_sm.jump_test.sample import SortedSample
@@ -119,6 +120,70 @@ def test_a_cliff_in_time_is_found_and_nothing_else(kind):
 def test_the_steps_of_a_rounded_response_are_no_jumps():
     r, x = draw(20_000)
     assert fit(r.poisson(12 + 3 * x), x).pvalue > 0.05
+
+
+def rejections(response, series=20):
+    """Count the rejections at 5 %. At the level, over a fifth of 20 has a chance of 0.003."""
+    generators = map(np.random.default_rng, range(series))
+    samples = ((r, r.uniform(-1, 1, 800)) for r in generators)
+    return sum(fit(response(r, x), x, reps=99).pvalue <= 0.05 for r, x in samples)
+
+
+@pytest.mark.filterwarnings("ignore:The median lies close to a gap")
+@pytest.mark.parametrize(("share", "gap"), [(0.4, 10), (0.45, 20), (0.3, 30)])
+def test_two_modes_in_constant_shares_are_no_jump(share, gap):
+    assert rejections(lambda r, x: r.normal(x) + gap * (r.random(x.size) < share)) <= 4
+
+
+def test_a_median_in_a_gap_is_warned_of():
+    r, x = draw(2000)
+    with pytest.warns(DataWarning, match="close to a gap"):
+        res = fit(r.normal(x) + 20 * (r.random(x.size) < 0.48), x)
+    assert "close to a gap" in " ".join(str(res.summary()).split())
+
+
+@pytest.mark.filterwarnings("ignore:The median lies close to a gap")
+def test_a_median_that_leaves_a_mass_point_is_no_jump():
+    assert rejections(lambda r, x: r.normal(3 * x + 0.7).clip(min=0)) <= 4
+
+
+def test_a_fifth_of_the_rows_miscoded_leave_the_median_and_its_jump():
+    r, x = draw(2000)
+    res = fit(np.where(r.random(x.size) < 0.2, -999, r.normal(2.0 * (x >= 0))), x)
+    assert res.change_points == approx([0], abs=0.05)
+    assert res.predict([-1, 1]) == approx(stats.norm.ppf(0.3 / 0.8) + np.array([0, 2]), abs=0.3)
+
+
+def test_the_median_follows_the_weights_and_not_the_count_of_rows():
+    r, x = draw(3000)
+    heavy = r.random(x.size) < 0.15
+    y = r.normal(x) + 10 * (x > 0) * ~heavy
+    res = fit(y, x, model={"weights": np.where(heavy, 1000.0, 1.0)}, cov_type="HC")
+    assert res.predict([-1, 1]) == approx([-1, 1], abs=0.4)
+    assert res.pvalue > 0.01
+
+
+def test_a_growing_spread_is_not_taken_for_correlation():
+    r, x = draw(4000)
+    assert fit(np.exp(1.5 * x) * (r.lognormal(size=x.size) - 1), x).cov_type == "HC"
+
+
+def test_codes_in_a_control_are_named_and_a_long_tail_is_not():
+    r, x = draw()
+    z = r.lognormal(x > 0, 1.5)
+    y = x + z + r.standard_normal(x.size)
+    assert "Wild values" not in str(fit(y, x, z).summary())
+    z[[5, 50, 500]] = -9999
+    with pytest.warns(DataWarning, match=r"Wild values of the control 'x1'.* 5 \(-9999"):
+        res = fit(y, x, z)
+    assert "Wild values" in str(res.summary())
+
+
+def test_the_tests_of_linearity_beside_the_median_resist_codes_too():
+    r, x = draw()
+    res = fit(np.where(np.arange(x.size) % 80, r.normal(2 * np.abs(x)), -999), x)
+    assert (res.compare_threshold(reps=199).loc[["Tsay", "Hansen"], "pvalue"] < 0.01).all()
+    assert res.test_tsay().pvalue < 0.01
 
 
 def test_what_has_no_useful_median_is_refused():

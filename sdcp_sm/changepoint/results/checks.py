@@ -64,7 +64,7 @@ class RobustnessChecks:
         Returns
         -------
         TsayResult
-            The test of linearity.
+            The test of linearity. For the median, it is run on the pseudo-observations.
         """
         return comparison.tsay(self._record, start)
 
@@ -85,7 +85,8 @@ class RobustnessChecks:
         DataFrame
             Each test's ``null``, ``statistic``, ``pvalue``, ``threshold`` and ``method``. The
             row ``"Cui-Yang-Zhou"`` is this fit, whichever ``method`` it used, with its strongest
-            change point. A test that cannot be run gives NaN, and a warning.
+            change point. A test that cannot be run gives NaN, and a warning. For the median, all
+            three are run on its pseudo-observations.
 
         Examples
         --------
@@ -136,6 +137,7 @@ class RobustnessChecks:
         Returns
         -------
         ThresholdARResults
-            The fit, in levels, with this model's state, delay and regressors.
+            The fit, in levels, with this model's state, delay and regressors. It is by least
+            squares, so of the mean, whatever this fit's target.
         """
         return comparison.threshold_ar(self._record, order)
