@@ -29,7 +29,9 @@ def serial_correlation(record: ChangePointRecord) -> tuple[float, int, float]:
     """
     periods = np.append(0, np.cumsum(np.minimum(np.diff(record.sample.clock), _LAGS + 1)))
     residuals = np.zeros(periods[-1] + 1)
-    residuals[periods] = record.mean_fit.tested_residuals / record.response_scale
+    own = record.mean_fit.tested_residuals / record.response_scale
+    # The residuals of a weighted fit need not have mean zero.
+    residuals[periods] = own if record.sample.weights is None else own - own.mean()
     residuals[np.abs(residuals) < NOISE_FLOOR] = 0.0
     products = (residuals[k:] * residuals[:-k] for k in range(1, min(_LAGS, periods.size // 5) + 1))
     sums, squares = np.array([(p.sum(), p.sum() ** 2 / (p @ p or 1.0)) for p in products]).T

@@ -120,3 +120,28 @@ def test_a_scheme_with_signs_of_its_own_follows_the_clusters():
     )
     wild, old = model.fit(rng=0), model.fit(bootstrap=BootstrapScheme("own", own), rng=0)
     assert old.critical_value == approx(wild.critical_value, rel=0.1)
+
+
+def stratified(seed, shared=0.0):
+    """Rows with a high error are oversampled four to one, and weighted to undo it."""
+    r = rng(seed)
+    level = r.integers(200, size=4000)
+    x = r.normal(size=200)[level]
+    e = r.normal(size=4000) + shared * r.normal(size=200)[level]
+    high = e + 0.5 * r.normal(size=4000) > 0
+    kept = high | (r.random(4000) < 0.25)
+    return x[kept], e[kept], np.where(high, 1.0, 4.0)[kept]
+
+
+@pytest.mark.parametrize("state", ["tied", "time"])
+def test_weights_that_depend_on_the_response_do_not_look_like_correlation(state):
+    x, e, w = stratified(0)
+    x = x if state == "tied" else np.linspace(-2, 2, x.size)
+    res = ChangePointModel(x + 1.5 * (x >= 0) + e, state=x, weights=w).fit(rng=0)
+    assert res.cov_type == "HC"
+    assert res.change_points == approx([0], abs=0.1)
+
+
+def test_a_shock_shared_by_ties_is_found_under_such_weights():
+    x, e, w = stratified(0, shared=1.0)
+    assert ChangePointModel(x + e, state=x, weights=w).fit(rng=0).cov_type == "cluster"

@@ -267,10 +267,8 @@ def _ignored_correlation(record: ChangePointRecord) -> bool:
     fit = record.piecewise
     if record.settings.cov_type != "HC":
         return False
-    return (
-        serial_pvalue(standardised(fit.choice.errors.residuals(fit.bandwidth, fit.breaks)), 0)
-        < 1e-3
-    )
+    residuals = fit.choice.errors.without_survey_weights.residuals(fit.bandwidth, fit.breaks)
+    return serial_pvalue(standardised(residuals), 0) < 1e-3
 
 
 def _time(record: ChangePointRecord) -> Iterator[str]:

@@ -103,9 +103,13 @@ class SelectedErrorModel:
     def _calm_response(self) -> Floats:
         return _calm(self.errors.data)
 
-    def residuals(self, breaks: Floats) -> Floats:
-        """Return residuals that are free of outliers, and zero beyond what the pilot has seen."""
-        errors, (low, high), bandwidth = self.errors, self.pilot.span, self.pilot.bandwidth
+    def residuals(self, breaks: Floats, to_weight: bool = False) -> Floats:
+        """Return residuals that are free of outliers, and zero beyond what the pilot has seen.
+
+        They have mean zero as they stand or, if `to_weight`, once multiplied by the weights.
+        """
+        errors = self.errors if to_weight else self.errors.without_survey_weights
+        (low, high), bandwidth = self.pilot.span, self.pilot.bandwidth
         residuals, y, calm = (
             errors.residuals(bandwidth, breaks),
             errors.data.response,
@@ -139,9 +143,14 @@ def _ties_matter(data: StandardisedSample, choice: SelectedErrorModel) -> bool:
         if not ((labels[1:] != labels[:-1]) & (ties[1:] == ties[:-1])).any():
             return False
         nested = first_appearance(ties * (groups.max() + 1) + labels)[0]
+
+    def shared(values: Floats) -> bool:
+        return ties_pvalue(standardised(values, rows), ties, nested) < constants.CORRELATION_LEVEL
+
+    # What the heavy rows share can be lost among the light ones, but shows in the scores.
     return all(
-        ties_pvalue(standardised(choice.residuals(breaks), rows), ties, nested)
-        < constants.CORRELATION_LEVEL
+        shared(choice.residuals(breaks))
+        or (data.weights is not None and shared(data.weighted(choice.residuals(breaks, True))))
         for breaks in choice.break_sets()
     )
 
@@ -177,7 +186,8 @@ class _Ordering:
     source: str
 
     def series(self, choice: SelectedErrorModel, breaks: Floats) -> Floats:
-        line, residuals = self.timeline, choice.residuals(breaks)
+        line = self.timeline
+        residuals = choice.residuals(breaks, to_weight=line.base.groups is not None)
         # A scale from differences, unlike a local mean square, does not follow the errors' swings.
         scaled = line.point_residuals(residuals)
         scaled *= line.scales

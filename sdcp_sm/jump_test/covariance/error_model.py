@@ -98,6 +98,19 @@ class ErrorModel:
         fit = binned_fit(x, response, bandwidth, breaks, weights)
         return exact(slice(None)) if fit is None else fit.leaving_rows_out(exact)
 
+    @cached_property
+    def without_survey_weights(self) -> "ErrorModel":
+        """The model whose residuals a test of correlation between rows can use.
+
+        Survey weights often depend on the response. Then ``E(w r) = 0`` but not ``E(r) = 0``, and
+        any two rows seem correlated. So here the rows are weighted by their precisions alone.
+        """
+        data = self.data
+        if (variances := working_variances(data)) is None:
+            return self
+        sample = SortedSample(state=data.state, response=data.response, weights=1 / variances)
+        return ErrorModel(sample)
+
     def scores(self, weights: JumpWeights, residuals: Floats) -> Scores:
         """Return ``S_i(x) = w_i(x) r_i``."""
         return RowScores(weights, residuals, np.ones(weights.grid.size))
