@@ -228,7 +228,7 @@ def test_tables():
     assert_allclose(fit.equations["tbilrate"].conf_int(0.1), fit.conf_int(0.1).loc["tbilrate"])
     table = summary_col(list(fit.equations.values())).tables[0]
     assert table.loc["const[1]", "tbilrate"] == f"{fit.params.loc['const[1]', 'tbilrate']:.4f}"
-    assert "<b>" not in fit.summary().as_html()
+    assert "<b>" not in fit.summary().as_html() and "&lt;b&gt;" in fit._repr_html_()
 
 
 def test_the_bartlett_factor_rises_with_persistence(monkeypatch):

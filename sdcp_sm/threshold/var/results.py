@@ -68,6 +68,9 @@ class ThresholdVARResults(SystemDynamics, Tabulated):
             f"{record.sample.state_name}>"
         )
 
+    def _repr_html_(self) -> str:
+        return str(self.summary().as_html())
+
     def _by_equation(self, values: Any) -> pd.DataFrame:
         record = self._record
         rows = np.array(values).reshape(record.params.shape).T
