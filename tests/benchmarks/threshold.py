@@ -13,8 +13,7 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from sdcp_sm import ThresholdAR, ThresholdRegression, hansen_test, tsay_test
-from sdcp_sm.changepoint import comparison
+from sdcp_sm import ChangePointModel, ThresholdAR, ThresholdRegression, hansen_test, tsay_test
 from sdcp_sm.data.sample import read_variables
 from sdcp_sm.exceptions import held_warnings
 from sdcp_sm.threshold.inference.linearity import linearity_test
@@ -228,9 +227,7 @@ MEANS = {
 def chosen_shape(mean):
     def run(rng):
         s, e = rng.standard_normal((2, 800))
-        sample = read_variables(mean(s) + 0.5 * e, s, missing="raise").sample(0, (), least=10)
-        fits = comparison.fit_shapes(SimpleNamespace(sample=sample, change_points=[]))
-        bic = comparison.shapes_table(fits)["bic"]
+        bic = ChangePointModel(mean(s) + 0.5 * e, state=s).fit(rng=0).compare_shapes()["bic"]
         return bic.index == bic.idxmin()
 
     return run
