@@ -23,7 +23,8 @@ def _draw_panel(table: pd.DataFrame, regimes: Sequence[str], ax: "Axes") -> None
     for regime, part in table.groupby(level="regime", sort=False):
         steps, pooled = part.index.get_level_values("step"), isinstance(regime, str)
         colour = canvas.GREY if pooled else canvas.regime_style(regime)["color"]
-        ax.fill_between(steps, part["lower"], part["upper"], color=colour, alpha=0.2, linewidth=0)
+        lower, upper = part[["lower", "upper"]].to_numpy().T
+        ax.fill_between(steps, lower, upper, color=colour, alpha=0.2, linewidth=0)
         ax.plot(
             steps, part["response"], color=colour, linewidth=1.6, marker="o" * (len(part) == 1),
             linestyle="-" if pooled else _DASHES[regime % len(_DASHES)],
