@@ -3,9 +3,16 @@
 from functools import cache, partial
 
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
 
-from sdcp_sm import ChangePointModel, ThresholdAR, ThresholdRegression
+from sdcp_sm import (
+    ChangePointModel,
+    DynamicPanelThreshold,
+    ThresholdAR,
+    ThresholdRegression,
+    ThresholdVAR,
+)
 
 DRAWS = {"reps": 199, "rng": 0}
 PAPER = {"method": "density-weighted"}
@@ -72,6 +79,17 @@ def weeks(step=0.0):
     return raw.assign(y=raw["co2"] + step * (raw["t"] >= 400))
 
 
+def short_panel():
+    """Many firms over few years. The lag is 0.5, and the slope of x doubles where q passes 0."""
+    q, x, errors = np.random.RandomState(0).standard_normal((3, 7, 300))
+    y = np.where(q > 0, 2 * x, x) + np.linspace(-1, 1, 300) + errors
+    for t in range(1, 7):
+        y[t] += 0.5 * y[t - 1]
+    year, firm = np.indices(y.shape)
+    table = {"y": y, "x": x, "q": q, "year": year, "firm": firm}
+    return pd.DataFrame({name: values.ravel() for name, values in table.items()})
+
+
 def columns(frame, arguments):
     """Replace the names of columns by their values."""
     roles = ("state", "exog", "common", "groups", "entity", "time", "weights", "absorb")
@@ -124,16 +142,50 @@ def autoregression(source, endog, model, **options):
     }
 
 
+def vector_autoregression(source, endog, model, **options):
+    fit = ThresholdVAR(source()[endog], **model).fit(**options)
+    numbers = {name: getattr(fit, name) for name in ("thresholds", "params", "bse", "hqic")}
+    test = fit.test_regimes(49, 0)
+    return numbers | {
+        "sigma_u": fit.sigma_u,
+        "conf_int": fit.conf_int(),
+        "threshold_conf_int": fit.threshold_conf_int(),
+        "statistic": test.statistic,
+        "drawn pvalues": test.pvalue,
+        "forecast": fit.forecast(4, **DRAWS),
+        "impulse_response": fit.impulse_response(3, **DRAWS),
+    }
+
+
+def dynamic_panel(source, endog, model, **options):
+    frame = source()
+    fit = DynamicPanelThreshold(frame[endog], **columns(frame, model)).fit(**DRAWS, **options)
+    numbers = {name: getattr(fit, name) for name in ("thresholds", "params", "bse")}
+    test = fit.test_regimes(49, 0)
+    return numbers | {
+        "conf_int": fit.conf_int(),
+        "threshold_conf_int": fit.threshold_conf_int(),
+        "overidentification": fit.test_overidentification(),
+        "serial correlation": fit.test_serial_correlation(),
+        "statistic": test.statistic,
+        "drawn pvalues": test.pvalue,
+    }
+
+
 def case(call, source, endog, model, *, step=None, **options):
     return partial(call, source if step is None else partial(source, step), endog, model, **options)
 
 
 jump, threshold, tar = (partial(case, call) for call in (change_point, regression, autoregression))
+var = partial(case, vector_autoregression)
+dynamic = partial(case, dynamic_panel)
 
 AGE, POVERTY, TIME = {"state": "age"}, {"state": "LOWINC"}, {"state": "t"}
 SCHOOLS = POVERTY | {"exog": "PERASIAN"}
 PANEL = {"state": "capital", "entity": "firm", "time": "year"}
 EFFECTS = PANEL | {"exog": "value", "entity_effects": True}
+SYSTEM = ["change", "infl", "tbilrate"]
+SHORT_PANEL = {"state": "q", "exog": "x", "entity": "firm", "time": "year"}
 
 CASES = {
     "jump, none": jump(districts, "y", POVERTY),
@@ -185,4 +237,8 @@ CASES = {
     "AR": tar(sunspots, "y", {"order": 3, "delay": 2}),
     "AR, HAC": tar(quarters, "change", {"order": (2, 1)}, cov_type="HAC"),
     "AR, logistic": tar(sunspots, "y", {"order": 2, "delay": 2, "shape": "logistic"}),
+    "VAR": var(quarters, SYSTEM, {"order": 2, "window": 4}),
+    "VAR, three regimes": var(quarters, SYSTEM, {"delay": 2, "n_regimes": 3}, cov_type="HC3"),
+    "dynamic panel": dynamic(short_panel, "y", SHORT_PANEL),
+    "dynamic panel, kink": dynamic(short_panel, "y", SHORT_PANEL | {"shape": "kink"}),
 }
