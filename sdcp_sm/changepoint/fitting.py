@@ -58,7 +58,7 @@ def fit_record(
             )
         outcome = pipeline.run(data, controls, plan, METHODS[settings.method].search, rng, report)
     data, linear = outcome.data, data.state_units
-    x_units, scan, found = data.state_units, outcome.scan, outcome.found
+    x_units, scan, found = data.state_units, outcome.decision.scan, outcome.found
     size = data.response_units.scale if plan.target.has_units else 1.0
     grid, points = (_states(at, x_units, settings, interval) for at in (scan.grid, found.points))
     locations = [
@@ -68,6 +68,15 @@ def fit_record(
     estimates = _control_estimates(outcome, data.response_units.scale)
     skewed = plan.multiscale and lognormal_origin(outcome.adjustment.data) is not None
     piecewise, mean_fit = _curves(problem, data, outcome, points, estimates.params, skewed)
+    scan = replace(
+        scan,
+        grid=grid,
+        jump=scan.jump * size,
+        bse=scan.bse * size,
+        bias=scan.bias * size,
+        unit_bias=scan.unit_bias * x_units.scale**2,
+        window=x_units.restore(scan.window),
+    )
     given, h = settings.bandwidth, outcome.variance_bandwidth
     return ChangePointRecord(
         problem=problem,
@@ -78,18 +87,7 @@ def fit_record(
         errors=describe(
             outcome.choice, problem.sample, settings.cov_type, outcome.short_of_clusters
         ),
-        scan=replace(
-            scan,
-            grid=grid,
-            jump=scan.jump * size,
-            bse=scan.bse * size,
-            bias=scan.bias * size,
-            unit_bias=scan.unit_bias * x_units.scale**2,
-            window=x_units.restore(scan.window),
-        ),
-        law=outcome.law,
-        statistic=scan.sup,
-        pvalue=outcome.pvalue,
+        decision=replace(outcome.decision, scan=scan),
         found=replace(
             found,
             locations=locations,

@@ -16,11 +16,11 @@ from sdcp_sm.changepoint.settings import Settings
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.jump_test.bandwidth.location import Location, points_of
 from sdcp_sm.jump_test.bandwidth.state_scale import BoxCoxUnits
+from sdcp_sm.jump_test.inference.decision import Decision
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates
 from sdcp_sm.jump_test.inference.transition_width import transition_width
-from sdcp_sm.jump_test.scan.scanner import ScanEstimates
+from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.numerics.arrays import Floats
-from sdcp_sm.shared.null_distribution import Widened
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,7 @@ class ChangePointRecord:
     bandwidth: float
     variance_bandwidth: float | None
     errors: ErrorDescription
-    scan: ScanEstimates
-    law: Widened
-    statistic: float
-    pvalue: float
+    decision: Decision
     found: JumpEstimates
     standard_locations: Sequence[Location]
     outside: Floats
@@ -70,9 +67,29 @@ class ChangePointRecord:
         return self.problem.sample
 
     @property
+    def scan(self) -> ScanEstimates:
+        """The estimates along the grid."""
+        return self.decision.scan
+
+    @property
+    def statistic(self) -> float:
+        """The ratio that decides the test."""
+        return self.decision.statistic
+
+    @property
+    def pvalue(self) -> float:
+        """The test's p-value."""
+        return self.decision.pvalue
+
+    @property
+    def critical_values(self) -> Floats:
+        """What the ratio at each grid point must exceed for a rejection."""
+        return self.decision.null.critical_values(self.scan.placebo_dof, self.settings.alpha)
+
+    @property
     def critical_value(self) -> float:
         """What the statistic must exceed for a rejection."""
-        return self.law.isf(self.settings.alpha)
+        return self.decision.critical_value
 
     @property
     def change_points(self) -> Floats:
@@ -87,10 +104,9 @@ class ChangePointRecord:
     @property
     def breakdown_curvature(self) -> float | None:
         """``max (|jump| - critical value * bse) / unit bias``: the test rejects up to it."""
-        scan, rows = self.scan, self.scan.testable
-        room = (np.abs(scan.jump) - self.critical_value * scan.deflator * scan.bse)[
-            rows
-        ] / scan.unit_bias[rows]
+        scan = self.scan
+        excess = np.abs(scan.jump) - self.critical_values * scan.bse
+        room = excess[scan.testable] / scan.unit_bias[scan.testable]
         return float(room.max()) if room.max() > 0 else None
 
     @property
@@ -135,8 +151,8 @@ class ChangePointRecord:
     def jump_table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each jump with its error, ratio, p-value and interval."""
         found = self.found
-        pvalues = found.pvalues(self.law, self.pvalue)
-        bounds = found.conf_int(pvalues, self.law, alpha)
+        pvalues = found.pvalues(self.decision.null, self.pvalue)
+        bounds = found.conf_int(pvalues, self.decision.null, alpha)
         return estimate_table(self.jump_names, found.jumps, found.bse, pvalues, bounds)
 
     def control_table(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -153,9 +169,11 @@ class ChangePointRecord:
         """Return the grid point with the largest ratio, and its row of the same table."""
         scan = self.scan
         with np.errstate(invalid="ignore"):
-            at = [int(np.nanargmax((np.abs(scan.jump) - scan.bias) / (scan.deflator * scan.bse)))]
+            at = [int(np.nanargmax((np.abs(scan.jump) - scan.bias) / scan.bse))]
         jump, bse = scan.jump[at], scan.bse[at]
-        margin = self.law.isf(alpha) * scan.deflator[at] * bse + scan.bias[at]
+        margin = (
+            self.decision.null.critical_values(scan.placebo_dof[at], alpha) * bse + scan.bias[at]
+        )
         bounds, p = (jump - margin, jump + margin), np.array([self.pvalue])
         return float(scan.grid[at[0]]), estimate_table(["candidate"], jump, bse, p, bounds)
 
@@ -183,9 +201,7 @@ class ChangePointRecord:
     def detectable_jump(self, power: float) -> Floats:
         """Return ``(critical value + normal quantile of power) * bse + 2 * bias``, by state."""
         scan = self.scan
-        return (
-            scan.bse * (self.critical_value * scan.deflator + special.ndtri(power)) + 2 * scan.bias
-        )
+        return scan.bse * (self.critical_values + special.ndtri(power)) + 2 * scan.bias
 
 
 def estimate_table(

@@ -6,9 +6,17 @@ that they enter. States are in spreads.
 
 # Short windows, kinks, seasons and the state's scale.
 
-#: The level of the short windows' test, by Bonferroni's bound. It is a fifth of the usual 5 %, so
-#: that the kernel scan keeps nearly all of its own.
+#: The short windows' share of the level, in the weighted Bonferroni bound. The kernel scan, which
+#: finds the small jumps, keeps the rest, and loses about one point of power by it.
+SHORT_WINDOW_SHARE = 0.1
+
+#: A jump is plain, and no later window crosses it, if its Bonferroni p-value is below this. So the
+#: short windows can reject at any level up to 10 %.
 PLAIN_LEVEL = 0.01
+
+#: A jump that does not last is plain only if its innovation is extreme at this level, by Bonferroni's
+#: bound. In a random walk with heavy tails the kernel scan takes about as much again.
+EXTREME_LEVEL = 0.025
 
 #: A short window's placebo places reach this many of its lengths each way. Fewer leave its standard
 #: error under 36 degrees of freedom, and more let a distant, calmer stretch set it.

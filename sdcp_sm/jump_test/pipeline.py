@@ -13,16 +13,19 @@ from sdcp_sm.jump_test.controls.absorbed import lost_dof_factor
 from sdcp_sm.jump_test.controls.robinson import Coefficients, Controls
 from sdcp_sm.jump_test.estimator.weights import windows
 from sdcp_sm.jump_test.grid import default_count, midpoint_grid
+from sdcp_sm.jump_test.inference.decision import Decision, decide
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates
 from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.multiscale.adjustment import Adjustment, adjust
 from sdcp_sm.jump_test.multiscale.plain_jumps import with_breaks
 from sdcp_sm.jump_test.sample import StandardisedSample
+from sdcp_sm.jump_test.scan.estimates import ScanEstimates
+from sdcp_sm.jump_test.scan.joint_null import JointNull
 from sdcp_sm.jump_test.scan.plan import Plan
-from sdcp_sm.jump_test.scan.scanner import ScanEstimates, Scanner, common_scale
+from sdcp_sm.jump_test.scan.scanner import Scanner
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Progress
-from sdcp_sm.shared.null_distribution import Widened, pvalue, studentised
+from sdcp_sm.shared.null_distribution import scaled, studentised
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,9 +45,7 @@ class Outcome:
     choice: SelectedErrorModel
     mean: SelectedErrorModel
     coefficients: Coefficients | None
-    scan: ScanEstimates
-    law: Widened
-    pvalue: float
+    decision: Decision
     found: JumpEstimates
     breaks: Floats
     clear_outside: Floats
@@ -112,6 +113,17 @@ def _grid(data: StandardisedSample, plan: Plan, bandwidth: float) -> Floats:
     return midpoint_grid(data, plan.interval, plan.grid or default_count(plan.interval, bandwidth))
 
 
+def _gaps_tested(data: StandardisedSample, plan: Plan) -> int:
+    """Count the gaps between distinct states at which a short window could reject."""
+    if not plan.multiscale:
+        return 0
+    if isinstance(plan.grid, np.ndarray):
+        return min(plan.grid.size, data.splits.size)
+    low, high = plan.interval
+    midpoints = data.midpoints(data.splits)
+    return int(np.count_nonzero((midpoints >= low) & (midpoints <= high)))
+
+
 def _with_room(scanner: Scanner, grid: Floats) -> Scanner:
     """Return the scanner or, if no grid point has clusters enough, one that asks for only two."""
     for candidate in (scanner, replace(scanner, side=2)):
@@ -174,23 +186,24 @@ def run(
         bandwidth=bandwidth,
         side=choice.errors.points.side,
         progress=progress,
-        deflator=common_scale(choice.errors, plain),
     )
     search = method(_with_room(scanner, grid), choice.pilot, plain)
     scan, context = search.first_scan(grid)
-    if not scan.testable.any():
+    if not (scan.testable.any() or np.isin(search.short.grid, scan.grid).any()):
         raise ValueError(_nothing_testable(scan, plan))
-    raw = search.scanner.law(context, rng)
+    raw = search.scanner.null_distribution(context, rng)
     del context
     allowance = _small_sample_factor(scanner, grid, adjusted)
-    law = Widened(studentised(raw, choice.errors.model_dof, rng), allowance / scanner.deflator)
-    if not np.isfinite(critical := law.isf(plan.alpha)):
+    kernel = scaled(studentised(raw, choice.errors.model_dof, rng), allowance)
+    null = JointNull.of(kernel, tested.splits.size + 1, _gaps_tested(tested, plan))
+    if not np.isfinite(null.kernel.isf(plan.alpha)):
         raise ValueError(
             f"With `reps`={plan.reps} no p-value can be as small as `alpha`={plan.alpha:g}; raise "
             f"`reps` to at least {1 / plan.alpha:,.0f}."
         )
-    p = pvalue(law, scan.sup)
-    found = search.find(scan, law) if p <= plan.alpha else JumpEstimates()
+    decision = decide(scan, search.short, null, plan.alpha)
+    found = search.find(decision) if decision.pvalue <= plan.alpha else JumpEstimates()
+    critical = null.kernel.isf(plan.alpha)
     unlisted = tested.breaks if found.jumps.size == plan.max_change_points else NO_BREAKS
     return Outcome(
         data=data,
@@ -199,9 +212,7 @@ def run(
         choice=choice,
         mean=mean,
         coefficients=coefficients,
-        scan=scan,
-        law=law,
-        pvalue=p,
+        decision=decision,
         found=found,
         breaks=np.unique(np.concatenate([found.points, search.outside, unlisted])),
         clear_outside=search.outside[search.outside_ratios > critical],

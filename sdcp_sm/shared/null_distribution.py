@@ -1,6 +1,6 @@
 """The null distribution of a supremum statistic, simulated or in closed form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -23,42 +23,57 @@ class NullDistribution(Protocol):
 
 @dataclass(frozen=True)
 class Simulated:
-    """The law of sorted bootstrap draws, with the observed value counted as one of them."""
+    """The distribution of sorted bootstrap draws, with the observed value counted as one of them.
+
+    A test with only the `share` ``w`` of the level counts each draw ``1 / w`` times. The least
+    p-value is then still ``1 / (reps + 1)``.
+    """
 
     draws: Floats
+    share: float = 1.0
+
+    def _pvalue(self, exceeding: Any) -> Any:
+        return (1 + exceeding / self.share) / (self.draws.size + 1)
 
     def sf(self, x: float, /) -> float:
-        """Return ``(1 + #{draws >= x}) / (reps + 1)``."""
-        reps = self.draws.size
-        return float((1 + reps - np.searchsorted(self.draws, x)) / (reps + 1))
+        """Return ``(1 + #{draws >= x} / share) / (reps + 1)``."""
+        return float(self._pvalue(self.draws.size - np.searchsorted(self.draws, x)))
 
     def isf(self, q: float, /) -> float:
         """Return the value that `x` must exceed for ``sf(x) <= q``."""
         reps = self.draws.size
-        rank = np.count_nonzero(np.arange(1, reps + 1) / (reps + 1) <= q)
+        rank = np.count_nonzero(self._pvalue(np.arange(reps)) <= q)
         return float(self.draws[reps - rank]) if rank else np.inf
 
 
 @dataclass(frozen=True)
-class Widened:
-    """A law whose values are all multiplied by a factor."""
+class _Adjusted:
+    """A closed form, with its values multiplied by a `factor` and its tail divided by a `share`."""
 
-    law: NullDistribution
-    factor: float
-
-    @property
-    def simulated(self) -> bool:
-        """Whether the law rests on draws."""
-        return isinstance(self.law, Simulated)
+    null: NullDistribution
+    factor: float = 1.0
+    share: float = 1.0
 
     def sf(self, x: float, /) -> float:
-        """Return the probability of a value at least as large as `x`."""
         with np.errstate(all="ignore"):
-            return float(self.law.sf(x / self.factor))
+            return float(self.null.sf(x / self.factor)) / self.share
 
     def isf(self, q: float, /) -> float:
-        """Return the value beyond which the probability is at most `q`."""
-        return float(self.law.isf(q) * self.factor)
+        return float(self.null.isf(q * self.share) * self.factor)
+
+
+def scaled(null: NullDistribution, factor: float) -> NullDistribution:
+    """Return the distribution of a statistic times a positive `factor`."""
+    if isinstance(null, Simulated):
+        return replace(null, draws=factor * null.draws)
+    return _Adjusted(null, factor=factor)
+
+
+def weighted(null: NullDistribution, share: float) -> NullDistribution:
+    """Return p-values and critical values for a test that has only a `share` of the level."""
+    if isinstance(null, Simulated):
+        return replace(null, share=share)
+    return _Adjusted(null, share=share)
 
 
 @dataclass(frozen=True)

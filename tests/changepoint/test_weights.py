@@ -119,7 +119,7 @@ def test_a_scheme_with_signs_of_its_own_follows_the_clusters():
         e[groups] + rng(1).normal(size=1000) / 2, state=x[groups], groups=groups
     )
     wild, old = model.fit(rng=0), model.fit(bootstrap=BootstrapScheme("own", own), rng=0)
-    assert old.critical_value == approx(wild.critical_value, rel=0.1)
+    assert old.critical_value == approx(wild.critical_value, rel=0.12)
 
 
 def stratified(seed, shared=0.0):

@@ -52,7 +52,9 @@ def test_the_bound_is_in_the_datas_units(data):
     np.testing.assert_allclose(moved.conf_int(), 50 * fit.conf_int(), rtol=1e-8)
 
 
-def test_the_finding_stands_up_to_the_largest_curvature(data):
+def test_the_finding_stands_up_to_the_largest_curvature(data, monkeypatch):
+    # A numeric bandwidth has no short windows to share the level with.
+    monkeypatch.setattr("sdcp_sm.jump_test.constants.SHORT_WINDOW_SHARE", 1e-12)
     x, noise = data
     model = ChangePointModel(noise + (x > 0.2), state=x)
     fit = model.fit(curvature=6, rng=0)

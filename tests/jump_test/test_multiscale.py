@@ -96,8 +96,7 @@ def test_a_plain_jump_is_its_weights_times_the_response():
     (jump,) = found(y, x)
     assert jump.split == np.sum(x < 120)
     assert jump.weights @ y[jump.rows] == approx(jump.jump)
-    assert jump.critical == approx(stats.t.isf(0.005 / 200, jump.dof))
-    assert jump.jump / jump.bse > jump.critical
+    assert abs(jump.jump) / jump.bse > stats.t.isf(0.005 / 200, jump.dof)
 
 
 @pytest.mark.parametrize("length", [1, 2, 3, 4])

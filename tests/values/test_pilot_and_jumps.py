@@ -16,6 +16,7 @@ from sdcp_sm.jump_test.covariance.error_model import ErrorModel, Points
 from sdcp_sm.jump_test.estimator.weights import Estimator, JumpWeights
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates, _overlaps
 from sdcp_sm.jump_test.sample import SortedSample
+from sdcp_sm.jump_test.scan.joint_null import JointNull
 from sdcp_sm.jump_test.targets import Volatility
 from sdcp_sm.numerics.arrays import NO_BREAKS
 from sdcp_sm.numerics.batched_linalg import cholesky
@@ -77,9 +78,16 @@ def test_the_degrees_of_freedom_that_the_smoother_takes():
 def test_an_interval_is_students_and_longer_towards_zero(pvalue):
     one = np.ones(1)
     found = JumpEstimates(
-        jumps=9 * one, bse=2 * one, bias=0.1 * one, dof=30 * one, interval_factor=one, deflator=one
+        jumps=9 * one,
+        bse=2 * one,
+        bias=0.1 * one,
+        dof=30 * one,
+        interval_factor=one,
+        placebo_dof=np.nan * one,
     )
-    (lower,), (upper,) = found.conf_int(pvalue * one, stats.halfnorm(scale=2), 0.05)
+    (lower,), (upper,) = found.conf_int(
+        pvalue * one, JointNull(stats.halfnorm(scale=2), 1e-4), 0.05
+    )
     assert upper == approx(9.1 + 2 * stats.t.ppf(0.975, 30))
     assert lower == approx(8.9 - 2 * stats.t.ppf(0.975 / (1 - pvalue / 2), 30))
 

@@ -159,7 +159,7 @@ def _method(record: ChangePointRecord) -> Iterator[str]:
         )
     if settings.variance_bandwidth and not record.variance_bandwidth:
         yield f"The estimator {settings.variance.name!r} does not use `variance_bandwidth`."
-    if not record.law.simulated:
+    if not record.decision.null.simulated:
         yield "The null law is a limit, reached slowly; a bootstrap is more accurate."
     for argument, origin in settings.origins.items():
         if origin:
@@ -212,8 +212,8 @@ def _adjustments(record: ChangePointRecord) -> Iterator[str]:
     if record.found.length.any():
         yield (
             "A window of so many states is a short one. Its standard error is the spread of the "
-            "same estimate at nearby places, whatever `cov_type` and `variance` are, and its z is "
-            "scaled down for the test, since many short windows are tried."
+            "same estimate at nearby places, whatever `cov_type` and `variance` are. Its z has a "
+            "higher critical value than the kernel scan's, since many short windows are tried."
         )
 
 

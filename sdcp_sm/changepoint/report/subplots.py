@@ -61,31 +61,34 @@ def _mark_change_points(record: ChangePointRecord, ax: "Axes", named: bool) -> N
 
 
 def draw_statistic(record: ChangePointRecord, ax: "Axes") -> None:
-    """Draw the absolute statistic and its critical value."""
+    """Draw the kernel scan's ratios and the short windows', each with its critical value."""
     scan = record.scan
-    ax.plot(
-        _on_axis(record, scan.grid),
-        np.abs(scan.statistic),
-        ".-",
-        label="statistic",
-        color=canvas.BLUE,
-        ms=2.5,
-        lw=1.2,
-    )
+    short = scan.length > 0
+    kernel = scan.testable & ~short
+    states = _on_axis(record, scan.grid)
+    curve = np.where(kernel, scan.ratios, np.nan)
+    ax.plot(states, curve, ".-", label="statistic", color=canvas.BLUE, ms=2.5, lw=1.2)
     # No window crosses a plain jump, so its point has no neighbours to be joined to.
-    beside = np.pad(scan.testable, 1)
-    alone = scan.testable & ~beside[:-2] & ~beside[2:]
+    beside = np.pad(kernel, 1)
+    alone = kernel & ~beside[:-2] & ~beside[2:]
     if alone.any():
-        at, heights = _on_axis(record, scan.grid[alone]), np.abs(scan.statistic[alone])
-        ax.vlines(at, 0, heights, color=canvas.BLUE, lw=1.2)
-        ax.plot(at, heights, "o", color=canvas.BLUE, ms=4)
-    name = f"{100 * record.settings.alpha:g}% critical value"
-    ax.axhline(record.critical_value, color=canvas.RED, linestyle="--", label=name)
+        ax.vlines(states[alone], 0, scan.ratios[alone], color=canvas.BLUE, lw=1.2)
+        ax.plot(states[alone], scan.ratios[alone], "o", color=canvas.BLUE, ms=4)
+    alpha = record.settings.alpha
+    kernel_critical = record.decision.null.kernel.isf(alpha)
+    name = f"{100 * alpha:g}% critical value"
+    ax.axhline(kernel_critical, color=canvas.RED, linestyle="--", label=name)
+    if short.any():
+        ax.vlines(states[short], 0, scan.ratios[short], color=canvas.BLUE, lw=1.2, linestyle=":")
+        ax.plot(states[short], scan.ratios[short], "D", color=canvas.BLUE, label="short window")
+    for j, critical in enumerate(np.unique(record.critical_values[short])):
+        label = None if j else "its critical value"
+        ax.axhline(critical, color=canvas.RED, linestyle=":", label=label)
     _mark_change_points(record, ax, named=True)
     excess = "|jump|" if record.settings.curvature is None else "(|jump| - worst bias)"
     ax.set_ylabel(f"{excess} / standard error")
     _label_state(record, ax)
-    ax.set_ylim(0, 1.1 * max(record.statistic, record.critical_value))
+    ax.set_ylim(0, 1.1 * max(scan.sup, kernel_critical, record.critical_values.max()))
 
 
 def _body(values: Floats, tail: float) -> tuple[float, float]:

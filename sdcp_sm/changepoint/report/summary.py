@@ -31,13 +31,14 @@ from sdcp_sm.shared.units import weighted_median
 
 def _header(record: ChangePointRecord) -> Table:
     settings, scan, sample = record.settings, record.scan, record.sample
+    draws = f", {settings.reps} draws" if record.decision.null.simulated else ""
     left = {
         "Response": sample.response_name,
         "State": sample.state_name,
         "Method": settings.method,
         "Kernel": settings.kernel.name,
         "Variance": settings.variance.name,
-        "Null law": settings.bootstrap.name + f", {settings.reps} draws" * record.law.simulated,
+        "Null law": settings.bootstrap.name + draws,
         **record.errors.header,
     }
     chosen = f" ({settings.selector})" if settings.selector else ""

@@ -10,9 +10,9 @@ from scipy import special
 from sdcp_sm.jump_test.bandwidth.location import Location, points_of
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR
 from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump
+from sdcp_sm.jump_test.scan.joint_null import JointNull
 from sdcp_sm.jump_test.scan.scanner import Scanner
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
-from sdcp_sm.shared.null_distribution import NullDistribution, pvalue
 
 
 def _nothing() -> Floats:
@@ -24,7 +24,7 @@ class JumpEstimates:
     """Change points in increasing order, with their jumps.
 
     `bias` bounds each jump's bias, and `dof` is the degrees of freedom of its variance. An interval
-    uses `bse` times `interval_factor`. `window`, `length` and `deflator` are as in a scan.
+    uses `bse` times `interval_factor`. `window`, `length` and `placebo_dof` are as in a scan.
     """
 
     locations: Sequence[Location] = ()
@@ -35,7 +35,7 @@ class JumpEstimates:
     interval_factor: Floats = field(default_factory=_nothing)
     window: Floats = field(default_factory=lambda: np.empty((0, 2)))
     length: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
-    deflator: Floats = field(default_factory=_nothing)
+    placebo_dof: Floats = field(default_factory=_nothing)
     correlation: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
@@ -50,26 +50,34 @@ class JumpEstimates:
 
     @property
     def statistics(self) -> Floats:
-        """The ratios on the scale of the test's statistic; zero where there is no estimate."""
-        return np.nan_to_num(self.ratios / self.deflator)
+        """The ratios, or zero where there is no estimate."""
+        return np.nan_to_num(self.ratios)
 
-    def strongest(self, count: int) -> "JumpEstimates":
-        """Return the change points with the largest ratios."""
-        rows = np.sort(np.argsort(-self.statistics)[:count])
-        arrays = ("jumps", "bse", "bias", "dof", "interval_factor", "window", "length", "deflator")
+    def strengths(self, null: JointNull, alpha: float) -> Floats:
+        """Return each statistic over its own critical value."""
+        return self.statistics / null.critical_values(self.placebo_dof, alpha)
+
+    def strongest(self, count: int, strengths: Floats) -> "JumpEstimates":
+        """Return the change points with the largest `strengths`."""
+        rows = np.sort(np.argsort(-strengths)[:count])
         return JumpEstimates(
             locations=[self.locations[j] for j in rows],
+            jumps=self.jumps[rows],
+            bse=self.bse[rows],
+            bias=self.bias[rows],
+            dof=self.dof[rows],
+            interval_factor=self.interval_factor[rows],
+            window=self.window[rows],
+            length=self.length[rows],
+            placebo_dof=self.placebo_dof[rows],
             correlation=self.correlation[np.ix_(rows, rows)],
-            **{name: getattr(self, name)[rows] for name in arrays},
         )
 
-    def pvalues(self, law: NullDistribution, overall: float) -> Floats:
+    def pvalues(self, null: JointNull, overall: float) -> Floats:
         """Refer each statistic to the distribution of the largest. None is below the test's."""
-        return np.array([max(pvalue(law, value), overall) for value in self.statistics])
+        return np.maximum(null.pvalues(self.statistics, self.placebo_dof), overall)
 
-    def conf_int(
-        self, pvalues: Floats, law: NullDistribution, alpha: float
-    ) -> tuple[Floats, Floats]:
+    def conf_int(self, pvalues: Floats, null: JointNull, alpha: float) -> tuple[Floats, Floats]:
         """Return ``jump -+ (quantile * bse + bias)``, with a larger quantile towards zero.
 
         The ratio that a search reports is the larger of the jump's own and the noise's. So towards
@@ -79,7 +87,8 @@ class JumpEstimates:
         factor, dof = self.interval_factor, self.dof.clip(max=1e12)
         outward = factor * special.stdtrit(dof, 1 - alpha / 2)
         level = np.minimum((1 - alpha / 2) / (1 - pvalues / 2), 1 - 1e-16)
-        critical = law.isf(alpha) * self.deflator if np.isfinite(law.isf(alpha)) else outward
+        critical = null.critical_values(self.placebo_dof, alpha)
+        critical = np.where(np.isfinite(critical), critical, outward)
         inward = np.minimum(factor * special.stdtrit(dof, level), np.maximum(critical, outward))
         clear = np.minimum(inward, self.ratios * (1 - 1e-9))
         inward = np.where(pvalues <= alpha, clear, np.maximum(self.ratios * (1 + 1e-9), critical))
@@ -108,10 +117,11 @@ def estimate_jumps(
     breaks: Floats,
     residuals: Floats,
     plain: Sequence[PlainJump] = (),
+    null: JointNull | None = None,
 ) -> JumpEstimates:
     """Estimate the jumps at `locations`, with the chosen variance and no window across a break.
 
-    One of the `plain` jumps keeps its short window's estimate if that has the larger statistic.
+    One of the `plain` jumps keeps its short window's estimate if that is the stronger under `null`.
     """
     inputs = scanner.inputs(points_of(locations), breaks, residuals, least=2)
     weights, errors, own = inputs.weights, scanner.errors, inputs.scores.variance
@@ -123,8 +133,8 @@ def estimate_jumps(
     sd = np.sqrt(np.diag(covariance)) + 1e-150
     correlation = (covariance + covariance.T) / (2 * np.outer(sd, sd))
     dof = np.array([errors.dof(*weights.at(j)) for j in range(len(locations))])
-    if plain:
-        estimates = estimates.or_stronger(scanner.plain_estimates(plain))
+    if plain and null is not None:
+        estimates = estimates.or_stronger(scanner.plain_estimates(plain), null, scanner.plan.alpha)
     if (short := np.flatnonzero(estimates.length)).size:
         windows = [weights.at(j) for j in range(len(locations))]
         for j in short.tolist():
@@ -141,7 +151,7 @@ def estimate_jumps(
         dof=dof,
         window=estimates.window,
         length=estimates.length,
-        deflator=estimates.deflator,
+        placebo_dof=estimates.placebo_dof,
         interval_factor=np.where(
             estimates.length, 1.0, scanner.plan.target.interval_factor(weights, errors, residuals)
         ),

@@ -5,10 +5,11 @@ import numpy as np
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.cross_validation import break_ratios, piecewise_cross_validated
 from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
+from sdcp_sm.jump_test.inference.decision import Decision
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates, estimate_jumps
 from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.scan.context import ScanContext
-from sdcp_sm.jump_test.scan.scanner import ScanEstimates
+from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.shared.null_distribution import NullDistribution, pvalue
 
@@ -48,19 +49,23 @@ class PeakAndExclude(Search):
         lower, upper = np.transpose([placed[j].conf_int(0.01) for j in first])
         ratios = np.abs(break_ratios(scanner.errors.points, steps, scanner.bandwidth))
         clear = ((upper < low) | (lower > high)) & (ratios >= constants.CLEAR)
-        self.outside, self.outside_ratios = steps[clear], ratios[clear]
+        self.outside = steps[clear]
+        self.outside_ratios = ratios[clear]
         self.residuals = scanner.residuals(self.outside)
         return scanner.scan(grid, self.outside, self.residuals)
 
-    def find(self, scan: ScanEstimates, law: NullDistribution) -> JumpEstimates:
+    def find(self, decision: Decision) -> JumpEstimates:
         """Collect the peaks above the critical value."""
-        grid, z, most = scan.grid, _signed(scan), self.scanner.plan.max_change_points
+        law = decision.null.kernel
+        grid = decision.scan.grid
+        z = _signed(decision.scan)
+        most = self.scanner.plan.max_change_points
         whole = np.zeros(grid.size, dtype=int)
         if not self._cross_validated:
             peaks = self._peaks(grid, z, whole, law, most)
             return self.at_grid_points(self._placed(grid, z, peaks, law))
         if (found := self._close_change_points(grid, law)) is not None:
-            return found.strongest(most)
+            return found.strongest(most, found.statistics)
         main = np.where(self._side_lobes(grid, z), 0.0, z)
         peaks = self._placed(grid, z, self._peaks(grid, main, whole, law, grid.size), law)
         if not peaks.size:
@@ -68,7 +73,8 @@ class PeakAndExclude(Search):
             own = np.abs(main) * (np.abs(grid - scan.peak) <= self.scanner.bandwidth)
             beside = (np.abs(self._breaks - scan.peak) <= self.scanner.bandwidth).any()
             peaks = grid[[(own if beside and own.any() else np.abs(z)).argmax()]]
-        return self._confirmed(peaks, law, close=False).strongest(most)
+        found = self._confirmed(peaks, law, close=False)
+        return found.strongest(most, found.statistics)
 
     def _side_lobes(self, grid: Floats, z: Floats, parts: Ints | None = None) -> Bools:
         """Tell where `z` is within a bandwidth of a break, and against the sign of its jump.

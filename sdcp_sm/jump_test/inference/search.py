@@ -8,12 +8,13 @@ import numpy as np
 
 from sdcp_sm.jump_test.bandwidth.location import locate
 from sdcp_sm.jump_test.bandwidth.pilot import Pilot
+from sdcp_sm.jump_test.inference.decision import Decision
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates, estimate_jumps
 from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump
 from sdcp_sm.jump_test.scan.context import ScanContext
-from sdcp_sm.jump_test.scan.scanner import ScanEstimates, Scanner
+from sdcp_sm.jump_test.scan.estimates import ScanEstimates
+from sdcp_sm.jump_test.scan.scanner import Scanner
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
-from sdcp_sm.shared.null_distribution import NullDistribution
 
 
 class Search(ABC):
@@ -25,7 +26,10 @@ class Search(ABC):
     def __init__(self, scanner: Scanner, pilot: Pilot, plain: Sequence[PlainJump] = ()) -> None:
         self.plain = plain
         self.scanner, self.pilot, self.interval = scanner, pilot, scanner.plan.interval
-        #: The pilot's steps beyond the interval, which no window crosses, and their ratios.
+        #: The short windows' estimates of the plain jumps.
+        self.short = scanner.plain_estimates(plain)
+        #: The breaks beyond the interval, which no window crosses, and their ratios. That of
+        #: a plain jump counts as infinite.
         self.outside: Floats = NO_BREAKS
         self.outside_ratios: Floats = NO_BREAKS
 
@@ -35,8 +39,8 @@ class Search(ABC):
         return self.scanner.scan(grid, NO_BREAKS, self.residuals)
 
     @abstractmethod
-    def find(self, scan: ScanEstimates, law: NullDistribution) -> JumpEstimates:
-        """Return at least one change point, after `scan` has rejected."""
+    def find(self, decision: Decision) -> JumpEstimates:
+        """Return at least one change point, after the test has rejected."""
 
     def at_grid_points(self, points: Floats) -> JumpEstimates:
         """Return the first scan's own estimates at some of its points."""

@@ -7,11 +7,14 @@ import numpy as np
 
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.location import ANYWHERE, Location, locate, locate_all, points_of
+from sdcp_sm.jump_test.inference.decision import Decision
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates, estimate_jumps
 from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
 from sdcp_sm.jump_test.scan.context import ScanContext
-from sdcp_sm.jump_test.scan.scanner import ScanEstimates, Scanner
+from sdcp_sm.jump_test.scan.estimates import ScanEstimates
+from sdcp_sm.jump_test.scan.joint_null import JointNull
+from sdcp_sm.jump_test.scan.scanner import Scanner
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
 from sdcp_sm.shared.null_distribution import NullDistribution, pvalue
 
@@ -38,10 +41,7 @@ class SplitAndRescan(Search):
         """Return each break's ratio, given the others. The sandwich gives it a known scale."""
         inputs = self.scanner.inputs(breaks, breaks, self.scanner.residuals(breaks), least=2)
         variance = np.maximum(inputs.scores.variance, NOISE_FLOOR**2)
-        return (
-            np.nan_to_num(np.abs(self.scanner.estimates(inputs, variance).statistic))
-            * self.scanner.deflator
-        )
+        return self.scanner.estimates(inputs, variance).ratios
 
     def _settle(
         self, guesses: Floats, interval: tuple[float, float], fewest: int
@@ -79,10 +79,7 @@ class SplitAndRescan(Search):
         It does if it lies outside the confidence set of the least-squares split, or if that split
         is a sharp kink.
         """
-        if (
-            scan.sup * self.scanner.deflator < constants.CLEAR
-            or (peak := scan.peak) in self.scanner.data.breaks
-        ):
+        if scan.sup < constants.CLEAR or (peak := scan.peak) in self.scanner.data.breaks:
             return False
         # The nearest of the pilot's steps may be the peak's own; the others bound the fit.
         others = np.union1d(walls[walls != peak], steps[np.argsort(np.abs(steps - peak))[1:]])
@@ -129,7 +126,7 @@ class SplitAndRescan(Search):
         scanner, (low, high), plain = self.scanner, self.interval, self.scanner.data.breaks
         guesses = self.pilot.steps if scanner.plan.curvature is None else NO_BREAKS
         steps, ratios = self._settle(guesses, ANYWHERE, 0)
-        points, short = points_of(steps), scanner.plain_estimates(self.plain)
+        points = points_of(steps)
         ranges = np.array([step.conf_int(0.01) for step in steps]).reshape(-1, 2)
         inside = (ranges[:, 1] >= low) & (ranges[:, 0] <= high)
         self._start = [step for step, within in zip(steps, inside, strict=True) if within]
@@ -137,24 +134,23 @@ class SplitAndRescan(Search):
             # A plain jump close to a grid point is that point's to show. Any other is set aside.
             distance = np.abs(plain[:, None] - grid).min(axis=1)
             beyond = distance > scanner.bandwidth / 4
-            self.outside, self.outside_ratios = plain[beyond], np.abs(short.statistic[beyond])
+            self.outside = plain[beyond]
+            self.outside_ratios = np.full(self.outside.size, np.inf)
             self.residuals = self._residuals(np.union1d(points, plain))
             scan, context = scanner.scan(grid, plain[beyond | (distance == 0)], self.residuals)
         else:
             beyond = (plain < low) | (plain > high)
             outside = np.append(points[~inside], plain[beyond])
-            ratios = np.append(
-                ratios[~inside] / scanner.deflator,
-                np.abs(short.statistic[beyond]),
-            )
-            self.outside, self.outside_ratios = np.sort(outside), ratios[np.argsort(outside)]
+            ratios = np.append(ratios[~inside], np.full(beyond.sum(), np.inf))
+            self.outside = np.sort(outside)
+            self.outside_ratios = ratios[np.argsort(outside)]
             grid = np.unique(np.concatenate([grid, points[inside].clip(low, high), plain[~beyond]]))
             scan, context, self.residuals = self._scan(grid, NO_BREAKS, points)
         self._test_walls = context.breaks
         if not scan.testable.any() and plain.size:
             # The plain jumps leave no room between them, but the bootstrap needs some window.
             context = scanner.scan(grid, NO_BREAKS, scanner.residuals(NO_BREAKS))[1]
-        return scan.or_stronger(short), context
+        return scan, context
 
     def _rescanned(
         self, grid: Floats, found: Sequence[Location], law: NullDistribution
@@ -190,7 +186,9 @@ class SplitAndRescan(Search):
                 located.append(replace(place, point=at))
         return located
 
-    def _estimates(self, found: Sequence[Location]) -> tuple[JumpEstimates, Floats]:
+    def _estimates(
+        self, found: Sequence[Location], null: JointNull
+    ) -> tuple[JumpEstimates, Floats]:
         """Estimate the jumps, and return the residuals that were used.
 
         A lone change point is what the test itself found, so it keeps the test's residuals. Several
@@ -200,7 +198,7 @@ class SplitAndRescan(Search):
         scanner, breaks = self.scanner, np.union1d(points_of(found), self._walls)
         lone = len(found) == 1 and scanner.plan.curvature is None
         residuals = self.residuals if lone else self._residuals(breaks)
-        return estimate_jumps(scanner, found, breaks, residuals, self.plain), residuals
+        return estimate_jumps(scanner, found, breaks, residuals, self.plain, null), residuals
 
     def _moved(
         self,
@@ -221,15 +219,18 @@ class SplitAndRescan(Search):
         shares = np.interp(passing, (place.lower + place.upper) / 2, place.cumulative)
         return replace(place, point=float(passing[np.abs(shares - 0.5).argmin()]))
 
-    def _significant(
-        self, found: list[Location], scan: ScanEstimates, critical: float
-    ) -> JumpEstimates:
+    def _significant(self, found: list[Location], decision: Decision) -> JumpEstimates:
         """Move or drop the weakest change point, until each passes by its own statistic."""
+        scan = decision.scan
+        null = decision.null
+        alpha = self.scanner.plan.alpha
+        critical = null.kernel.isf(alpha)
         moved: list[float] = list(self.scanner.data.breaks)
         while found:
-            estimates, residuals = self._estimates(found)
-            weakest = int(estimates.statistics.argmin())
-            if estimates.statistics[weakest] > critical:
+            estimates, residuals = self._estimates(found, null)
+            strengths = estimates.strengths(null, alpha)
+            weakest = int(strengths.argmin())
+            if strengths[weakest] > 1:
                 return estimates
             place = found.pop(weakest)
             if place.point not in moved and (
@@ -238,27 +239,28 @@ class SplitAndRescan(Search):
                 moved.append(better.point)
                 found = sorted([*found, better], key=lambda each: each.point)
         # The scan's own peak is significant, with the scan's own windows.
-        others = self._test_walls[self._test_walls != scan.peak]
-        peak = replace(
-            locate(self.pilot, scan.peak, self.scanner.bandwidth, others, self.interval),
-            point=scan.peak,
+        others = self._test_walls[self._test_walls != decision.peak]
+        place = locate(self.pilot, decision.peak, self.scanner.bandwidth, others, self.interval)
+        peak = replace(place, point=decision.peak)
+        return estimate_jumps(
+            self.scanner, [peak], self._test_walls, self.residuals, self.plain, null
         )
-        return estimate_jumps(self.scanner, [peak], self._test_walls, self.residuals, self.plain)
 
-    def find(self, scan: ScanEstimates, law: NullDistribution) -> JumpEstimates:
+    def find(self, decision: Decision) -> JumpEstimates:
         """Start from the plain jumps, the pilot's steps and the scan's peak, and rescan."""
-        scanner, found, guesses = self.scanner, self._start, points_of(self._start)
-        near = (np.abs(guesses - scan.peak) < scanner.bandwidth).any()
-        if not near and scan.peak not in scanner.data.breaks:
-            guesses = np.append(guesses, scan.peak)
+        scanner = self.scanner
+        found = self._start
+        guesses = points_of(found)
+        near = (np.abs(guesses - decision.peak) < scanner.bandwidth).any()
+        if not near and decision.peak not in scanner.data.breaks:
+            guesses = np.append(guesses, decision.peak)
         if not np.array_equal(guesses.clip(*self.interval), points_of(found)):
             found, _ = self._settle(guesses.clip(*self.interval), self.interval, 1)
-        found = [*self._rescanned(scan.grid, found, law), *self._plain_locations()]
-        found = sorted(
-            {place.point: place for place in found}.values(), key=lambda each: each.point
-        )
-        estimates = self._significant(found, scan, law.isf(scanner.plan.alpha))
-        return estimates.strongest(scanner.plan.max_change_points)
+        found = self._rescanned(decision.scan.grid, found, decision.null.kernel)
+        distinct = {place.point: place for place in [*found, *self._plain_locations()]}
+        estimates = self._significant([distinct[at] for at in sorted(distinct)], decision)
+        strengths = estimates.strengths(decision.null, scanner.plan.alpha)
+        return estimates.strongest(scanner.plan.max_change_points, strengths)
 
 
 def _noiseless(scanner: Scanner, points: Floats, residuals: Floats) -> bool:

@@ -18,6 +18,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.covariance.skedastic import group_means, working_variances
 from sdcp_sm.jump_test.multiscale.kinks import kink_split
+from sdcp_sm.jump_test.multiscale.shocks import are_shifts
 from sdcp_sm.jump_test.multiscale.short_windows import (
     NARROWEST,
     NORMAL_MAD,
@@ -47,7 +48,7 @@ class PlainJump:
     """A jump that a short window shows, as ``weights @ response[rows]``.
 
     The window has `length` distinct states on each side, and `split` rows of the sample lie below
-    the jump. ``jump / bse`` had to pass the value `critical`, on `dof` degrees of freedom.
+    the jump. `bse` has `dof` degrees of freedom.
     """
 
     split: int
@@ -57,7 +58,6 @@ class PlainJump:
     jump: float
     bse: float
     dof: float
-    critical: float
 
 
 def state_means(data: SortedSample) -> StateMeans:
@@ -152,6 +152,7 @@ class _Search:
     def __init__(self, data: SortedSample, groups: Sequence[Ints]) -> None:
         means, self.data, self.groups = state_means(data), data, groups
         self.tail = constants.PLAIN_LEVEL / 2 / means.state.size
+        self.gaps = means.state.size
         self.states = kept = _stretches(means)
         self.means = StateMeans(
             means.state[kept],
@@ -245,6 +246,10 @@ class _Search:
             agree[j] = _is_least_squares_split(
                 self.means, place, k
             ) and self._passes_between_clusters(window, place)
+        if agree.any():
+            agree[agree] = are_shifts(
+                self.means, places[agree] + k, sign[agree], self.known, self.gaps
+            )
         return agree
 
     def at(self, window: ShortWindow) -> list[PlainJump]:
@@ -291,7 +296,6 @@ class _Search:
             jump=float(loadings @ self.means.response[states]),
             bse=bse * float(np.sqrt((loadings**2 @ variances) / (efficient**2 @ variances))),
             dof=dof,
-            critical=float(-special.stdtrit(dof, self.tail)),
         )
 
 

@@ -15,6 +15,7 @@ from sdcp_sm.numerics.sorting import median
 #: The distinct states on each side of a window: the fewest that leave a line some residuals, and
 #: the most, beyond which the kernel scan does better. A constant is fitted to at most `_FLAT`.
 NARROWEST, WIDEST, _FLAT = 4, 64, 16
+LENGTHS = (4, 8, 16, 32, 64)
 #: The median of the absolute value of a standard normal.
 NORMAL_MAD = 0.6745
 

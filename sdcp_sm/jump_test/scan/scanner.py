@@ -1,11 +1,10 @@
 """The scan statistic: jumps, standard errors, and the null distribution of their largest ratio."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from sdcp_sm.exceptions import PluginError
 from sdcp_sm.jump_test.bandwidth.cross_validation import cross_validated_variance
@@ -16,90 +15,20 @@ from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.estimator.contract import blame, checked_output
 from sdcp_sm.jump_test.estimator.weights import JumpWeights, well_filled, windows
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
-from sdcp_sm.jump_test.multiscale.plain_jumps import USUAL_TAIL, PlainJump
+from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.context import ScanContext, ScanInputs, uncorrelated
+from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.jump_test.scan.plan import Plan
-from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress
+from sdcp_sm.numerics.arrays import Bools, Floats, Progress
 from sdcp_sm.shared.null_distribution import NullDistribution, Simulated
-
-
-@dataclass(frozen=True, kw_only=True)
-class ScanEstimates:
-    """Estimates along a grid. They are NaN where a point cannot be tested.
-
-    `bias` is the most that a continuous mean could add to a jump, and `unit_bias` the same for a
-    curvature of one. Both are zero unless the curvature is bounded. `window` has the two ends of
-    each estimate's window, unless a break cuts it short. Where that is a short window, `length` is
-    its number of states on a side and `deflator` its correction for multiplicity; elsewhere they
-    are 0 and the scanner's own.
-    """
-
-    grid: Floats
-    jump: Floats
-    bse: Floats
-    bias: Floats
-    unit_bias: Floats
-    sparse: Bools
-    poles: Bools
-    window: Floats
-    length: Ints
-    deflator: Floats
-
-    @cached_property
-    def statistic(self) -> Floats:
-        """``sign(jump) max(|jump| - bias, 0) / (deflator bse)``."""
-        excess = np.maximum(np.abs(self.jump) - self.bias, 0.0)
-        return np.sign(self.jump) * excess / (self.deflator * self.bse)
-
-    def or_stronger(self, other: "ScanEstimates") -> "ScanEstimates":
-        """Take the `other` estimates where they lie on this grid and have a larger statistic."""
-        at = np.searchsorted(self.grid, other.grid).clip(max=self.grid.size - 1)
-        wins = (self.grid[at] == other.grid) & ~(
-            np.abs(self.statistic[at]) >= np.abs(other.statistic)
-        )
-        merged = {each.name: getattr(self, each.name).copy() for each in fields(self)}
-        for name, values in merged.items():
-            values[at[wins]] = getattr(other, name)[wins]
-        return ScanEstimates(**merged)
-
-    @property
-    def testable(self) -> Bools:
-        """Where there is a statistic."""
-        return np.isfinite(self.statistic)
-
-    @cached_property
-    def sup(self) -> float:
-        """The largest absolute statistic, or zero if there is none."""
-        return float(np.abs(self.statistic[self.testable]).max(initial=0.0))
-
-    @cached_property
-    def peak(self) -> float:
-        """The grid point with the largest absolute statistic."""
-        return float(self.grid[np.nanargmax(np.abs(self.statistic))])
-
-
-def _usual_critical_value(errors: ErrorModel) -> float:
-    """Return Student's two-sided 0.1 % point: about a scan's 5 % one, with nothing random in it."""
-    return float(-special.stdtrit(min(errors.model_dof, 1e12), USUAL_TAIL))
-
-
-def common_scale(errors: ErrorModel, jumps: Sequence[PlainJump]) -> float:
-    """Return what the kernel scan's ratios are divided by, to be set beside those of plain jumps.
-
-    It is 1 unless the errors' variance has so few degrees of freedom that the kernel scan needs a
-    larger ratio than a short window does.
-    """
-    least = min((jump.critical for jump in jumps), default=np.inf)
-    return max(_usual_critical_value(errors) / least, 1.0)
 
 
 @dataclass(kw_only=True)
 class Scanner:
     """A sample, a model of its errors and a bandwidth, ready to be scanned between any breaks.
 
-    `side` is the number of the errors' points that a grid point needs on each side. Every ratio is
-    divided by the `deflator`, as its null distribution must be; see :func:`common_scale`.
+    `side` is the number of the errors' points that a grid point needs on each side.
     """
 
     data: StandardisedSample
@@ -109,7 +38,6 @@ class Scanner:
     bandwidth: float
     side: int
     progress: Progress
-    deflator: float = 1.0
     _kept: dict[tuple[bytes, bytes, int], JumpWeights] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -217,14 +145,11 @@ class Scanner:
             poles=weights.filled & ~weights.usable,
             window=weights.grid[:, None] + self.bandwidth * np.array([-1, 1]),
             length=np.zeros(variance.size, dtype=int),
-            deflator=np.full(variance.size, self.deflator),
+            placebo_dof=np.full(variance.size, np.nan),
         )
 
     def plain_estimates(self, jumps: Sequence[PlainJump]) -> ScanEstimates:
-        """Return the short windows' estimates, on the scale of this scan's statistic.
-
-        A ratio that just passes as plain is given about the scan's own 5 % critical value.
-        """
+        """Return the short windows' estimates."""
         x, grid = self.data.state, self.data.breaks
         variance, unit_bias = np.array([jump.bse**2 for jump in jumps]), np.zeros(grid.size)
         shares = np.ones(grid.size)
@@ -237,7 +162,6 @@ class Scanner:
                 variance[j] += shift @ self.controls.covariance @ shift
             if self.plan.curvature is not None:
                 unit_bias[j] = window_bias(x[jump.rows] - grid[j], jump.weights)
-        usual = _usual_critical_value(self.errors) / self.deflator
         return ScanEstimates(
             grid=grid,
             jump=np.array([jump.jump for jump in jumps]) / shares,
@@ -248,7 +172,7 @@ class Scanner:
             poles=np.zeros(grid.size, dtype=bool),
             window=np.reshape([x[jump.rows][[0, -1]] for jump in jumps], (-1, 2)),
             length=np.array([jump.length for jump in jumps], dtype=int),
-            deflator=np.array([max(jump.critical / usual, 1.0) for jump in jumps]),
+            placebo_dof=np.array([jump.dof for jump in jumps]),
         )
 
     def scan(
@@ -261,7 +185,7 @@ class Scanner:
         scan = self.estimates(inputs, variance)
         return scan, ScanContext(inputs, scan.testable, np.sqrt(variance))
 
-    def law(self, context: ScanContext, rng: np.random.Generator) -> NullDistribution:
+    def null_distribution(self, context: ScanContext, rng: np.random.Generator) -> NullDistribution:
         """Run the bootstrap scheme.
 
         A scheme that puts signs of its own on the rows ignores clusters and serial correlation,
