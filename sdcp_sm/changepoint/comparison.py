@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.options import RandomState, number
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
+from sdcp_sm.jump_test.season.terms import Season
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.shared.units import tie_tolerance
 from sdcp_sm.threshold.design.design import Design, Specification, with_state
@@ -95,7 +97,9 @@ def _tested_sample(record: ChangePointRecord) -> Sample:
     sample, fit = record.sample, record.piecewise
     if not record.is_volatility:
         sample = _net_of_effects(record)
-        return replace(sample, response=sample.response - fit.seasonal(sample.state) - fit.excess)
+        return replace(
+            sample, response=sample.response - fit.linear_part(sample.state) - fit.excess
+        )
     sizes = fit.data.response_units.restore(fit.data.in_time_order(fit.data.response))
     return replace(
         sample, response=sizes, controls=sample.controls[:, :0], control_names=[], absorbed=[]
@@ -160,6 +164,17 @@ def shapes_table(record: ChangePointRecord, fits: dict[str, Estimate | None]) ->
     return _with_dated_thresholds(record, frame.reindex(list(fits)).rename_axis("shape"))
 
 
+def _season_columns(season: Season, state: Column) -> list[Column]:
+    """Return the season's regressors as common ones, which new rows compute from their state."""
+    known = np.isfinite(state.values)
+    values = np.full((season.size, known.size), np.nan)
+    values[:, known] = season.columns(state.values[known])
+    return [
+        Column(values[j], label, "season", state.index, of_state=partial(season.column, j))
+        for j, label in enumerate(season.labels)
+    ]
+
+
 def threshold_ar(record: ChangePointRecord, order: int | None) -> ThresholdARResults:
     """Fit a threshold autoregression with the result's regimes, and a slope in the state."""
     model, sample, points = record.problem, record.sample, record.change_points
@@ -179,7 +194,8 @@ def threshold_ar(record: ChangePointRecord, order: int | None) -> ThresholdARRes
     if variables.state is not None:
         values = variables.shifted(variables.state, model.delay)
         slope = Column(values, sample.state_name, "state", variables.index)
-        variables = replace(variables, exog=[slope, *variables.exog])
+        season = _season_columns(record.mean_fit.season, slope)
+        variables = replace(variables, exog=[slope, *variables.exog, *season])
     # A state at a change point is in our upper regime, but at a threshold it is in the lower.
     tie = tie_tolerance(sample.state)
     tied = [np.abs(sample.state - point).min() <= tie for point in points]

@@ -42,9 +42,8 @@ def serial_correlation(record: ChangePointRecord) -> tuple[float, int, float]:
 
 def unit_root(record: ChangePointRecord) -> float:
     """Return the augmented Dickey-Fuller p-value of the state; NaN for a state that only rises."""
-    level = record.mean_fit.adjustment.data.state_units.remove(
-        record.sample.state[-_UNIT_ROOT_ROWS:]
-    )
+    state = record.sample.state[-_UNIT_ROOT_ROWS:]
+    level = (state - np.median(state)) / record.state_scale
     steps = np.diff(level)
     return np.nan if steps.min() >= 0 or steps.max() <= 0 else _dickey_fuller(level, "c")
 
@@ -107,7 +106,7 @@ def _adjusted(record: ChangePointRecord) -> bool:
     fits, found = (record.piecewise, record.mean_fit), record.settings.season is None
     return any(
         fit.data.breaks.size
-        or (fit.adjustment.seasons and found)
+        or (fit.season.terms and found)
         or isinstance(fit.data.state_units, BoxCoxUnits)
         for fit in fits
     )

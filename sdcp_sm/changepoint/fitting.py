@@ -15,10 +15,11 @@ from sdcp_sm.jump_test.bandwidth.location import Location
 from sdcp_sm.jump_test.bandwidth.state_scale import lognormal_origin
 from sdcp_sm.jump_test.estimator.weights import Estimator
 from sdcp_sm.jump_test.grid import default_interval
-from sdcp_sm.jump_test.median.pseudo_data import median_sample
-from sdcp_sm.jump_test.multiscale.adjustment import Adjustment
+from sdcp_sm.jump_test.median.pseudo_data import median_regression
+from sdcp_sm.jump_test.regression import Regression
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.plan import Plan
+from sdcp_sm.jump_test.season.terms import Season
 from sdcp_sm.jump_test.targets import TARGETS
 from sdcp_sm.numerics.arrays import Floats, Progress
 from sdcp_sm.shared.units import Units
@@ -48,15 +49,16 @@ def fit_record(
             "Demeaning does not remove fixed effects from a median, and estimating many of them "
             'biases it. Leave out `absorb` or target="median"; a few effects can be controls.'
         )
-    data, controls = (problem.standardised(report), None) if median else problem.prepared(report)
+    period = _period(settings)
+    regression = None if median else problem.regression(period, report)
+    data = problem.standardised(report) if regression is None else regression.data
     interval, ends = _interval(settings, data)
     plan = replace(_plan(settings, data, ends), stretch=stretch)
+    search = METHODS[settings.method].search
     with np.errstate(under="ignore"):
-        if median:
-            data, controls = median_sample(
-                data, sample.controls, sample.control_names, plan, report
-            )
-        outcome = pipeline.run(data, controls, plan, METHODS[settings.method].search, rng, report)
+        if regression is None:
+            regression = median_regression(data, problem.regressors, period, plan, report)
+        outcome = pipeline.run(regression.data, regression.controls, plan, search, rng, report)
     data, linear = outcome.data, data.state_units
     x_units, scan, found = data.state_units, outcome.decision.scan, outcome.found
     size = data.response_units.scale if plan.target.has_units else 1.0
@@ -66,8 +68,8 @@ def fit_record(
         for point, at in zip(points.tolist(), found.locations, strict=True)
     ]
     estimates = _control_estimates(outcome, data.response_units.scale)
-    skewed = plan.multiscale and lognormal_origin(outcome.adjustment.data) is not None
-    piecewise, mean_fit = _curves(problem, data, outcome, points, estimates.params, skewed)
+    skewed = plan.multiscale and lognormal_origin(regression.data) is not None
+    piecewise, mean_fit = _curves(problem, regression, outcome, points, estimates.params, skewed)
     scan = replace(
         scan,
         grid=grid,
@@ -98,13 +100,23 @@ def fit_record(
         ),
         standard_locations=outcome.found.locations,
         outside=x_units.restore(outcome.clear_outside),
-        controls=estimates,
+        controls=estimates.leading(len(sample.control_names)),
         piecewise=piecewise,
         mean_fit=mean_fit,
         state_scale=linear.scale,
         response_scale=data.response_units.scale,
         seed=int(rng.integers(2**63)),
     )
+
+
+def _period(settings: Settings) -> float | None:
+    """Return the season's period: 0 for none, or None to seek one, as only the default does."""
+    method = METHODS[settings.method]
+    default = settings.bandwidth is None and method.bandwidth == "pilot"
+    default |= settings.bandwidth == "pilot"
+    if settings.season is None and not (default and method.degree == 1):
+        return 0.0
+    return settings.season
 
 
 def _states(
@@ -129,7 +141,7 @@ def _control_estimates(outcome: pipeline.Outcome, response_scale: float) -> Cont
 
 def _curves(
     problem: ChangePointProblem,
-    data: StandardisedSample,
+    regression: Regression,
     outcome: pipeline.Outcome,
     points: Floats,
     slopes: Floats,
@@ -145,15 +157,22 @@ def _curves(
         bandwidth=outcome.bandwidth,
         controls=outcome.coefficients,
         slopes=slopes,
-        adjustment=outcome.adjustment,
+        season=regression.season,
         adaptive=adaptive,
     )
-    if outcome.tested is data:
+    if outcome.tested is outcome.data:
         return tested, tested
     mean = outcome.mean
-    return replace(tested, controls=None, slopes=0 * slopes, adjustment=Adjustment(data)), replace(
-        tested, data=data, choice=mean, breaks=mean.clear_breaks, bandwidth=mean.pilot.bandwidth
+    no_slopes = np.zeros(len(problem.sample.control_names))
+    volatility = replace(tested, controls=None, slopes=no_slopes, season=Season())
+    mean_fit = replace(
+        tested,
+        data=outcome.data,
+        choice=mean,
+        breaks=mean.clear_breaks,
+        bandwidth=mean.pilot.bandwidth,
     )
+    return volatility, mean_fit
 
 
 def _interval(
@@ -208,5 +227,4 @@ def _plan(settings: Settings, data: StandardisedSample, interval: tuple[float, f
         cov_type=settings.cov_type,
         target=TARGETS[settings.target],
         curvature=curvature,
-        season=settings.season,
     )

@@ -10,8 +10,8 @@ from sdcp_sm.data.sample import Sample
 from sdcp_sm.jump_test.bandwidth.error_selection import SelectedErrorModel
 from sdcp_sm.jump_test.controls.robinson import Coefficients
 from sdcp_sm.jump_test.inference.curve import with_enough_neighbours
-from sdcp_sm.jump_test.multiscale.adjustment import Adjustment
 from sdcp_sm.jump_test.sample import StandardisedSample
+from sdcp_sm.jump_test.season.terms import Season
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
 from sdcp_sm.numerics.smoothing import local_linear
 
@@ -20,9 +20,9 @@ from sdcp_sm.numerics.smoothing import local_linear
 class PiecewiseFit:
     """A local-linear fit at the test's bandwidth, with no window across a break.
 
-    `points`, the change points, and `slopes`, the controls' coefficients, are in the data's units.
-    The rest is standardised. `data` is net of the seasons of the `adjustment`. If `adaptive`, the
-    window widens where the states are sparse.
+    `points`, the change points, and `slopes` are in the data's units. The rest is standardised.
+    `controls` and `slopes` hold the user's controls and then the regressors of the `season`, and
+    `data` is net of them all. If `adaptive`, the window widens where the states are sparse.
     """
 
     sample: Sample
@@ -33,7 +33,7 @@ class PiecewiseFit:
     bandwidth: float
     controls: Coefficients | None
     slopes: Floats
-    adjustment: Adjustment
+    season: Season
     adaptive: bool
 
     def smoothed(
@@ -51,12 +51,26 @@ class PiecewiseFit:
             lambda a, h: local_linear(x, values, a, h, breaks, weights), at, breaks
         )
 
-    def seasonal(self, state: Floats) -> Floats:
-        """Return the seasonal component at any states, in the data's units."""
-        before = self.adjustment.data
-        return (
-            self.adjustment.seasonal(before.state_units.remove(state)) * before.response_units.scale
-        )
+    @cached_property
+    def _season_means(self) -> Floats:
+        return self.season.columns(self.sample.state).mean(axis=1)
+
+    def regressors(self, state: Floats | None, controls: Floats | None, size: int) -> Floats:
+        """Return `size` rows of all the regressors, less their means in the sample.
+
+        `controls` are centred already. They, or the season's `state`, are None to stay at the means.
+        """
+        count = len(self.sample.control_names)
+        centred = np.zeros((size, count + self.season.size))
+        if controls is not None:
+            centred[:, :count] = controls
+        if state is not None and self.season.terms:
+            centred[:, count:] = self.season.columns(state).T - self._season_means
+        return centred
+
+    def linear_part(self, state: Floats, controls: Floats | None = None) -> Floats:
+        """Return what the season and any centred controls add to the curve, in the data's units."""
+        return self.regressors(state, controls, state.size) @ self.slopes
 
     @cached_property
     def shift(self) -> float:

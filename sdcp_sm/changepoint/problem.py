@@ -8,9 +8,8 @@ import numpy as np
 
 from sdcp_sm.data.sample import Sample, Variables
 from sdcp_sm.exceptions import DataWarning, warn
-from sdcp_sm.jump_test.controls.absorbed import without_effects
-from sdcp_sm.jump_test.controls.robinson import Controls, partial_out
 from sdcp_sm.jump_test.minimums import FEWEST_ROWS
+from sdcp_sm.jump_test.regression import Regression, Regressors, regress
 from sdcp_sm.jump_test.sample import Layout, StandardisedSample
 from sdcp_sm.numerics.arrays import Ints, Progress
 from sdcp_sm.shared.absorption import Absorption, singletons
@@ -34,9 +33,7 @@ class ChangePointProblem:
     #: With fixed effects: the rows that were alone in a level, and the controls that they absorb.
     n_singletons: int = 0
     absorbed_controls: tuple[str, ...] = ()
-    _prepared: list[tuple[StandardisedSample, Controls | None]] = field(
-        default_factory=list, init=False
-    )
+    _regressions: dict[float | None, Regression] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -69,20 +66,30 @@ class ChangePointProblem:
             sample.state, sample.response, layout, sample.controls, sample.weights
         )
 
-    def prepared(self, progress: Progress) -> tuple[StandardisedSample, Controls | None]:
-        """Return the sorted sample, with the controls' effect removed. It is made once."""
-        if not self._prepared:
-            sample, names = self.sample, self.sample.control_names
-            data, controls = self.standardised(progress), sample.controls
-            if sample.absorbed:
-                progress("fixed effects", 0.0)
-                data, controls = without_effects(
-                    data, [each.codes for each in sample.absorbed], controls
-                )
-            self._prepared.append(
-                partial_out(data, controls, names, progress) if names else (data, None)
-            )
-        return self._prepared[0]
+    @property
+    def regressors(self) -> Regressors:
+        """The controls and the effects, and what a season needs."""
+        sample = self.sample
+        dates = sample.state_dates
+        return Regressors(
+            state=sample.state,
+            controls=sample.controls,
+            names=sample.control_names,
+            effects=[labels.codes for labels in sample.absorbed],
+            local_times=None if dates is None else dates.to_stamps,
+            show="{:.6g}".format if dates is None else lambda at: str(dates.to_dates(at)[0]),
+        )
+
+    def regression(self, period: float | None, progress: Progress) -> Regression:
+        """Return the sorted sample less its linear part, with the season of a `period`.
+
+        The latest is kept, since fits often differ only in other settings.
+        """
+        if (found := self._regressions.get(period)) is None:
+            found = regress(self.standardised(progress), self.regressors, period, progress)
+            self._regressions.clear()
+            self._regressions[period] = found
+        return found
 
 
 def _within_effects(problem: ChangePointProblem, least: int) -> ChangePointProblem:

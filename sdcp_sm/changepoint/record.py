@@ -31,6 +31,10 @@ class ControlEstimates:
     bse: Floats
     dof: Floats
 
+    def leading(self, count: int) -> "ControlEstimates":
+        """Return the first few."""
+        return ControlEstimates(self.params[:count], self.bse[:count], self.dof[:count])
+
 
 @dataclass(frozen=True, kw_only=True)
 class ChangePointRecord:
@@ -131,7 +135,7 @@ class ChangePointRecord:
         if (demeaning := fit.data.demeaning) is None:
             return []
         centred = sample.controls - sample.controls.mean(axis=0)
-        explained = fit.curve(sample.state) + fit.seasonal(sample.state) + centred @ fit.slopes
+        explained = fit.curve(sample.state) + fit.linear_part(sample.state, centred)
         remainder = sample.response - fit.residuals - explained
         return demeaning.effects.estimates(remainder[fit.data.order])
 

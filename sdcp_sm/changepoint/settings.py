@@ -13,11 +13,11 @@ from sdcp_sm.data.columns.numeric import read_numbers
 from sdcp_sm.data.options import MAX_GRID, MAX_REPS, choice, integer, number
 from sdcp_sm.jump_test.bandwidth.cross_validation import PAPER_RANGES, Ranges
 from sdcp_sm.jump_test.bandwidth.error_selection import COV_TYPES
+from sdcp_sm.jump_test.constants import MAX_PERIOD
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.inference.peak_and_exclude import PeakAndExclude
 from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.inference.split_and_rescan import SplitAndRescan
-from sdcp_sm.jump_test.multiscale.season import MAX_PERIOD
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.jump_test.targets import TARGETS
 from sdcp_sm.numerics.arrays import Floats

@@ -411,4 +411,4 @@ def _require_variation(column: Column, values: Floats, when: str) -> None:
 def sorted_columns(columns: list[Column], order: Ints | None, index: pd.Index) -> list[Column]:
     """Return columns in the given order, on the index that they then have."""
     rows = slice(None) if order is None else order
-    return [Column(c.values[rows], c.name, c.argument, index, c.dates) for c in columns]
+    return [replace(c, values=c.values[rows], index=index) for c in columns]

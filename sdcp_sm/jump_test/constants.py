@@ -30,13 +30,50 @@ CLEAR = 2.576
 #: one, and fitting it would explain small jumps away.
 SHARP = 6.0
 
-#: Minus the log p-value that a period needs. The periodogram's running median is itself noisy, and
-#: hundreds of periods are tried, so a season is then found in under 1 % of series without one.
-SEASON_EVIDENCE = 20.0
-
 #: A state is skewed if one tail is this many times as long as the other. Below it, a change of
 #: scale hardly changes the windows.
 SKEWED = 2.5
+
+# Seasons.
+
+#: Minus the log p-value that a period needs in the periodogram, where hundreds are tried, and that
+#: a term needs in the regression, whose errors are only roughly modelled. A season is then found in
+#: about 1 % of series without one.
+SEASON_EVIDENCE = 20.0
+TERM_EVIDENCE = 12.0
+
+#: To be found, a cycle must come round so many times: with two, a quarter of random walks have a
+#: yearly one.
+FEWEST_CYCLES = 3
+
+#: A cycle with no more states than this, such as a day of hours, is fitted by dummies.
+FEW_PHASES = 24
+
+#: The lengths of the past whose means stand for the errors' persistence. With the last value alone,
+#: a level that wanders under noise passes for a yearly cycle.
+SEASON_LAGS = (1, 4, 16)
+
+#: So many of the largest changes may be cliffs or wild values, and are pulled in for the search.
+MOST_CLIFFS = 5
+
+#: A gap may miss a multiple of the usual one by this share, as February does. The mean gap may be
+#: this many steps.
+LATTICE_TOLERANCE = 0.12
+LATTICE_SPARSITY = 4
+
+#: An ordinate of the periodogram is judged against the median of so many.
+ORDINATES = 25
+
+#: A simpler period is preferred if its harmonics have this share of the best one's power.
+NEARLY_ALL = 0.9
+
+#: Bounds on the work: the longest period that is sought and that may be given, the latest states
+#: that are searched, the terms, and the harmonics of a day or a year.
+LONGEST_PERIOD = 366
+MAX_PERIOD = 2_000
+SEASON_STATES = 20_000
+MOST_SEASONAL_TERMS = 4
+MOST_HARMONICS = 12
 
 # The pilot, which chooses the bandwidth.
 

@@ -17,8 +17,7 @@ from sdcp_sm.jump_test.inference.decision import Decision, decide
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates
 from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.minimums import MIN_SIDE
-from sdcp_sm.jump_test.multiscale.adjustment import Adjustment, adjust
-from sdcp_sm.jump_test.multiscale.plain_jumps import with_breaks
+from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump, find_plain_jumps, with_breaks
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.jump_test.scan.joint_null import JointNull
@@ -32,7 +31,7 @@ from sdcp_sm.shared.null_distribution import scaled, studentised
 class Outcome:
     """What the test found, in standardised units.
 
-    `data` is the sample after the `adjustment`, on the scale of the state that was chosen.
+    `data` is the sample with its plain jumps, on the scale of the state that was chosen.
     `tested` is the sample that was scanned, and `choice` the model of its errors. `mean` is that
     model for the response itself. `breaks` are where the fitted curve jumps: the change points,
     steps beyond the interval, and plain jumps past `max_change_points`. `clear_outside` holds the
@@ -40,7 +39,6 @@ class Outcome:
     """
 
     data: StandardisedSample
-    adjustment: Adjustment
     tested: StandardisedSample
     choice: SelectedErrorModel
     mean: SelectedErrorModel
@@ -67,23 +65,21 @@ def _bandwidth(plan: Plan, choice: SelectedErrorModel, progress: Progress) -> fl
     return plan.stretch * plan.target.widening * choice.pilot.bandwidth
 
 
-def _small_sample_factor(scanner: Scanner, grid: Floats, adjusted: Adjustment) -> float:
+def _small_sample_factor(scanner: Scanner, grid: Floats) -> float:
     """Return what the null draws are multiplied by, for all that was fitted to the residuals.
 
-    The seasons take their share of the degrees of freedom. The pilot's bandwidth and steps take
+    The pilot's bandwidth and steps take
     about three rows from a side of the median window, ``m`` rows, hence ``1 + 3 / (2 m)``. Unequal
     weights lower ``m`` by Kish's design effect. Draws that are studentised with ``nu`` degrees of
     freedom have been widened by about ``3 / nu`` of that already.
     """
     plan, x, weights = scanner.plan, scanner.errors.points.state, scanner.data.weights
-    fitted = sum(season.dof for season in adjusted.seasons) / scanner.data.state.size
-    factor = float((1 - min(fitted, 0.5)) ** -0.5)
     if plan.bandwidth != "pilot" or plan.curvature is not None:
-        return factor
+        return 1.0
     sides = np.diff(windows(x, grid, scanner.bandwidth), axis=0).min(axis=0)
     kish = 1.0 if weights is None else float(np.mean(weights**2))
     rows = max(float(np.median(sides)) / kish, MIN_SIDE)
-    return factor * (1 + max(1.5 / rows - 3 / scanner.errors.model_dof, 0.0))
+    return 1 + max(1.5 / rows - 3 / scanner.errors.model_dof, 0.0)
 
 
 def _rescaled(data: StandardisedSample, plan: Plan) -> tuple[StandardisedSample, Plan]:
@@ -138,10 +134,10 @@ def _with_room(scanner: Scanner, grid: Floats) -> Scanner:
 
 def modelled(
     data: StandardisedSample, plan: Plan
-) -> tuple[Adjustment, StandardisedSample, SelectedErrorModel, Plan]:
-    """Remove seasons, find plain jumps, and choose the state's scale and the error covariance."""
-    adjusted = adjust(data, plan.season, plan.multiscale)
-    data = adjusted.data
+) -> tuple[list[PlainJump], StandardisedSample, SelectedErrorModel, Plan]:
+    """Find the plain jumps, and choose the state's scale and the error covariance."""
+    plain = find_plain_jumps(data, data.clusterings) if plan.multiscale else []
+    data = with_breaks(data, plain)
     if plan.multiscale and plan.curvature is None:
         data, plan = _rescaled(data, plan)
     data = _breaks_on_grid(data, plan)
@@ -151,7 +147,7 @@ def modelled(
         points = replace(points, response=points.response + choice.errors.at_points(shifts))
         pilot = replace(choice.pilot, points=points, precision=local_precision(points), placed={})
         choice = replace(choice, pilot=replace(pilot, dispersion=dispersion))
-    return adjusted, data, choice, plan
+    return plain, data, choice, plan
 
 
 def run(
@@ -164,8 +160,8 @@ def run(
 ) -> Outcome:
     """Model the errors, choose the bandwidth, test, and find any change points."""
     progress("bandwidth", 0.0)
-    adjusted, data, mean, plan = modelled(data, plan)
-    choice, plain = mean, adjusted.jumps
+    plain, data, mean, plan = modelled(data, plan)
+    choice = mean
     coefficients = (
         controls.coefficients(mean.errors, mean.mean_residuals, lost_dof_factor(data, mean.errors))
         if controls
@@ -173,7 +169,7 @@ def run(
     )
     tested = plan.target.tested(data, mean.mean_residuals)
     if tested is not data:
-        plain = tuple(plan.target.plain_jumps(tested)) if plan.multiscale else ()
+        plain = plan.target.plain_jumps(tested) if plan.multiscale else []
         tested = _breaks_on_grid(with_breaks(tested, plain), plan)
         choice = choose_errors(tested, plan.interval, plan.cov_type)
     bandwidth = _bandwidth(plan, choice, progress)
@@ -193,7 +189,7 @@ def run(
         raise ValueError(_nothing_testable(scan, plan))
     raw = search.scanner.null_distribution(context, rng)
     del context
-    allowance = _small_sample_factor(scanner, grid, adjusted)
+    allowance = _small_sample_factor(scanner, grid)
     kernel = scaled(studentised(raw, choice.errors.model_dof, rng), allowance)
     null = JointNull.of(kernel, tested.splits.size + 1, _gaps_tested(tested, plan))
     if not np.isfinite(null.kernel.isf(plan.alpha)):
@@ -207,7 +203,6 @@ def run(
     unlisted = tested.breaks if found.jumps.size == plan.max_change_points else NO_BREAKS
     return Outcome(
         data=data,
-        adjustment=adjusted,
         tested=tested,
         choice=choice,
         mean=mean,

@@ -134,7 +134,10 @@ def test_a_season_is_removed_named_and_predicted():
 def test_a_week_within_a_year():
     t = np.arange(365 * 6)
     y = 3 * (t % 7 > 4) + 4 * rng(0).standard_normal(365)[t % 365] + rng(1).standard_normal(t.size)
-    assert sorted(s.period for s in fit(y)._record.mean_fit.adjustment.seasons) == [7, 365]
+    assert sorted(s.name for s in fit(y)._record.mean_fit.season.terms) == [
+        "period 365",
+        "period 7",
+    ]
 
 
 @pytest.mark.parametrize("season", [1, -3, "12", True, 200])
@@ -189,8 +192,8 @@ def test_a_year_of_weeks_is_a_season_and_no_jump():
     t = np.arange(780)
     y = 30 * np.exp(-(((t % 52.18 - 26) / 3) ** 2) / 2) + rng(0).standard_normal(780)
     res = fit(y)
-    (season,) = res._record.mean_fit.adjustment.seasons
-    assert season.period == approx(52.18, abs=0.02)
+    (season,) = res._record.mean_fit.season.terms
+    assert float(season.name.split()[1]) == approx(52.18, abs=0.02)
     assert not res.change_points.size
 
 

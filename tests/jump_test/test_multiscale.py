@@ -1,4 +1,4 @@
-"""The short windows, the season and the state's scale, against plain forms."""
+"""The short windows and the state's scale, against plain forms."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,6 @@ from scipy import stats
 
 from sdcp_sm.jump_test.inference.curve import with_enough_neighbours
 from sdcp_sm.jump_test.multiscale.plain_jumps import find_plain_jumps, state_means
-from sdcp_sm.jump_test.multiscale.season import Lattice, find_season
 from sdcp_sm.jump_test.multiscale.short_windows import StateMeans, ladder
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.splits import TwoPhaseProfile
@@ -130,34 +129,6 @@ def test_tied_means_are_weighted_by_their_rows_unless_the_rows_share_errors():
     for y, low, high in ((own, 5, 20.01), (own + 3 * shared, 1, 1.2)):
         weight = state_means(SortedSample(state=x, response=y)).weight
         assert low < weight[1] / weight[0] < high
-
-
-def season(y, t, period=None):
-    return find_season(Lattice.of(t), StateMeans(t, y, np.ones(t.size)), np.empty(0, int), period)
-
-
-@pytest.mark.parametrize("period", [2, 5, 12, 52])
-def test_a_season_is_recovered_beside_a_trend_and_gaps(period):
-    t = np.delete(np.arange(1500.0), rng(0).choice(np.arange(1, 1499), 30))
-    pattern = 3 * stats.zscore(rng(period).standard_normal(period))
-    truth = pattern[t.astype(int) % period] * (1 + 0.6 * (t / 1499 - 0.5))
-    fit = season(truth + 0.05 * t + 0.3 * rng(1).standard_normal(t.size), t)
-    assert fit.period == period
-    assert fit.growth == approx(0.6, abs=0.05)
-    assert np.std(fit.at(t) - truth) < 0.25
-    assert fit.at(np.array([1500.0 + period])) == approx(fit.at(np.array([1500.0])))
-
-
-def test_no_season_is_found_in_noise_a_walk_or_a_curve():
-    t, noise = np.arange(300.0), rng(0).standard_normal((20, 300))
-    series = [*noise, *np.cumsum(noise, axis=1), *(noise + 500 * np.sin(t / 50) + np.abs(t - 99))]
-    assert sum(season(y, t) is not None for y in series) <= 1
-
-
-def test_months_are_a_lattice_and_random_states_are_not():
-    days = np.arange("2000-01", "2005-01", dtype="M8[M]").astype("M8[D]").astype(float)
-    assert Lattice.of(np.delete(days, 7)).steps.tolist() == [*range(7), *range(8, 60)]
-    assert Lattice.of(np.sort(rng(0).uniform(size=60))) is None
 
 
 def test_the_curve_has_ten_neighbours_everywhere():

@@ -74,12 +74,15 @@ class Prediction:
 
 def predicted(record: ChangePointRecord, rows: NewRows) -> Floats:
     """Evaluate the fit, and warn of states about which it says nothing."""
-    values = record.piecewise.curve(rows.state) + record.piecewise.seasonal(rows.state)
-    values += rows.effects
+    fit = record.piecewise
+    values = fit.curve(rows.state) + rows.effects
+    if unseen := int(fit.season.unseen(rows.state).sum()):
+        message = f"{unseen} of the states have a phase of the season that the data lack; "
+        warn(message + "they get the mean of the others.", DataWarning)
     if count := int(np.isnan(values).sum()):
         message = f"{count} of the states lie over a bandwidth outside the data; they get NaN."
         warn(message, DataWarning)
-    return values if rows.controls is None else values + rows.controls @ record.piecewise.slopes
+    return values + fit.linear_part(rows.state, rows.controls)
 
 
 def prediction(
@@ -87,8 +90,8 @@ def prediction(
 ) -> Prediction:
     """Add intervals to the fit `mean`, which holds the season if `seasonal`.
 
-    The controls' coefficients add ``d' Cov(beta) d`` to the variance, where ``d`` is the given
-    controls less their smooth at that state.
+    The regressors' coefficients add ``d' Cov(beta) d`` to the variance, where ``d`` is the given
+    regressors less their smooth at that state.
     """
     fit, y_units = record.piecewise, record.piecewise.data.response_units
     at, back = np.unique(fit.standardised(rows.state), return_inverse=True)
@@ -100,13 +103,14 @@ def prediction(
         )
     )
     centre, variance = y_units.restore(band.centre + fit.shift)[back], band.variance[back]
-    centre += seasonal * fit.seasonal(rows.state) + rows.effects
+    centre += rows.effects
     if (controls := fit.controls) is not None:
         means = controls.values.mean(axis=1)
         smooth = [fit.line(z, at, fit.breaks) for z in controls.values]
-        d = means - np.transpose(smooth)[back]
-        if rows.controls is not None:
-            d, centre = d + rows.controls / controls.scales, centre + rows.controls @ fit.slopes
+        centred = fit.regressors(rows.state if seasonal else None, rows.controls, rows.state.size)
+        centre += centred @ fit.slopes
+        d = centred / controls.scales + means - np.transpose(smooth)[back]
+        variance = variance * controls.lost_dof_factor
         variance = variance + np.einsum("nk,nk->n", d @ controls.covariance, d)
     dof = band.dof[back]
     if rows.levels:

@@ -186,14 +186,14 @@ def near_unit_root(record: ChangePointRecord) -> bool:
 
 
 def _adjustments(record: ChangePointRecord) -> Iterator[str]:
-    for season in record.mean_fit.adjustment.seasons:
-        found = record.settings.season is None
+    if terms := record.mean_fit.season.terms:
         yield (
-            f"A season of period {season.period:.5g}{' was found, and' * found} was removed "
-            "before the test. Fitted values and predictions hold it, and plot_fit() leaves it out."
-            + " Pass `season` for another period, or season=False for none."
-            * found
+            "A season is estimated with the controls: "
+            + "; ".join(term.description for term in terms)
+            + ". Fitted values and predictions hold it, and plot_fit() leaves it out."
         )
+        if record.settings.season is None:
+            yield "It was found in the data. Pass `season` for a period, or season=False for none."
     if near_unit_root(record):
         yield (
             "The series is near a unit root: it wanders, so a wide window says little, and a jump "

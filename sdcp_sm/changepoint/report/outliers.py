@@ -59,7 +59,7 @@ def _leverage_doubts(record: ChangePointRecord) -> Iterator[str]:
     if fit.controls is None:
         return
     data = fit.data
-    for j, z in enumerate(fit.controls.values):
+    for j, z in enumerate(fit.controls.values[: len(sample.control_names)]):
         wild = np.abs(z) > _WILD
         if z[wild] @ z[wild] <= z @ z / 2 or np.ptp(z[~wild]) == 0:
             continue

@@ -134,7 +134,7 @@ def _draw_data(record: ChangePointRecord, ax: "Axes", cuts: Floats) -> Floats:
         fit.data.response + fit.shift + (0 if excess is None else excess)
     )
     name = "scaled |residual|" if record.is_volatility else "data"
-    (left, right), seasonal = _shown_states(record, x), bool(fit.adjustment.seasons)
+    (left, right), seasonal = _shown_states(record, x), bool(fit.season.terms)
     name = "seasonally adjusted" if seasonal else name
     # The ends of a local-linear fit rest on a handful of points.
     ends = np.quantile(x[canvas.shown(nobs)], [0.01, 0.99]).clip(left, right)

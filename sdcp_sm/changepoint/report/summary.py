@@ -59,8 +59,8 @@ def _header(record: ChangePointRecord) -> Table:
         left["Weights"] = str(sample.weights_name)
     if sample.absorbed:
         left["Absorbed"] = ", ".join(f"{s.name} ({len(s.levels)})" for s in sample.absorbed)
-    if seasons := record.mean_fit.adjustment.seasons:
-        left["Season"] = "period " + ", ".join(f"{season.period:.5g}" for season in seasons)
+    if terms := record.mean_fit.season.terms:
+        left["Season"] = ", ".join(term.name for term in terms)
     if scale := notes.state_scale(record):
         right["State's scale"] = scale
     if record.variance_bandwidth:

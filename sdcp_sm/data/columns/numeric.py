@@ -1,6 +1,6 @@
 """Numeric variables as float64 columns, with NaN for missing values."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
@@ -18,7 +18,8 @@ from sdcp_sm.numerics.arrays import Bools, Floats
 class Column:
     """A copy of one variable, with its name and, if it came from pandas, its index.
 
-    `dates` is the scale of a state that held dates.
+    `dates` is the scale of a state that held dates. `of_state` computes a season's regressor,
+    whose `argument` is "season", from the state.
     """
 
     values: Floats
@@ -26,6 +27,7 @@ class Column:
     argument: str
     index: pd.Index | None = None
     dates: StateDates | None = None
+    of_state: Callable[[Floats], Floats] | None = None
 
     def refuse(self, rows: Bools, kind: str, mend: str) -> None:
         """Raise, with the count and the first label, if any of `rows` is set."""

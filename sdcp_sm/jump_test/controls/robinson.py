@@ -10,12 +10,20 @@ from scipy.ndimage import uniform_filter1d
 from sdcp_sm.jump_test.bandwidth.bounds import rule_of_thumb
 from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
 from sdcp_sm.jump_test.bandwidth.pilot_refit import fit_pilot
-from sdcp_sm.jump_test.controls.step_controls import find_step
+from sdcp_sm.jump_test.controls.step_controls import comes_back
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.minimums import MIN_SIDE, variance_span
 from sdcp_sm.jump_test.multiscale.plain_jumps import find_plain_jumps, with_breaks
 from sdcp_sm.jump_test.sample import StandardisedSample
-from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Progress, column_blocks, tall_r_factor
+from sdcp_sm.numerics.arrays import (
+    NO_BREAKS,
+    Bools,
+    Floats,
+    Ints,
+    Progress,
+    column_blocks,
+    tall_r_factor,
+)
 from sdcp_sm.numerics.smoothing import loo_residuals
 from sdcp_sm.shared.units import robust_units
 
@@ -38,6 +46,12 @@ class Coefficients:
     covariance: Floats
     bse: Floats
     dof: Floats
+
+    @property
+    def lost_dof_factor(self) -> float:
+        """``n / (n - k)``: how much fitting ``k`` coefficients has shrunk the squared residuals."""
+        count, nobs = self.values.shape
+        return nobs / max(nobs - count, 1)
 
 
 @dataclass(frozen=True)
@@ -108,38 +122,69 @@ def standardised_controls(
         return rows, scales
     design = tall_r_factor([np.ones(data.state.size), data.state, *rows[:-1]])
     _require_effects(design[2:, 2:], rows[:-1], names)
-    if step := find_step(data, rows[:-1]):
-        raise ValueError(
-            f"The control {names[step[0]]!r} is determined by the state: it steps at "
-            f"{data.state_units.restore(np.array(step[1])):.6g}, and would absorb any jump there. "
-            "Leave it out, and give that state as `grid` to estimate its jump."
-        )
     return rows, scales
 
 
+def _first_effect(
+    data: StandardisedSample, rows: Floats, bandwidth: float, breaks: Floats
+) -> Floats:
+    """Return the controls' effect, by Robinson's estimator on a thinned sample."""
+    if len(rows) == 1:
+        return np.zeros(data.state.size)
+    kept: slice | Ints = slice(None)
+    if data.state.size > _FIRST_PASS_ROWS:
+        # Evenly spaced rows could all have one phase of a season.
+        chance = _FIRST_PASS_ROWS / data.state.size
+        kept = np.flatnonzero(np.random.default_rng(0).random(data.state.size) < chance)
+    weights = None if data.weights is None else data.weights[kept]
+    left = loo_residuals(data.state[kept], rows[:, kept], bandwidth, breaks, weights=weights)
+    left *= 1.0 if weights is None else np.sqrt(weights)
+    r = tall_r_factor(list(left))
+    return np.linalg.lstsq(r[:-1, :-1], r[:-1, -1], rcond=1e-10)[0] @ rows[:-1]
+
+
+def _steps(data: StandardisedSample, response: Floats, bandwidth: float) -> Floats:
+    """Return the plain jumps and the pilot's steps of any response."""
+    sample = replace(data, response=response).sharing_splits(data)
+    points = ErrorModel(with_breaks(sample, find_plain_jumps(sample))).points
+    pilot = fit_pilot(points, (data.state[0], data.state[-1]))
+    placed = locate_all(pilot, pilot.steps, bandwidth, fixed=points.breaks)
+    return np.union1d(points.breaks, points_of(placed))
+
+
+def _at_states(data: StandardisedSample, values: Floats) -> Floats:
+    """Return the mean of `values` at each distinct state."""
+    return np.bincount(data.tie_labels, values) / np.bincount(data.tie_labels)
+
+
+def _states_below(data: StandardisedSample, points: Floats) -> Ints:
+    """Return the rank of the distinct state just below each point."""
+    return data.tie_labels[np.searchsorted(data.state, points) - 1]
+
+
 def first_pass_breaks(data: StandardisedSample, rows: Floats, bandwidth: float) -> Floats:
-    """Return the steps that a first pass shows, in the response or in the controls' effect."""
-    stride = data.state.size // _FIRST_PASS_ROWS + 1
-    weights = None if data.weights is None else data.weights[::stride]
-    # Without these, a lag of the response would take a cliff up, and leave a spike in its place.
-    plain = with_breaks(data, find_plain_jumps(data)).breaks
-    smoothed_out = loo_residuals(
-        data.state[::stride], rows[:, ::stride], bandwidth, plain, weights=weights
-    )
-    smoothed_out *= 1.0 if weights is None else np.sqrt(weights)
-    params = (
-        np.linalg.lstsq(smoothed_out[:-1].T, smoothed_out[-1], rcond=1e-10)[0]
-        if len(rows) > 1
-        else np.empty(0)
-    )
-    effect, steps = params @ rows[:-1], [plain]
-    for response in (data.response - effect, effect)[: 1 + bool(params.size)]:
-        sample = replace(data, response=response).sharing_splits(data)
-        points = ErrorModel(with_breaks(sample, find_plain_jumps(sample))).points
-        pilot = fit_pilot(points, (data.state[0], data.state[-1]))
-        placed = locate_all(pilot, pilot.steps, bandwidth, fixed=points.breaks)
-        steps += [points.breaks, points_of(placed)]
-    return np.unique(np.concatenate(steps))
+    """Return the steps that a first pass shows, in the response or in the controls' effect.
+
+    The pass itself is broken at the response's plain jumps, or a lag of the response would take a
+    cliff up and leave a spike. But the jumps that the controls explain, as a season does its edges,
+    are no breaks, and neither are steps of the effect that recur: they identify the coefficients.
+    """
+    jumps = find_plain_jumps(data)
+    plain = with_breaks(data, jumps).breaks
+    effect = _first_effect(data, rows, bandwidth, NO_BREAKS)
+    if jumps:
+        sizes = np.array([jump.jump for jump in jumps])
+        explained = np.diff(_at_states(data, effect))[_states_below(data, plain)]
+        plain = plain[explained / sizes < 1 / 2]
+    if plain.size:
+        effect = _first_effect(data, rows, bandwidth, plain)
+    breaks = np.union1d(plain, _steps(data, data.response - effect, bandwidth))
+    if len(rows) == 1:
+        return breaks
+    own = _steps(data, effect, bandwidth)
+    if comes_back(_at_states(data, effect), _states_below(data, own)):
+        return breaks
+    return np.union1d(breaks, own)
 
 
 def _smoothed_out(

@@ -4,10 +4,26 @@ import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
 from sdcp_sm.jump_test.sample import SortedSample
-from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.numerics.arrays import Floats, Ints
 
 # A step is this many times all the change over this many distinct states on each side of it.
 _DOMINANCE, _NEIGHBOURS = 3.0, 4
+
+
+def comes_back(levels: Floats, steps: Ints) -> bool:
+    """Tell whether a function of the state steps twice the same way from about the same level.
+
+    `levels` are its values at the distinct states, and it steps after each of the `steps`. The dummy
+    of a holiday or a month does. It has one effect each time, so it cannot absorb a jump.
+    """
+    sizes = levels[steps + 1] - levels[steps]
+    for same_way in (steps[sizes > 0], steps[sizes < 0]):
+        starts = levels[same_way]
+        heights = np.abs(levels[same_way + 1] - starts)
+        order = np.argsort(starts)
+        if (np.diff(starts[order]) < heights[order][1:] / 2).any():
+            return True
+    return False
 
 
 def _step_place(data: SortedSample, values: Floats) -> float | None:
@@ -23,6 +39,8 @@ def _step_place(data: SortedSample, values: Floats) -> float | None:
     steps[[0, -1]] = False
     if not steps.any() or between[~steps].sum() > 4 * size:
         return None
+    if comes_back(values[np.append(0, splits)], np.flatnonzero(steps)):
+        return None
     return float(data.midpoints(splits[[np.argmax(between * steps)]])[0])
 
 
@@ -32,10 +50,12 @@ def find_step(data: SortedSample, controls: Floats) -> tuple[int, float] | None:
     The combinations tried are those that change least from one state to the next, for their
     variance: the generalised eigenvectors of the two matrices.
     """
-    totals, ends = controls.sum(axis=1), controls[:, [0, -1]]
-    squares, lagged = controls @ controls.T, controls[:, 1:] @ controls[:, :-1].T
-    gram = squares - np.outer(totals, totals) / data.state.size
-    changes = 2 * squares - lagged - lagged.T - ends @ ends.T
+    controls = controls - controls.mean(axis=1, keepdims=True)
+    controls /= np.abs(controls).max(axis=1, keepdims=True) + 1e-300
+    ends = controls[:, [0, -1]]
+    gram = controls @ controls.T
+    lagged = controls[:, 1:] @ controls[:, :-1].T
+    changes = 2 * gram - lagged - lagged.T - ends @ ends.T
     # A function of the state with a few steps changes far less than noise, for which this is 2.
     slow = np.diag(changes) < 0.8 * np.diag(gram)
     candidates = list(np.eye(len(controls))[slow])

@@ -70,8 +70,8 @@ class PeakAndExclude(Search):
         peaks = self._placed(grid, z, self._peaks(grid, main, whole, law, grid.size), law)
         if not peaks.size:
             # Only a side lobe passes. Its break's own peak has the right place and sign.
-            own = np.abs(main) * (np.abs(grid - scan.peak) <= self.scanner.bandwidth)
-            beside = (np.abs(self._breaks - scan.peak) <= self.scanner.bandwidth).any()
+            own = np.abs(main) * (np.abs(grid - decision.peak) <= self.scanner.bandwidth)
+            beside = (np.abs(self._breaks - decision.peak) <= self.scanner.bandwidth).any()
             peaks = grid[[(own if beside and own.any() else np.abs(z)).argmax()]]
         found = self._confirmed(peaks, law, close=False)
         return found.strongest(most, found.statistics)

@@ -12,7 +12,6 @@ where the density is far from level about the median: ``s`` is raised beside a g
 and rows on a mass point have no sign of their own.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -21,7 +20,7 @@ from scipy import special
 
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
-from sdcp_sm.jump_test.controls.robinson import Controls, partial_out, standardised_controls
+from sdcp_sm.jump_test.controls.robinson import partial_out, standardised_controls
 from sdcp_sm.jump_test.median.mass_points import on_mass_points
 from sdcp_sm.jump_test.median.regression import MedianRegression
 from sdcp_sm.jump_test.median.scale import (
@@ -32,9 +31,8 @@ from sdcp_sm.jump_test.median.scale import (
     sparsity,
 )
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR, variance_span
-from sdcp_sm.jump_test.multiscale.adjustment import adjust
-from sdcp_sm.jump_test.multiscale.season import Season
 from sdcp_sm.jump_test.pipeline import modelled
+from sdcp_sm.jump_test.regression import Regression, Regressors
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.plan import Plan
 from sdcp_sm.numerics.arrays import Floats, Ints, Progress
@@ -98,25 +96,18 @@ class _MedianFit:
     rounding: float
 
     @classmethod
-    def of(
-        cls,
-        data: StandardisedSample,
-        controls: Floats,
-        splits: Ints,
-        seasons: Sequence[Season] = (),
-    ) -> "_MedianFit":
+    def of(cls, data: StandardisedSample, controls: Floats, splits: Ints) -> "_MedianFit":
         rounding = _rounding(data.response)
         least = rounding / 2 + 1e-3 * NOISE_FLOOR
-        net = data.response - sum(season.at(data.state) for season in seasons)
         regression = MedianRegression(data, controls, splits, least)
-        residuals, params = regression.fit(net, [s.phase_order(data.state) for s in seasons])
+        residuals, params = regression.fit(data.response)
         sizes, effect = np.abs(residuals), params @ controls
         scale = by_state(data, local_scale(sizes, splits, least, data.weights))
         factor = scale_by_controls(sizes / scale, controls, data.weights)
         return cls(
             data=data,
             splits=splits,
-            curve=net - residuals - effect,
+            curve=data.response - residuals - effect,
             effect=effect,
             residuals=residuals,
             scale=scale * factor,
@@ -181,10 +172,14 @@ def _spaced(splits: Ints, nobs: int) -> Ints:
     return np.sort(np.array(kept[2:], dtype=int))
 
 
-def median_sample(
-    data: StandardisedSample, controls: Floats, names: list[str], plan: Plan, progress: Progress
-) -> tuple[StandardisedSample, Controls | None]:
-    """Return the pseudo-observations, less the effect of the `controls`, which are in time order.
+def median_regression(
+    data: StandardisedSample,
+    regressors: Regressors,
+    period: float | None,
+    plan: Plan,
+    progress: Progress,
+) -> Regression:
+    """Return the pseudo-observations, less the controls and the season of a `period`.
 
     A sign says which way a fit is wrong, but not how far. So the median is fitted again with a
     break at each jump that the pseudo-observations show, and at given cutoffs if they lie well
@@ -195,15 +190,19 @@ def median_sample(
             f"{reason}, so a median says little: it stays on one value, or steps to the next, "
             'however smoothly their chances change. Test the mean, with target="mean".'
         )
-    x, z = data.state, standardised_controls(data, controls, names)[0][:-1]
+    x = data.state
+    z = standardised_controls(data, regressors.controls, regressors.names)[0][:-1]
+    regressors.refuse_steps(data)
     given = np.searchsorted(x, plan.grid) if isinstance(plan.grid, np.ndarray) else np.empty(0, int)
     if np.diff(given).min(initial=x.size) < variance_span(x.size):
         given = given[:0]
     progress("median", 0.0)
     fit = _MedianFit.of(data, z, _spaced(given, x.size))
     # A season may be far larger than the noise, and is first sought in the winsorised response.
-    if seasons := adjust(fit.net(fit.winsorised()), plan.season, plan.multiscale).seasons:
-        fit = _MedianFit.of(data, z, fit.splits, seasons)
+    regressors, season = regressors.with_season(regressors.season(fit.winsorised(), period))
+    if season.terms:
+        z = standardised_controls(data, regressors.controls, regressors.names)[0][:-1]
+        fit = _MedianFit.of(data, z, fit.splits)
     pseudo = fit.pseudo_sample()
     for done in range(_MOST_REFITS):
         progress("median", (done + 1) / (_MOST_REFITS + 1))
@@ -214,6 +213,8 @@ def median_sample(
         found = np.searchsorted(choice.errors.data.state, breaks)
         if np.array_equal(splits := _spaced(np.append(given, found), x.size), fit.splits):
             break
-        fit = _MedianFit.of(data, z, splits, seasons)
+        fit = _MedianFit.of(data, z, splits)
         pseudo = fit.pseudo_sample()
-    return partial_out(pseudo, controls, names, progress) if names else (pseudo, None)
+    if not regressors.names:
+        return Regression(pseudo, None, season)
+    return Regression(*partial_out(pseudo, regressors.controls, regressors.names, progress), season)

@@ -1,6 +1,5 @@
 """Median regression on splines and controls, by iteratively reweighted least squares."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -133,10 +132,10 @@ class MedianRegression:
             width += side * fit
         return width / (2 * tilt)
 
-    def fit(self, response: Floats, phases: Sequence[Ints] = ()) -> tuple[Floats, Floats]:
+    def fit(self, response: Floats) -> tuple[Floats, Floats]:
         """Return the residuals, and the controls' coefficients.
 
-        The fit also follows any clear misfit along the state, and along each order in `phases`.
+        The fit also follows any clear misfit along the state.
         """
         splits, least = self.splits, self.least
         residuals = response - by_regime(
@@ -151,10 +150,4 @@ class MedianRegression:
         noise = _noise_scale(residuals, splits, least)
         weights = self.data.weighted(np.ones(noise.size))
         residuals -= by_state(self.data, _clear_misfit(residuals, noise, splits, weights))
-        for order in phases:
-            misfit = np.empty(order.size)
-            misfit[order] = _clear_misfit(
-                residuals[order], noise[order], splits[:0], weights[order]
-            )
-            residuals -= by_state(self.data, misfit)
         return residuals, params[: self.n_controls]

@@ -27,7 +27,6 @@ class Plan:
     cov_type: str | None = None
     target: Mean = field(default_factory=Mean)
     curvature: float | None = None
-    season: float | None = None
     #: What a selected bandwidth is multiplied by, to show how much it matters.
     stretch: float = 1.0
 

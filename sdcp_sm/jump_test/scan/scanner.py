@@ -121,15 +121,16 @@ class Scanner:
     def estimates(self, inputs: ScanInputs, variance: Floats) -> ScanEstimates:
         """Return the jumps, given their `variance` for known coefficients of the controls.
 
-        Estimating those multiplies it by ``1 + d' Cov(beta) d / sandwich``, with ``d`` the jumps of
-        the controls. As a factor, that leaves the scale to the variance estimator.
+        Estimating those multiplies it by ``n / (n - k) + d' Cov(beta) d / sandwich``, with ``d`` the
+        jumps of the ``k`` controls. As a factor, that leaves the scale to the variance estimator.
         """
         weights, y = inputs.weights, self.data.response
         testable, scale = variance >= NOISE_FLOOR**2, self.plan.target.scale(weights, y)
         if self.controls is not None:
             jumps = weights.jump(self.controls.values)
             added = np.einsum("ig,ig->g", jumps, self.controls.covariance @ jumps)
-            variance = variance * (1 + added / np.maximum(inputs.scores.variance, NOISE_FLOOR**2))
+            sandwich = np.maximum(inputs.scores.variance, NOISE_FLOOR**2)
+            variance = variance * (self.controls.lost_dof_factor + added / sandwich)
         if self.data.demeaning is not None:
             factors, shares = corrections(self.data, self.errors, weights, inputs.residuals)
             variance, scale = variance * factors, scale / shares

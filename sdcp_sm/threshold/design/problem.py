@@ -25,7 +25,7 @@ class ThresholdProblem:
     @classmethod
     def of(cls, variables: Variables, spec: Specification, delay: int | None) -> "ThresholdProblem":
         """Count the common regressors, and refuse a model that is too large."""
-        count = sum(column.argument == "common" for column in variables.exog)
+        count = sum(column.argument in ("common", "season") for column in variables.exog)
         problem = cls(variables, replace(spec, n_common=count), delay)
         problem.spec.require_size(len(variables.index), problem.order + len(variables.exog))
         return problem

@@ -165,7 +165,9 @@ class ShockSimulation:
         """
         process, steps, rng = self.process, self.experiment.steps, np.random.default_rng(self.seed)
         time, out = process.sample.time[self.starts], []
-        exog = [column for column in process.variables.exog if column.argument != "state"]
+        exog = [
+            column for column in process.variables.exog if column.argument in ("exog", "common")
+        ]
         recent = [
             np.stack([column.values[time - lag] for column in process.series], axis=1)
             for lag in range(1, process.memory + 1)

@@ -184,9 +184,15 @@ def regression_rows(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRo
 
 
 def regressors(problem: ThresholdProblem, state: Any, given: list[Any]) -> list[Any]:
-    """Return the regressors besides the lags: those `given`, and any that repeats the state."""
+    """Return the regressors besides the lags: those `given`, and those of the state."""
     rest = iter(given)
-    return [state if c.argument == "state" else next(rest) for c in problem.variables.exog]
+
+    def values(column: Column) -> Any:
+        if column.of_state is not None:
+            return column.of_state(state)
+        return state if column.argument == "state" else next(rest)
+
+    return [values(column) for column in problem.variables.exog]
 
 
 def one_step(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRows:
