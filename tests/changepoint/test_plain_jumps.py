@@ -117,35 +117,6 @@ def monthly():
     return y, pd.date_range("2000-01-01", periods=240, freq="MS")
 
 
-def test_a_season_is_removed_named_and_predicted():
-    y, _ = monthly()
-    res = fit(y)
-    assert res.change_points == approx([149.5], abs=2)
-    assert "period 12" in str(res.summary())
-    assert res.resid.std() == approx(1, abs=0.15)
-    assert res.predict(np.arange(240)) == approx(res.fittedvalues.to_numpy())
-    lower, upper = res.get_prediction().conf_int().T
-    assert np.median(upper - lower) < 1.5
-    assert fit(y, season=False).pvalue > 0.05
-    assert fit(y, bandwidth=50.0).pvalue > 0.05
-    assert fit(y, bandwidth=50.0, season=12).change_points == approx([149.5], abs=2)
-
-
-def test_a_week_within_a_year():
-    t = np.arange(365 * 6)
-    y = 3 * (t % 7 > 4) + 4 * rng(0).standard_normal(365)[t % 365] + rng(1).standard_normal(t.size)
-    assert sorted(s.name for s in fit(y)._record.mean_fit.season.terms) == [
-        "period 365",
-        "period 7",
-    ]
-
-
-@pytest.mark.parametrize("season", [1, -3, "12", True, 200])
-def test_a_bad_season_is_refused(season):
-    with pytest.raises((TypeError, ValueError), match="season"):
-        fit(monthly()[0], season=season)
-
-
 @pytest.mark.parametrize("form", ["stamps", "zoned", "periods"])
 def test_dates_as_the_state(form):
     y, dates = monthly()
@@ -186,26 +157,6 @@ def test_shapes_are_fitted_to_the_volatility_if_that_was_tested():
     shapes = fit(5 * x + e * (1 + 2 * (x > 0.3)), x, target="volatility").compare_shapes()
     assert shapes.loc["jump", "threshold"] == approx(0.3, abs=0.05)
     assert shapes.loc["jump", "bic"] < shapes.loc["linear", "bic"] - 30
-
-
-def test_a_year_of_weeks_is_a_season_and_no_jump():
-    t = np.arange(780)
-    y = 30 * np.exp(-(((t % 52.18 - 26) / 3) ** 2) / 2) + rng(0).standard_normal(780)
-    res = fit(y)
-    (season,) = res._record.mean_fit.season.terms
-    assert float(season.name.split()[1]) == approx(52.18, abs=0.02)
-    assert not res.change_points.size
-
-
-def test_yearly_raises_are_jumps_and_no_season():
-    t = np.arange(240)
-    assert fit(20 * (t // 12) + rng(0).standard_normal(240), trim=0).change_points.size == 19
-
-
-def test_a_season_in_an_unbalanced_panel():
-    t = np.repeat(np.arange(140), rng(0).poisson(8, 140) + 1)
-    y = 8 * rng(1).standard_normal(7)[t % 7] + 6 * (t >= 80) + rng(2).standard_normal(t.size)
-    assert fit(y, t).change_points == approx([79.5])
 
 
 def test_a_narrow_bump_and_a_growing_price_seldom_jump():

@@ -235,17 +235,18 @@ def _series(
 def found_terms(
     data: SortedSample, state: Floats, controls: Floats, local_times: LocalTimes | None
 ) -> list[Term]:
-    """Return the terms that the data show beside the sorted `controls`, the last found first.
+    """Return the terms that the data show beside the sorted `controls`, the largest first.
 
     `state` holds the sorted states in the user's units.
     """
     if (series := _series(data, state, controls, local_times)) is None:
         return []
     terms: list[Dummies | Harmonics] = []
+    growth: list[Growth] = []
     fitted: list[float] = []
     proposed: list[float] = []
     while len(terms) < constants.MOST_SEASONAL_TERMS:
-        response = series.net(terms)
+        response = series.net([*terms, *growth])
         proposed = sorted({*proposed, *series.periods(response, fitted)})
         found = series.best(response, proposed)
         steps = None if found is None else _steps_to_keep(series, response, found, fitted)
@@ -253,9 +254,10 @@ def found_terms(
             found = series.best(response - steps, series.periods(response - steps, fitted))
         if found is None or any(_repeats(found.term, term) for term in terms):
             break
-        terms.insert(0, found.term)
+        terms.append(found.term)
+        growth = series.growth(terms)
         fitted += [] if found.period is None else [found.period]
-    return [*terms, *series.growth(terms)] if terms else []
+    return [*sorted(terms, key=lambda term: -term.size), *growth]
 
 
 def _repeats(term: Dummies | Harmonics, earlier: Dummies | Harmonics) -> bool:
