@@ -6,6 +6,10 @@ that they enter. States are in spreads.
 
 # Short windows, kinks, seasons and the state's scale.
 
+#: The distinct states on each side of a short window. Four is the fewest that leave a line some
+#: residuals, and beyond sixteen the kernel scan does as well.
+WINDOW_LENGTHS = (4, 8, 16)
+
 #: The short windows' share of the level, in the weighted Bonferroni bound. The kernel scan, which
 #: finds the small jumps, keeps the rest, and loses about one point of power by it.
 SHORT_WINDOW_SHARE = 0.1
@@ -13,6 +17,14 @@ SHORT_WINDOW_SHARE = 0.1
 #: A jump is plain, and no later window crosses it, if its Bonferroni p-value is below this. So the
 #: short windows can reject at any level up to 10 %.
 PLAIN_LEVEL = 0.01
+
+#: The chance that one ratio exceeds about a whole kernel scan's 5 % critical value, on one side. A
+#: proposal that passes it may be a smaller jump, and is no placebo for the others.
+USUAL_TAIL = 0.0005
+
+#: A jump lasts if so many innovations on each side of it differ. Fewer than eight cannot pass a
+#: rank-sum test, and a shift in a persistent series shows only in a long run.
+LASTING_LENGTHS = (8, 16, 32, 64)
 
 #: A jump that does not last is plain only if its innovation is extreme at this level, by Bonferroni's
 #: bound. In a random walk with heavy tails the kernel scan takes about as much again.
@@ -98,6 +110,13 @@ SERIAL_ODDS = 4.0
 #: the price that a break pays for the two coefficients that it adds.
 BREAK_SIZE = 2.5
 
+#: The pilot reads the states within this of the interval, so that a far outlier sets no scale.
+PILOT_REACH = 3.0
+
+#: No local variance is below this share of their mean. Equal responses, as from rounding, would
+#: otherwise take all the weight.
+LEAST_VARIANCE = 0.01
+
 #: The bandwidth is ``WIDTH * roughness**-0.25``, at which a curve's bias is a fixed share of the
 #: standard error. As the roughness starts from one, this is also the widest window.
 WIDTH = 1.035
@@ -113,9 +132,6 @@ CORRELATION_LEVEL, CORRELATION_LEVEL_FOR_DATES = 0.0025, 0.05
 
 #: Serial correlation is allowed for if it can raise a jump's variance by more than this share.
 LEAST_DESIGN_EFFECT = 0.1
-
-#: A pilot with more than one step to this many points may be fitting correlated noise.
-POINTS_PER_STEP = 60
 
 #: A value is an outlier at this many typical changes between neighbours from its running median.
 OUTLIER = 8.0

@@ -36,7 +36,7 @@ def means():
 def test_each_window_is_a_least_squares_fit(means):
     windows = list(ladder(means))
     assert [(w.length, w.degree) for w in windows] == [
-        (4, 1), (4, 0), (8, 1), (8, 0), (16, 1), (16, 0), (32, 1), (64, 1),
+        (4, 1), (4, 0), (8, 1), (8, 0), (16, 1), (16, 0),
     ]  # fmt: skip
     for window in windows:
         k, place = window.length, 37

@@ -33,10 +33,10 @@ def test_likelihood_with_no_one_and_two_breaks(correlated):
 
     none, first = fast.log_likelihood[row], fast.trial()
     for place in (0, 7, 20):
-        gain = first.log_likelihood[row, place] - none
+        gain = first[row, place] - none
         assert gain == pytest.approx(dense([place]) - dense([]), abs=1e-5)
     fast.add(7, first)
-    gain = fast.trial().log_likelihood[row, 16] - none
+    gain = fast.trial()[row, 16] - none
     assert gain == pytest.approx(dense([7, 16]) - dense([]), abs=0.02)
 
 

@@ -29,7 +29,7 @@ POINTS = Points(state=X, response=np.sin(X) + 0.5 * (X > 0) + 0.5 * E)
 
 
 def test_a_break_in_the_pilot_is_a_ridge_regression():
-    bins = make_bins(POINTS, np.full(N, 4.0), (-2, 2), NO_BREAKS)
+    bins = make_bins(POINTS, np.full(N, 4.0), (-2, 2))
     likelihood = pilot._Likelihood(bins, POINTS.midpoints(bins.edges[[15, 32, 45]]), NO_BREAKS)
     regressors, w = likelihood.regressors.copy(), np.diag(likelihood.weight[8])
     likelihood.add(1, likelihood.trial())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.covariance.error_model import Points
 from sdcp_sm.jump_test.minimums import variance_span
 from sdcp_sm.numerics.arrays import Floats, Ints
@@ -71,11 +72,7 @@ def local_precision(points: Points) -> Floats:
     means, size = np.concatenate(parts, axis=1), width // block // 2 * 2 + 1
     squares, expected = uniform_filter1d(uniform_filter1d(means, size), size)
     local = squares / np.maximum(expected, 1e-9)
-    floor = max(
-        0.05 * np.sort(sampled := local[:: size // 4])[sampled.size // 2],
-        0.01 * local.mean(),
-        1e-12,
-    )
+    floor = max(constants.LEAST_VARIANCE * local.mean(), 1e-12)
     counts = np.full(local.size, block)
     counts[0] += 1
     counts[-1] += n - 1 - block * local.size
@@ -103,22 +100,15 @@ def bin_count(nobs: int) -> int:
     return int(np.clip(7 * nobs ** (1 / 3), 64, 200))
 
 
-def make_bins(points: Points, precision: Floats, span: tuple[float, float], cuts: Floats) -> Bins:
-    """Average the points within `span` over bins that keep ties together, and end at `cuts`."""
-    count, forced = (
-        bin_count(points.state.size),
-        np.searchsorted(points.state, [*cuts, *points.breaks]),
-    )
+def make_bins(points: Points, precision: Floats, span: tuple[float, float]) -> Bins:
+    """Average the points within `span` over bins that keep ties together, and end at any break."""
+    count = bin_count(points.state.size)
     first, last = points.rows_within(*span)
-    marks, splits = (
-        first + np.arange(1, count, dtype=np.int64) * (last - first) // count,
-        points.splits,
-    )
-    after = splits[np.searchsorted(splits, marks).clip(max=splits.size - 1)]
-    before = splits[(np.searchsorted(splits, marks, "right") - 1).clip(min=0)]
-    # A mass point that swallows several marks gets a bin to itself.
-    before = before[after - before > 2 * (last - first) / count]
-    edges = np.unique(np.concatenate([[first, last], after, before, forced]).clip(first, last))
+    marks = first + np.arange(1, count, dtype=np.int64) * (last - first) // count
+    splits = points.splits
+    after_ties = splits[np.searchsorted(splits, marks).clip(max=splits.size - 1)]
+    breaks = np.searchsorted(points.state, points.breaks)
+    edges = np.unique(np.concatenate([[first, last], after_ties, breaks]).clip(first, last))
     weight, sizes = precision[first:last], np.diff(edges)
     if points.weights is not None and points.variances is not None:
         weight = weight * points.weights[first:last] * points.variances[first:last]

@@ -14,8 +14,7 @@ import numpy as np
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.bounds import rule_of_thumb
 from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
-from sdcp_sm.jump_test.bandwidth.pilot import Pilot
-from sdcp_sm.jump_test.bandwidth.pilot_refit import fit_pilot
+from sdcp_sm.jump_test.bandwidth.pilot import Pilot, fit_pilot
 from sdcp_sm.jump_test.covariance.autoregression import fit_autoregression
 from sdcp_sm.jump_test.covariance.clustered import ClusteredErrors
 from sdcp_sm.jump_test.covariance.correlation_tests import (
@@ -86,14 +85,9 @@ class SelectedErrorModel:
 
     def break_sets(self) -> Iterator[Floats]:
         """Yield the sets of breaks under each of which a test must reject, the cheapest first."""
-        steps, most = (
-            self.pilot.steps.size,
-            max(2, self.errors.points.state.size // constants.POINTS_PER_STEP),
-        )
-        if not 0 < steps <= most:
+        if not self.pilot.steps.size:
             yield self.errors.data.breaks
-        if steps <= most:
-            yield self.doubtful_breaks
+        yield self.doubtful_breaks
 
     def mean_residuals(self) -> Floats:
         """Return the residuals of a fit at the pilot's bandwidth, which jumps at its steps."""
@@ -212,7 +206,7 @@ class _Ordering:
         It need not in a long series, where a trifling correlation is significant, or where the
         state moves back and forth, as in a table sorted by another column.
         """
-        errors = self.model(choice, list(choice.break_sets())[-1])
+        errors = self.model(choice, choice.doubtful_breaks)
         if self.persistence == 1:
             return errors.model.long_run_variance > 1 + constants.LEAST_DESIGN_EFFECT
         points = errors.points
@@ -262,7 +256,7 @@ def _serial(
     pass for correlation and hide itself. The final estimate allows for clear steps alone, since
     taking the largest swing of the noise out would understate the variance.
     """
-    errors = ordering.model(choice, list(choice.break_sets())[-1])
+    errors = ordering.model(choice, choice.doubtful_breaks)
     for _ in range(2):
         choice = SelectedErrorModel.under(errors, interval, ordering.source)
         before, errors = errors, ordering.model(choice, choice.doubtful_breaks)
@@ -287,10 +281,7 @@ def _with_serial_correlation(
     for ordering in orderings:
         found = all(ordering.pvalue(choice, breaks) < level for breaks in choice.break_sets())
         if found and (forced or ordering.matters(choice, interval)):
-            serial = _serial(ordering, choice, interval)
-            # Steps that the first pilot could not vouch for may have been all that there was.
-            if not serial.pilot.steps.size or ordering.pvalue(serial, serial.clear_breaks) < level:
-                return serial
+            return _serial(ordering, choice, interval)
     return _serial(orderings[0], choice, interval) if forced else choice
 
 

@@ -131,14 +131,10 @@ def locate_all(
     """Place each of several breaks in turn, given the others and those that are `fixed`."""
     points = np.sort(guesses)
     locations: list[Location] = []
-    for _ in range(3):
-        before, locations = points.copy(), []
-        for j in range(points.size):
-            others = np.concatenate([np.delete(points, j), fixed])
-            locations.append(locate(pilot, points[j], bandwidth, others, interval))
-            points[j] = locations[j].point
-        if np.array_equal(points, before) or points.size == 1:
-            break
+    for j in range(points.size):
+        others = np.concatenate([np.delete(points, j), fixed])
+        locations.append(locate(pilot, points[j], bandwidth, others, interval))
+        points[j] = locations[j].point
     return locations
 
 

@@ -10,29 +10,29 @@ steep stretch from passing for a jump. Each roughness calls for a bandwidth, and
 takes the posterior mean. The pilot rejects nothing: only the scan does.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdcp_sm.jump_test import constants
-from sdcp_sm.jump_test.bandwidth.bins import Bins, make_bins
+from sdcp_sm.jump_test.bandwidth.bins import Bins, local_precision, make_bins, winsorised
 from sdcp_sm.jump_test.bandwidth.bounds import narrowest
 from sdcp_sm.jump_test.covariance.error_model import Points
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints
 
 #: The values over which the roughness is integrated.
 ROUGHNESS: Floats = np.logspace(0, 14, 43)
-# Bounds on the work: the breaks tried, and how many spreads beyond the interval are read.
-_MOST_BREAKS, _REACH = 12, 3.0
+# A bound on the work.
+_MOST_BREAKS = 12
 
 
 @dataclass(frozen=True)
 class Pilot:
     """What the pilot found within the `span` of states, and the points and weights behind it.
 
-    `steps` are the breaks of the most probable model, unless all are kinks. `likeliest` holds the
-    best place for a single break, however improbable, if there is room for one.
+    `steps` are the breaks of the most probable model. `likeliest` holds the best place
+    for a single break, however improbable, if there is room for one.
     """
 
     points: Points
@@ -77,14 +77,6 @@ def _contrasts(bins: Bins, breaks: Floats) -> tuple[Floats, Floats]:
     return contrasts @ vectors, values.clip(min=0)
 
 
-class _Trial(NamedTuple):
-    """One more break, for each roughness (rows) and place (columns)."""
-
-    log_likelihood: Floats
-    #: The log-likelihood with the hinge alone.
-    continuous: Floats
-
-
 class _Likelihood:
     """The likelihood of the contrasts, given the breaks that have been added.
 
@@ -107,9 +99,10 @@ class _Likelihood:
         self.prior_precision = 1 / (constants.BREAK_SIZE**2 * variance)
         self._removed: list[Floats] = []
 
-    def trial(self) -> _Trial:
-        """Integrate out the two coefficients of one more break.
+    def trial(self) -> Floats:
+        """Return the log-likelihood with one more break, by roughness (rows) and place (columns).
 
+        Its two coefficients are integrated out.
         Each multiplies the likelihood by ``exp(z**2 / 2) / sqrt(1 + prior variance / se**2)``, with
         ``z`` its generalised least-squares ratio. The step is not shrunk towards zero, as a normal
         prior would have it, since a huge jump must still count as a jump.
@@ -122,12 +115,12 @@ class _Likelihood:
         step = (self.with_response[0] - overlap * self.with_response[1]) / step_norm
         hinge_factor = (hinge**2 * hinge_norm - np.log(hinge_norm / prior)) / 2
         step_factor = (step**2 * step_norm - np.log1p(step_norm / prior)) / 2
-        continuous = self.log_likelihood[:, None] + hinge_factor
-        return _Trial(continuous + step_factor, continuous)
+        return np.asarray(self.log_likelihood[:, None] + hinge_factor + step_factor)
 
-    def add(self, place: int, trial: _Trial) -> None:
+    def add(self, place: int, trial: Floats) -> None:
         """Add the break at `place`, by one step of Gram and Schmidt for each regressor."""
-        self.log_likelihood, prior = trial.log_likelihood[:, place], self.prior_precision[place]
+        self.log_likelihood = trial[:, place]
+        prior = self.prior_precision[place]
         for term, ridge in ((1, prior), (0, 1e-6 * prior)):
             weighted = self.weight * self.regressors[term, place]
             products = weighted @ self.regressors.swapaxes(1, 2)
@@ -149,8 +142,6 @@ class _Model(NamedTuple):
     log_evidence: float
     bandwidth: float
     places: list[int]
-    #: Whether some break is more probable with its step than as a kink alone.
-    steps: bool = False
 
 
 def _normalised(log_weights: Floats) -> tuple[Floats, float]:
@@ -173,32 +164,23 @@ def _models(likelihood: _Likelihood, edges: Ints, points: Points) -> list[_Model
     log_prior = _log_prior(points.state.size)
     widths = constants.WIDTH * ROUGHNESS**-0.25
     posterior, evidence = _normalised(likelihood.log_likelihood + log_prior)
-    models, free = (
-        [_Model(evidence, float(posterior @ widths), [])],
-        np.ones(edges.size, dtype=bool),
-    )
+    models = [_Model(evidence, float(posterior @ widths), [])]
+    free = np.ones(edges.size, dtype=bool)
     while len(models) <= min(_MOST_BREAKS, likelihood.weight.shape[1] // 2) and free.any():
-        trial, last = likelihood.trial(), models[-1]
+        trial = likelihood.trial()
         log_prior = log_prior + np.log(points.odds * constants.BREAK_ODDS / edges.size)
         allowed = np.where(free, log_prior[:, None], -np.inf)
-        joint, evidence = _normalised(trial.log_likelihood + allowed)
-        steps = last.steps or evidence > _normalised(trial.continuous + allowed)[1]
+        joint, evidence = _normalised(trial + allowed)
         by_place = joint.sum(axis=0)
         # Equal fits, as with few distinct states, must not be told apart by rounding error.
         place = int(np.argmax(by_place >= by_place.max() * (1 - 1e-6)))
-        models.append(
-            _Model(evidence, float(joint.sum(axis=1) @ widths), [*last.places, place], steps)
-        )
+        bandwidth = float(joint.sum(axis=1) @ widths)
+        models.append(_Model(evidence, bandwidth, [*models[-1].places, place]))
         if len(models) - np.argmax([model.log_evidence for model in models]) > 2:
             break
         likelihood.add(place, trial)
         free &= np.abs(edges - edges[place]) >= max(points.side - 2, 1)
     return models
-
-
-def _apart(places: list[int]) -> list[int]:
-    """Sort places, and keep the first found of two neighbours: a jump inside a bin shows as two."""
-    return sorted(at for j, at in enumerate(places) if not {at - 1, at + 1} & set(places[:j]))
 
 
 def _free_edges(points: Points, bins: Bins) -> Ints:
@@ -211,21 +193,21 @@ def _free_edges(points: Points, bins: Bins) -> Ints:
 
 def log_evidence(points: Points, precision: Floats) -> float:
     """Return the log marginal likelihood of all the points, with or without further breaks."""
-    bins = make_bins(points, precision, (points.state[0], points.state[-1]), NO_BREAKS)
+    bins = make_bins(points, precision, (points.state[0], points.state[-1]))
     if not (edges := _free_edges(points, bins)).size:
         return 0.0
     models = _models(_Likelihood(bins, points.midpoints(edges), points.breaks), edges, points)
     return _normalised(np.array([model.log_evidence for model in models]))[1]
 
 
-def pilot_on(
-    points: Points, precision: Floats, interval: tuple[float, float], cuts: Floats
-) -> Pilot:
-    """Fit the pilot to the states in and around the interval, with a bin edge at each cut."""
+def fit_pilot(points: Points, interval: tuple[float, float]) -> Pilot:
+    """Fit the pilot to the states in and around the interval."""
+    points = replace(points, response=winsorised(points.response)).sharing_splits(points)
+    precision = local_precision(points)
     least = narrowest(points, interval)
-    reach = max(_REACH, least)
+    reach = max(constants.PILOT_REACH, least)
     low, high = points.state[[0, -1]].clip(interval[0] - reach, interval[1] + reach).tolist()
-    bins = make_bins(points, precision, (low, high), cuts)
+    bins = make_bins(points, precision, (low, high))
     edges = _free_edges(points, bins)
     if not edges.size:
         bandwidth = max(constants.WIDTH, least)
@@ -235,5 +217,5 @@ def pilot_on(
     posterior, _ = _normalised(np.array([model.log_evidence for model in models]))
     bandwidth = max(float(posterior @ [model.bandwidth for model in models]), least)
     best = models[posterior.argmax()]
-    steps = places[_apart(best.places)] if best.steps else NO_BREAKS
+    steps = places[sorted(best.places)]
     return Pilot(points, precision, (low, high), bandwidth, steps, places[models[-1].places[:1]])

@@ -124,6 +124,5 @@ def on_smoothest_scale(data: StandardisedSample) -> StandardisedSample:
     if not points[0].splits.size:
         return data
     precision = local_precision(points[-1])
-    # Where the mean does not choose, the more even scale has the more even power: odds of e each.
-    evidence = [log_evidence(each, precision) + j for j, each in enumerate(points)]
+    evidence = [log_evidence(each, precision) for each in points]
     return candidates[int(np.argmax(evidence))]

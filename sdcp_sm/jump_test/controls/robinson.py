@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from sdcp_sm.jump_test.bandwidth.bounds import rule_of_thumb
 from sdcp_sm.jump_test.bandwidth.location import locate_all, points_of
-from sdcp_sm.jump_test.bandwidth.pilot_refit import fit_pilot
+from sdcp_sm.jump_test.bandwidth.pilot import fit_pilot
 from sdcp_sm.jump_test.controls.step_controls import comes_back
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.minimums import MIN_SIDE, variance_span

@@ -13,21 +13,20 @@ from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
 from sdcp_sm.jump_test.scan.context import ScanContext
 from sdcp_sm.jump_test.scan.estimates import ScanEstimates
-from sdcp_sm.jump_test.scan.joint_null import JointNull
 from sdcp_sm.jump_test.scan.scanner import Scanner
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
 from sdcp_sm.shared.null_distribution import NullDistribution, pvalue
 
-# Bounds on the work: the corners that one scan may turn up, and the places tried for a weak jump.
-_MOST_CORNERS, _MOST_PLACES = 12, 48
+# Bounds on the work: the kinks that one scan may turn up, and the places tried for a weak jump.
+_MOST_KINKS = 12
+_MOST_PLACES = 48
 
 
 class SplitAndRescan(Search):
     """Place each change point by least squares, then scan the segments between them again."""
 
     _start: Sequence[Location] = ()
-    #: Least-squares splits whose side lobes were the scan's peak, and those of them that are kinks.
-    _corners: Floats = NO_BREAKS
+    #: The sharp kinks that have explained a scan's peak.
     _kinks: Floats = NO_BREAKS
     #: The breaks that the first scan's windows stopped at.
     _test_walls: Floats = NO_BREAKS
@@ -53,7 +52,7 @@ class SplitAndRescan(Search):
             points, first = np.unique(points_of(placed), return_index=True)
             placed, breaks = [placed[j] for j in first], np.union1d(points, walls)
             ratios = self._ratios(breaks)[np.searchsorted(breaks, points)] * ~np.isin(points, walls)
-            if self._seeks_corners:
+            if self._seeks_kinks:
                 ratios *= [place.kink is None for place in placed]
             if ratios.min() >= constants.CLEAR or points.size <= fewest:
                 return placed, ratios
@@ -61,8 +60,8 @@ class SplitAndRescan(Search):
         return [], NO_BREAKS
 
     @property
-    def _seeks_corners(self) -> bool:
-        """Whether to look for corners. A bound on the curvature rules them out."""
+    def _seeks_kinks(self) -> bool:
+        """Whether to look for kinks. A bound on the curvature rules them out."""
         plan = self.scanner.plan
         return plan.multiscale and plan.curvature is None and not isinstance(plan.grid, np.ndarray)
 
@@ -73,47 +72,39 @@ class SplitAndRescan(Search):
             return residuals + 1e-3 * self.scanner.residuals(NO_BREAKS)
         return residuals
 
-    def _is_side_lobe(self, scan: ScanEstimates, walls: Floats, steps: Floats) -> bool:
-        """Tell whether the peak belongs to a break nearby and, if so, note that break as a corner.
-
-        It does if it lies outside the confidence set of the least-squares split, or if that split
-        is a sharp kink.
-        """
-        if scan.sup < constants.CLEAR or (peak := scan.peak) in self.scanner.data.breaks:
-            return False
+    def _kink_beside(self, scan: ScanEstimates, walls: Floats, steps: Floats) -> float | None:
+        """Return a new kink that explains the scan's peak, if there is one."""
+        if not self._seeks_kinks or not scan.testable.any():
+            return None
+        peak = scan.peak
+        if peak in self.scanner.data.breaks:
+            return None
         # The nearest of the pilot's steps may be the peak's own; the others bound the fit.
-        others = np.union1d(walls[walls != peak], steps[np.argsort(np.abs(steps - peak))[1:]])
-        place = locate(self.pilot, peak, self.scanner.bandwidth, others, ANYWHERE)
-        if place.kink is not None and place.kink not in self._kinks:
-            self._kinks = np.union1d(self._kinks, place.kink)
-            self._corners = self._corners[self._corners != peak]
-            return True
-        low, high = place.conf_int(0.001)
-        if low <= peak <= high or place.point in walls:
-            return False
-        self._corners = np.union1d(self._corners, place.point)
-        return True
+        farther_steps = steps[np.argsort(np.abs(steps - peak))[1:]]
+        others = np.union1d(walls[walls != peak], farther_steps)
+        kink = locate(self.pilot, peak, self.scanner.bandwidth, others, ANYWHERE).kink
+        return None if kink is None or kink in self._kinks else kink
 
     def _scan(
         self, grid: Floats, found: Floats, steps: Floats
     ) -> tuple[ScanEstimates, ScanContext, Floats]:
         """Scan between the breaks `found`, with residuals that also allow for the `steps`.
 
-        Beside a corner the windows that cross it show a jump, though there is none. So while the
-        peak is such a side lobe, the scan is repeated with no window across its corner.
+        Beside a kink the windows that cross it show a jump, though there is none. So while a kink
+        explains the peak, the scan is repeated with no window across it.
         """
-        scanner, (low, high) = self.scanner, self.interval
-        for _ in range(_MOST_CORNERS):
-            walls = np.unique(np.concatenate([found, self._walls, self._corners]))
-            inside = self._corners[(self._corners >= low) & (self._corners <= high)]
-            candidates = np.union1d(grid, inside)
-            taken = np.searchsorted(scanner.data.state, np.append(found, self._kinks))
-            free = ~np.isin(np.searchsorted(scanner.data.state, candidates), taken)
-            candidates = candidates[free] if free.any() else candidates
+        state = self.scanner.data.state
+        for _ in range(_MOST_KINKS):
+            walls = np.union1d(found, self._walls)
+            taken = np.searchsorted(state, np.append(found, self._kinks))
+            free = ~np.isin(np.searchsorted(state, grid), taken)
+            candidates = grid[free] if free.any() else grid
             residuals = self._residuals(np.union1d(walls, steps))
-            scan, context = scanner.scan(candidates, walls, residuals)
-            if not (self._seeks_corners and self._is_side_lobe(scan, walls, steps)):
+            scan, context = self.scanner.scan(candidates, walls, residuals)
+            kink = self._kink_beside(scan, walls, steps)
+            if kink is None:
                 break
+            self._kinks = np.union1d(self._kinks, kink)
         return scan, context, residuals
 
     def first_scan(self, grid: Floats) -> tuple[ScanEstimates, ScanContext]:
@@ -186,20 +177,6 @@ class SplitAndRescan(Search):
                 located.append(replace(place, point=at))
         return located
 
-    def _estimates(
-        self, found: Sequence[Location], null: JointNull
-    ) -> tuple[JumpEstimates, Floats]:
-        """Estimate the jumps, and return the residuals that were used.
-
-        A lone change point is what the test itself found, so it keeps the test's residuals. Several
-        need residuals that allow for each other, and so does one whose test, under a bound on the
-        curvature, allowed for no step.
-        """
-        scanner, breaks = self.scanner, np.union1d(points_of(found), self._walls)
-        lone = len(found) == 1 and scanner.plan.curvature is None
-        residuals = self.residuals if lone else self._residuals(breaks)
-        return estimate_jumps(scanner, found, breaks, residuals, self.plain, null), residuals
-
     def _moved(
         self,
         place: Location,
@@ -227,7 +204,9 @@ class SplitAndRescan(Search):
         critical = null.kernel.isf(alpha)
         moved: list[float] = list(self.scanner.data.breaks)
         while found:
-            estimates, residuals = self._estimates(found, null)
+            breaks = np.union1d(points_of(found), self._walls)
+            residuals = self._residuals(breaks)
+            estimates = estimate_jumps(self.scanner, found, breaks, residuals, self.plain, null)
             strengths = estimates.strengths(null, alpha)
             weakest = int(strengths.argmin())
             if strengths[weakest] > 1:

@@ -4,7 +4,7 @@ A jump from a short window is divided by the larger of two standard errors: that
 own residuals, and the spread of the same estimate at the nearest places that hold no jump. The
 second grows with any correlation or curvature that the window feels, so neither is modelled. The
 jump is *plain* if this ratio passes Student's test with Bonferroni's correction for all the gaps,
-and three other views of it agree: a narrower window, least squares, and medians.
+it is no kink and no shock, and narrower windows and medians show it too.
 """
 
 from collections.abc import Sequence
@@ -13,16 +13,14 @@ from typing import TypeVar
 
 import numpy as np
 from scipy import special
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import maximum_filter1d
 
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.covariance.skedastic import group_means, working_variances
 from sdcp_sm.jump_test.multiscale.kinks import kink_split
 from sdcp_sm.jump_test.multiscale.shocks import are_shifts
 from sdcp_sm.jump_test.multiscale.short_windows import (
-    NARROWEST,
     NORMAL_MAD,
-    WIDEST,
     ShortWindow,
     StateMeans,
     ladder,
@@ -33,14 +31,15 @@ from sdcp_sm.numerics.moving_lines import MovingLines
 from sdcp_sm.numerics.sorting import median
 from sdcp_sm.numerics.splits import TwoPhaseProfile
 from sdcp_sm.shared.groups import GroupIndex
-from sdcp_sm.shared.likelihood_ratio import hansen_quantile
 
 # With more distinct states than this, only stretches about the largest changes are scanned.
-_SCREENED, _STRETCH, _MOST_STRETCHES = 1 << 15, 8 * WIDEST, 256
+_SCREENED = 1 << 15
+_STRETCH = 512
+_MOST_STRETCHES = 256
+
+_NARROWEST = constants.WINDOW_LENGTHS[0]
+_PAIRS = np.triu_indices(2 * _NARROWEST + 1, 1)
 _Sample = TypeVar("_Sample", bound=SortedSample)
-#: The chance that one ratio exceeds about a whole kernel scan's 5 % critical value, on one side.
-USUAL_TAIL = 0.0005
-_PAIRS = np.triu_indices(2 * NARROWEST + 1, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,36 +97,25 @@ def _stretches(means: StateMeans) -> Ints:
     size, y = means.state.size, means.response
     if size <= _SCREENED:
         return np.arange(size)
-    blocks = y[: size // NARROWEST * NARROWEST].reshape(-1, NARROWEST) @ np.ones(NARROWEST)
+    blocks = y[: size // _NARROWEST * _NARROWEST].reshape(-1, _NARROWEST) @ np.ones(_NARROWEST)
     changes = blocks[2:] - blocks[:-2]
-    cells = np.resize(changes, (-(-changes.size * NARROWEST // _STRETCH), _STRETCH // NARROWEST))
+    cells = np.resize(changes, (-(-changes.size * _NARROWEST // _STRETCH), _STRETCH // _NARROWEST))
     middle = cells.shape[1] // 2
     cells = np.abs(cells - np.partition(cells, middle, axis=1)[:, middle, None])
     ratios = cells.max(axis=1) / (np.partition(cells, middle, axis=1)[:, middle] + 1e-300)
     best = np.argsort(-ratios, kind="stable")[:_MOST_STRETCHES]
     # A plain jump is over four standard deviations.
     best = best[ratios[best] > 4 / NORMAL_MAD]
-    centres = best * _STRETCH + (cells[best].argmax(axis=1) + 1) * NARROWEST
+    centres = best * _STRETCH + (cells[best].argmax(axis=1) + 1) * _NARROWEST
     kept = np.zeros(size, dtype=bool)
     for centre in centres.tolist():
         kept[max(centre - _STRETCH, 0) : centre + _STRETCH] = True
     return np.flatnonzero(kept)
 
 
-def _quiet_noise(window: ShortWindow, size: int) -> Floats:
-    """Return a low estimate of the errors' sd near each state, from the narrowest lines.
-
-    It is the least lower decile of their residual sd over three blocks of places, over 0.52, which
-    is that decile for normal errors of unit variance.
-    """
-    blocks = np.resize(window.own / window.unit, (-(-size // WIDEST), WIDEST))
-    deciles = np.partition(blocks, WIDEST // 10, axis=1)[:, WIDEST // 10]
-    return np.repeat(minimum_filter1d(deciles, 3), WIDEST) / 0.52
-
-
 def _by_medians(means: StateMeans, splits: Ints) -> Floats:
     """Return the difference of the two sides' medians, net of Theil and Sen's common slope."""
-    reach = 2 * NARROWEST + 1
+    reach = 2 * _NARROWEST + 1
     near = (splits[:, None] + np.arange(-reach, reach)).clip(0, means.state.size - 1)
     x, y = (values[near].reshape(-1, 2, reach) for values in (means.state, means.response))
     run, rise = (values[..., _PAIRS[1]] - values[..., _PAIRS[0]] for values in (x, y))
@@ -135,15 +123,13 @@ def _by_medians(means: StateMeans, splits: Ints) -> Floats:
     return np.diff(median(y - slope[:, None, None] * (x - x[:, :1, -1:])))[:, 0]
 
 
-def _is_least_squares_split(means: StateMeans, place: int, length: int) -> bool:
-    """Tell whether a gap is in the confidence set for the split of its window into two lines.
-
-    Beside a corner it is not: the lines meet at the corner, and fit far better there.
-    """
-    rows, splits = slice(place, place + 2 * length), np.arange(2, 2 * length - 1)
+def _is_kink(means: StateMeans, place: int, length: int) -> bool:
+    """Tell whether a window is fitted as well by two lines that meet."""
+    rows = slice(place, place + 2 * length)
+    splits = np.arange(2, 2 * length - 1)
     y = means.response[rows]
     profile = TwoPhaseProfile(means.state[rows], 1e4 * y / np.ptp(y), means.weight[rows], splits)
-    return bool(profile.free[length - 2] <= hansen_quantile(0.01)) and kink_split(profile) is None
+    return kink_split(profile) is not None
 
 
 class _Search:
@@ -164,7 +150,6 @@ class _Search:
         self.known: Ints = np.flatnonzero(np.diff(kept) > 1) + 1
         #: The local-linear windows that have been scanned.
         self.lines: list[ShortWindow] = []
-        self._quiet: Floats | None = None
 
     def _row_bounds(self, place: int, length: int) -> Ints:
         first, data = int(self.states[place]), self.data
@@ -204,7 +189,7 @@ class _Search:
         error, dof = window.placebo_error(
             places, window.clear_of(np.concatenate([self.known, places + k]))
         )
-        if k > NARROWEST or dof >= constants.PLACEBO_REACH:
+        if k > _NARROWEST or dof >= constants.PLACEBO_REACH:
             return error, dof
         steps = np.cumsum(np.bincount(places + k, window.jump[places], means.state.size))
         net = MovingLines.of(means.state, means.response - steps, means.weight).doubled().doubled()
@@ -215,13 +200,11 @@ class _Search:
 
     def _proposals(self, window: ShortWindow) -> Ints:
         """Return the local peaks of the ratio to the window's own error, if they are high."""
-        k, ratios, least = window.length, window.size / window.own, -special.ndtri(self.tail)
-        if self._quiet is None:
-            self._quiet = _quiet_noise(window, self.means.state.size)
-        # What is not high even against the quietest noise nearby is not worth a placebo error.
-        high = window.size > least * window.unit * self._quiet[k : k + ratios.size]
+        k = window.length
+        ratios = window.size / window.own
         clear = window.clear_of(self.known)
-        if not (places := (high & clear & (ratios > least)).nonzero()[0]).size:
+        places = np.flatnonzero(clear & (ratios > -special.ndtri(self.tail)))
+        if not places.size:
             return places
         places = places[ratios[places] == maximum_filter1d(ratios * clear, 2 * k - 1)[places]]
         return np.concatenate([places[:1], places[1:][places[1:] - places[:-1] >= k]])
@@ -233,23 +216,24 @@ class _Search:
         a ramp shrinks with the window (Lepski's principle). An outlier, or a patch of them, does
         not move the medians.
         """
-        k, sign, size = window.length, np.sign(window.jump[places]), window.size[places]
-        agree, splits = np.ones(places.size, dtype=bool), np.concatenate([self.known, places + k])
+        k = window.length
+        sign = np.sign(window.jump[places])
+        size = window.size[places]
+        splits = np.concatenate([self.known, places + k])
+        agree = np.ones(places.size, dtype=bool)
         for line in self.lines:
             at = places + k - line.length
             slack = np.maximum(line.own[at], line.placebo_error(at, line.clear_of(splits))[0])
             agree &= sign * line.jump[at] + constants.CLEAR * slack >= size
-        if k <= 2 * NARROWEST:
+        if k <= 2 * _NARROWEST:
             agree &= sign * _by_medians(self.means, places + k) > size / 2
         for j in np.flatnonzero(agree):
             place = int(places[j])
-            agree[j] = _is_least_squares_split(
-                self.means, place, k
-            ) and self._passes_between_clusters(window, place)
+            is_kink = _is_kink(self.means, place, k)
+            agree[j] = not is_kink and self._passes_between_clusters(window, place)
         if agree.any():
-            agree[agree] = are_shifts(
-                self.means, places[agree] + k, sign[agree], self.known, self.gaps
-            )
+            jumps = window.jump[places[agree]]
+            agree[agree] = are_shifts(self.means, places[agree] + k, jumps, self.known, self.gaps)
         return agree
 
     def at(self, window: ShortWindow) -> list[PlainJump]:
@@ -258,22 +242,25 @@ class _Search:
         A proposal that a kernel scan would pass may be a smaller jump, and stays out of the others'
         placebo places. The weakest of the rest are put back until none is left.
         """
-        k, places = window.length, self._proposals(window)
+        places = self._proposals(window)
         while places.size:
             placebo, dof = self._placebo_error(window, places)
             bse = np.maximum(placebo, window.own[places])
             ratios = window.size[places] / bse
-            plain = ratios > -special.stdtrit(dof, self.tail)
-            if (
-                weak := np.flatnonzero(ratios < -special.stdtrit(dof, max(USUAL_TAIL, self.tail)))
-            ).size:
-                places = np.delete(places, weak[np.argsort(ratios[weak])[: (weak.size + 1) // 2]])
-            elif not (sound := self._confirmed(window, places)).all():
+            usual = -special.stdtrit(dof, max(constants.USUAL_TAIL, self.tail))
+            weak = np.flatnonzero(ratios < usual)
+            if weak.size:
+                weakest_first = weak[np.argsort(ratios[weak])]
+                places = np.delete(places, weakest_first[: (weak.size + 1) // 2])
+                continue
+            sound = self._confirmed(window, places)
+            if not sound.all():
                 places = places[sound]
-            else:
-                self.known = np.union1d(self.known, places[plain] + k)
-                pairs = zip(places[plain].tolist(), bse[plain].tolist(), strict=True)
-                return [self._jump(window, place, error, dof) for place, error in pairs]
+                continue
+            plain = ratios > -special.stdtrit(dof, self.tail)
+            self.known = np.union1d(self.known, places[plain] + window.length)
+            pairs = zip(places[plain].tolist(), bse[plain].tolist(), strict=True)
+            return [self._jump(window, place, error, dof) for place, error in pairs]
         return []
 
     def _jump(self, window: ShortWindow, place: int, bse: float, dof: float) -> PlainJump:
@@ -298,14 +285,27 @@ class _Search:
             dof=dof,
         )
 
+    def climb(self, windows: Sequence[ShortWindow]) -> list[PlainJump]:
+        """Return the jumps that one pass through the `windows` adds to those known."""
+        self.lines = []
+        found: list[PlainJump] = []
+        for window in windows:
+            found += self.at(window)
+            if window.degree:
+                self.lines.append(window)
+        return found
+
 
 def find_plain_jumps(data: SortedSample, groups: Sequence[Ints] = ()) -> list[PlainJump]:
-    """Return the plain jumps, in order of the state. `groups` has the sorted rows' clusters."""
+    """Return the plain jumps, in order of the state. `groups` has the sorted rows' clusters.
+
+    A jump among the placebo places hides its neighbours, so a pass that finds any is repeated once.
+    """
     search = _Search(data, groups)
-    found: list[PlainJump] = []
-    for window in ladder(search.means):
-        found += search.at(window)
-        search.lines += [window] * window.degree
+    windows = list(ladder(search.means))
+    found = search.climb(windows)
+    if found:
+        found += search.climb(windows)
     return sorted(found, key=lambda jump: jump.split)
 
 

@@ -2,54 +2,65 @@
 
 A short window judges a jump against normal tails. Real shocks have heavy ones, and most die away.
 In the innovations ``u_t = y_t - phi y_(t-1)`` both are one large value, but only a shift also moves
-all the later ones, by ``1 - phi`` of its size. So a jump counts if it lasts in that sense, or if
-its own innovation is extreme for the series' tails. In a random walk a shock is a shift, and only
-the second test can speak. Each test must pass in both directions of the state.
+all the later ones, by ``1 - phi`` of its size. So a jump counts if it lasts in that sense, and not
+if it clearly dies away. Where the later innovations cannot tell, as in a random walk, it counts if
+its own is extreme for the series' tails. Each test is made in both directions of the state.
 """
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
-from scipy.ndimage import median_filter, percentile_filter
+from scipy.ndimage import median_filter, percentile_filter, uniform_filter1d
 
 from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR
-from sdcp_sm.jump_test.multiscale.short_windows import LENGTHS, StateMeans
+from sdcp_sm.jump_test.multiscale.short_windows import StateMeans
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.numerics.sorting import median
 
-# The degrees of freedom over which Student's likelihood is maximised.
-_TAIL_DOF = 2 ** np.linspace(0, 7, 15)
+# The degrees of freedom over which Student's likelihood is maximised. Each has a variance, as the
+# errors are taken to.
+_TAIL_DOF = 2 ** np.linspace(1.5, 7, 12)
 # The states in a running quantile.
-_SPAN = LENGTHS[-1] + 1
+_SPAN = constants.LASTING_LENGTHS[-1] + 1
 
 
 def _neighbours_median(values: Floats) -> Floats:
     """Return the median of the few values on each side of each value, without itself."""
-    reach = LENGTHS[1]
+    reach = constants.LASTING_LENGTHS[0]
     near = sliding_window_view(np.pad(values, reach, mode="reflect"), 2 * reach + 1)
     return median(np.delete(near, reach, axis=1))
 
 
-def _persistence(means: StateMeans, splits: Ints) -> float:
+def _local_weights(means: StateMeans, splits: Ints) -> Floats:
+    """Return precisions from the mean absolute change near each state, but for the jumps' own."""
+    changes = np.abs(np.diff(means.response)) * np.sqrt(means.weight[1:])
+    changes[splits - 1] = median(changes)
+    span = 2 * constants.LASTING_LENGTHS[0] + 1
+    scale = uniform_filter1d(np.append(changes, changes[-1]), span, mode="mirror")
+    scale += np.sqrt(constants.LEAST_VARIANCE) * changes.mean() + NOISE_FLOOR
+    return np.asarray(means.weight / scale**2)
+
+
+def _persistence(means: StateMeans, splits: Ints, weight: Floats) -> float:
     """Return ``phi``, net of a line and a step at each of the `splits`.
 
-    It is the residuals' first autocorrelation. A curved trend raises that, so it is held to two
-    standard errors above ``1 + 2 rho``, where ``rho`` is the autocorrelation of their changes.
+    It is the residuals' weighted first autocorrelation. A curved trend raises that, so it is held
+    to two standard errors above ``1 + 2 rho``, where ``rho`` is that of their changes.
     """
-    weight = means.weight
     regime = np.searchsorted(splits, np.arange(weight.size), "right")
 
     def centred(values: Floats) -> Floats:
         regime_means = np.bincount(regime, weight * values) / np.bincount(regime, weight)
-        return (values - regime_means[regime]) * np.sqrt(weight)
+        return values - regime_means[regime]
 
     x = centred(means.state)
     y = centred(means.response)
-    residuals = y - x * (x @ y) / (x @ x)
+    residuals = y - x * (weight @ (x * y)) / (weight @ x**2)
     same_regime = regime[1:] == regime[:-1]
-    before = residuals[:-1][same_regime]
-    after = residuals[1:][same_regime]
+    roots = (weight[1:] * weight[:-1]) ** 0.25
+    before = (roots * residuals[:-1])[same_regime]
+    after = (roots * residuals[1:])[same_regime]
     from_levels = 2 * before @ after / (before @ before + after @ after + 1e-300)
     changes = after - before
     rho = changes[1:] @ changes[:-1] / (changes @ changes + 1e-300)
@@ -63,12 +74,19 @@ def _rank_sum_ratio(before: Floats, after: Floats) -> float:
     return float(np.sign(after[:, None] - before).sum() / np.sqrt(variance))
 
 
-def _lasts(before: Floats, after: Floats, phi: float) -> bool:
-    """Tell whether the innovations stay higher `after` a rise than `before`, but for the first."""
-    earlier = before[1:] - phi * before[:-1]
-    later = after[1:] - phi * after[:-1]
-    ratios = (_rank_sum_ratio(earlier[-length:], later[:length]) for length in LENGTHS[1:])
-    return any(ratio > constants.CLEAR for ratio in ratios)
+def _rises(before: Floats, after: Floats, phi: float, expected: float) -> Floats:
+    """Compare the innovations `after` a rise with those `before`, but for its own.
+
+    Return Wilcoxon's ratio against the `expected` difference, for each direction of the state
+    (rows) and each length (columns).
+    """
+    ratios = np.empty((2, len(constants.LASTING_LENGTHS)))
+    for direction, (low, high) in enumerate([(before, after), (-after[::-1], -before[::-1])]):
+        earlier = low[1:] - phi * low[:-1]
+        later = high[1:] - phi * high[:-1] - expected
+        for j, length in enumerate(constants.LASTING_LENGTHS):
+            ratios[direction, j] = _rank_sum_ratio(earlier[-length:], later[:length])
+    return ratios
 
 
 def _tail_probabilities(innovations: Floats, jumps: Ints) -> Floats:
@@ -108,21 +126,29 @@ def _extreme(means: StateMeans, splits: Ints, phi: float, gaps_in_all: int) -> B
     return np.asarray(tails * gaps_in_all < constants.EXTREME_LEVEL)
 
 
-def are_shifts(means: StateMeans, splits: Ints, signs: Floats, known: Ints, gaps: int) -> Bools:
-    """Tell which of the jumps at `splits` last or are extreme, given those `known` already.
+def are_shifts(means: StateMeans, splits: Ints, jumps: Floats, known: Ints, gaps: int) -> Bools:
+    """Tell which of the `jumps` at `splits` are shifts, given those `known` already.
 
-    `signs` are those of the jumps, and `gaps` counts the gaps of the whole sample.
+    `gaps` counts the gaps of the whole sample.
     """
     every = np.union1d(splits, known)
     positions = np.searchsorted(every, splits)
-    phi = _persistence(means, every)
+    # A few wild periods must not set phi for the first jump, on which the test's size rests. In a
+    # series that is known to shift they may be further shifts, and keep their weight.
+    weight = means.weight if known.size else _local_weights(means, every)
+    phi = _persistence(means, every, weight)
     ends = np.concatenate([[0], every, [means.state.size]])
-    shifts = np.empty(splits.size, dtype=bool)
+    lasts = np.empty(splits.size, dtype=bool)
+    dies_away = np.empty(splits.size, dtype=bool)
     for j, at in enumerate(positions):
         first, split, last = ends[at : at + 3]
-        below = signs[j] * means.response[first:split]
-        above = signs[j] * means.response[split:last]
-        shifts[j] = _lasts(below, above, phi) and _lasts(-above[::-1], -below[::-1], phi)
-    if shifts.all():
-        return shifts
-    return shifts | _extreme(means, every, phi, gaps)[positions]
+        below = np.sign(jumps[j]) * means.response[first:split]
+        above = np.sign(jumps[j]) * means.response[split:last]
+        over_shock = _rises(below, above, phi, 0.0)
+        over_shift = _rises(below, above, phi, (1 - phi) * abs(jumps[j]))
+        lasts[j] = (over_shock > constants.CLEAR).any(axis=1).all()
+        dies_away[j] = (-over_shift > np.abs(over_shock) + constants.CLEAR).any()
+    undecided = ~lasts & ~dies_away
+    if not undecided.any():
+        return lasts
+    return lasts | (undecided & _extreme(means, every, phi, gaps)[positions])

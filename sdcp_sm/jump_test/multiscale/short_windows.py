@@ -12,10 +12,6 @@ from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.numerics.moving_lines import MovingLines
 from sdcp_sm.numerics.sorting import median
 
-#: The distinct states on each side of a window: the fewest that leave a line some residuals, and
-#: the most, beyond which the kernel scan does better. A constant is fitted to at most `_FLAT`.
-NARROWEST, WIDEST, _FLAT = 4, 64, 16
-LENGTHS = (4, 8, 16, 32, 64)
 #: The median of the absolute value of a standard normal.
 NORMAL_MAD = 0.6745
 
@@ -45,11 +41,14 @@ class ShortWindow:
     """
 
     def __init__(self, x: Floats, lines: MovingLines, degree: int) -> None:
-        self.length, self.degree, k = lines.length, degree, lines.length
-        a, b = slice(-k), slice(k, None)
-        self._distance = lines.x[b] - lines.x[a]
-        jump, unit = lines.y[b] - lines.y[a], 1 / lines.weight[a] + 1 / lines.weight[b]
-        ssr, bend = lines.yy, np.zeros(1)
+        self.length = k = lines.length
+        self.degree = degree
+        a = slice(-k)
+        b = slice(k, None)
+        jump = lines.y[b] - lines.y[a]
+        unit = 1 / lines.weight[a] + 1 / lines.weight[b]
+        ssr = lines.yy
+        bend = np.zeros(1)
         if degree:
             left, right = x[k - 1 : x.size - k], x[k : x.size - k + 1]
             middle, slope = (left + right) / 2, lines.xy / lines.xx
@@ -85,9 +84,7 @@ class ShortWindow:
 
         Each side is winsorised by itself, since the variance may differ between them. Where the
         noise close to a place is clearly above that of the rest, the error grows in proportion.
-        A difference of constants grows with a slope, so its error grows with an unusual distance
-        between its two sides. Estimates ``2 length / 3`` apart are nearly uncorrelated, which gives
-        the degrees of freedom.
+        Estimates ``2 length / 3`` apart are nearly uncorrelated, hence the degrees of freedom.
         """
         usable = clear.nonzero()[0]
         half = min(constants.PLACEBO_REACH * self.length, usable.size // 2)
@@ -102,8 +99,6 @@ class ShortWindow:
         squares = np.minimum(values, cap[..., None]) ** 2
         error = np.sqrt(squares.sum(axis=(1, 2)) / (2 * half)) * self.unit[places]
         error *= np.maximum(self._local_noise(places, usable) / median(self._noise[near]), 1.0)
-        if not self.degree:
-            error *= np.maximum(self._distance[places] / self._distance[near].mean(axis=1), 1)
         return error, 3 * half / self.length
 
     def loadings(self, means: StateMeans, place: int) -> Floats:
@@ -123,8 +118,7 @@ class ShortWindow:
 def ladder(means: StateMeans) -> Iterator[ShortWindow]:
     """Yield the windows from the narrowest up, each length's line before its constant."""
     lines = MovingLines.of(means.state, means.response, means.weight).doubled()
-    while lines.length < WIDEST and 8 * lines.length <= means.state.size:
+    while lines.length < constants.WINDOW_LENGTHS[-1] and 8 * lines.length <= means.state.size:
         lines = lines.doubled()
         yield ShortWindow(means.state, lines, 1)
-        if lines.length <= _FLAT:
-            yield ShortWindow(means.state, lines, 0)
+        yield ShortWindow(means.state, lines, 0)

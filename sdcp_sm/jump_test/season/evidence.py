@@ -70,17 +70,12 @@ class NullRegression:
         return cls(roots, basis, weighted - (basis @ weighted) @ basis)
 
     def _gain(self, residuals: Floats, added: int) -> Gain:
-        """Return the likelihood ratio, with Bartlett's correction.
-
-        The ratio is the smaller of those for normal and for Laplace errors. A dummy that fits one
-        wild value raises only the first, and a response of two values doubles the second.
-        """
-        before = np.abs(self.residuals) + NOISE_FLOOR
-        after = np.abs(residuals) + NOISE_FLOOR
-        normal = np.log(before @ before / (after @ after))
-        laplace = 2 * np.log(before.sum() / after.sum())
-        rows = before.size - len(self.basis) - added / 2
-        return Gain(float(rows * min(normal, laplace)), added)
+        """Return the normal likelihood ratio, with Bartlett's correction."""
+        floor = residuals.size * NOISE_FLOOR**2
+        before = self.residuals @ self.residuals + floor
+        after = residuals @ residuals + floor
+        rows = residuals.size - len(self.basis) - added / 2
+        return Gain(float(rows * np.log(before / after)), added)
 
     def for_dummies(self, codes: Ints) -> Gain:
         """Return the gain from a dummy for each code, by the within transformation."""

@@ -38,9 +38,6 @@ def _relative_periodogram(steps: Ints, changes: Floats) -> Floats:
     t = steps[usable] - steps[usable[0]]
     series = np.zeros(2 * fft.next_fast_len(int(t[-1]) // 2 + 1, real=True))
     series[t] = changes[usable] - changes[usable].mean()
-    # Prewhitening keeps a smooth curve's power from leaking to every frequency.
-    series[1:] -= max(series[1:] @ series[:-1] / (series @ series or 1.0), 0.0) * series[:-1]
-    series[0] = series[t[-1] + 1 :] = 0.0
     power = np.abs(fft.rfft(series, _PADDING * series.size)) ** 2
     # What is left of a curve falls steeply from frequency zero, which a repeated end follows.
     plain = power[_PADDING::_PADDING]
@@ -84,15 +81,6 @@ def _best_period(ratios: Floats, longest: int) -> float | None:
     return round(float(periods[best]) / cycles, 6)
 
 
-def _away_from(periods: Sequence[float], ratios: Floats) -> Floats:
-    """Blank three ordinates on each side of the periods' harmonics, where a drift leaves power."""
-    for period in periods:
-        spacing = 2 * (ratios.size - 1) / period
-        near = (np.arange(ratios.size) + 3 * _PADDING) % spacing < 6 * _PADDING
-        ratios = np.where(near, 1.0, ratios)
-    return ratios
-
-
 def best_periods(steps: Ints, changes: Floats, earlier: Sequence[float]) -> list[float]:
     """Return the clearest period besides the `earlier` ones, if any."""
     ratios = _relative_periodogram(steps, changes)
@@ -100,7 +88,7 @@ def best_periods(steps: Ints, changes: Floats, earlier: Sequence[float]) -> list
         int(steps[-1] - steps[0] + 1) // constants.FEWEST_CYCLES, constants.LONGEST_PERIOD
     )
     shorter = min((int(period) - 2 for period in earlier), default=0)
-    found = [_best_period(_away_from(earlier, ratios), longest)]
+    found = [_best_period(ratios, longest)]
     if shorter > 1:
         found.append(_best_period(ratios, shorter))
     return [period for period in found if period is not None]
