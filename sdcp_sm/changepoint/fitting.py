@@ -14,7 +14,7 @@ from sdcp_sm.jump_test import pipeline
 from sdcp_sm.jump_test.bandwidth.location import Location
 from sdcp_sm.jump_test.bandwidth.state_scale import lognormal_origin
 from sdcp_sm.jump_test.estimator.weights import Estimator
-from sdcp_sm.jump_test.grid import default_interval
+from sdcp_sm.jump_test.grid import default_interval, default_trim
 from sdcp_sm.jump_test.median.pseudo_data import median_regression
 from sdcp_sm.jump_test.regression import Regression
 from sdcp_sm.jump_test.sample import StandardisedSample
@@ -183,7 +183,8 @@ def _interval(
     if isinstance(grid, np.ndarray):
         interval = interval or (float(grid[0]), float(grid[-1]))
     if interval is None:
-        ends = np.array(default_interval(data, settings.trim))
+        trim = default_trim(data.state.size) if settings.trim is None else settings.trim
+        ends = np.array(default_interval(data, trim))
         low, high = units.restore(ends).tolist()
         interval = (low, high)
     else:

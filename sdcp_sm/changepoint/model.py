@@ -207,7 +207,7 @@ class ChangePointModel:
         *,
         alpha: float = 0.05,
         interval: Any = None,
-        trim: float = 0.1,
+        trim: float | None = None,
         grid: Any = None,
         bandwidth: float | str | None = None,
         variance_bandwidth: float | str | None = None,
@@ -235,8 +235,9 @@ class ChangePointModel:
             The states to search. The default is the range of `grid` if that is an array, and
             otherwise runs between the quantiles `trim` and ``1 - trim``. If the state holds dates,
             so do `interval` and `grid`, and a bandwidth may be a duration.
-        trim : float, default 0.1
-            The share of the states that the default interval leaves out at each end.
+        trim : float, optional
+            The share of the states that the default interval leaves out at each end. The default
+            method leaves out 20 rows, but from 1 % to 10 %; the paper's method leaves out 10 %.
         grid : int or array_like, optional
             The candidate change points, or how many to take among the midpoints of neighbouring
             states. At most 5,000. The default is from 128 to 1,000, as the bandwidth needs.
@@ -269,8 +270,10 @@ class ChangePointModel:
             A bound on the size of the mean's second derivative, in the data's units. The test then
             allows for the worst bias of any such mean, and takes its bandwidth from the bound.
         season : float or False, optional
-            The period of a season to remove, in steps of an evenly spaced state: 12 for months.
-            By default one is sought, unless `bandwidth` is a number or ``"cv"``.
+            The period of a season, which is estimated with the controls. It counts the states in a
+            cycle: 12 for months, and 5 for a week of business days. Dates follow the calendar, and
+            other states must be evenly spaced. False fits none. By default the seasons that the
+            data show are fitted, unless `bandwidth` is a number or ``"cv"``.
 
         Returns
         -------

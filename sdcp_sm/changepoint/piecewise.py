@@ -58,7 +58,7 @@ class PiecewiseFit:
     def regressors(self, state: Floats | None, controls: Floats | None, size: int) -> Floats:
         """Return `size` rows of all the regressors, less their means in the sample.
 
-        `controls` are centred already. They, or the season's `state`, are None to stay at the means.
+        `controls` are centred. They, or the season's `state`, are None to stay at the means.
         """
         count = len(self.sample.control_names)
         centred = np.zeros((size, count + self.season.size))

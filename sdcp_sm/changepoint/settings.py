@@ -13,7 +13,7 @@ from sdcp_sm.data.columns.numeric import read_numbers
 from sdcp_sm.data.options import MAX_GRID, MAX_REPS, choice, integer, number
 from sdcp_sm.jump_test.bandwidth.cross_validation import PAPER_RANGES, Ranges
 from sdcp_sm.jump_test.bandwidth.error_selection import COV_TYPES
-from sdcp_sm.jump_test.constants import MAX_PERIOD
+from sdcp_sm.jump_test.constants import MAX_PERIOD, TRIM_RANGE
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.inference.peak_and_exclude import PeakAndExclude
 from sdcp_sm.jump_test.inference.search import Search
@@ -36,6 +36,8 @@ class Method:
     bandwidth: str
     search: type[Search]
     ranges: Ranges
+    #: The share left out at each end; None to leave that to the number of rows.
+    trim: float | None
 
 
 METHODS = {
@@ -48,6 +50,7 @@ METHODS = {
         bandwidth="pilot",
         search=SplitAndRescan,
         ranges=Ranges(),
+        trim=None,
     ),
     "density-weighted": Method(
         title="Cui-Yang-Zhou",
@@ -58,6 +61,7 @@ METHODS = {
         bandwidth="cv",
         search=PeakAndExclude,
         ranges=PAPER_RANGES,
+        trim=TRIM_RANGE[1],
     ),
 }
 
@@ -69,7 +73,7 @@ class Settings:
     method: str
     alpha: float
     interval: tuple[float, float] | None
-    trim: float
+    trim: float | None
     grid: Floats | int | None
     bandwidth: float | str | None
     variance_bandwidth: float | None
@@ -177,6 +181,14 @@ def _curvature(given: Mapping[str, Any]) -> float | None:
     return float(bound)
 
 
+def _trim(trim: object) -> float | None:
+    if trim is None:
+        return None
+    if isinstance(trim, Real) and not isinstance(trim, bool) and trim == 0:
+        return 0.0
+    return number("trim", trim, 0, 0.5)
+
+
 def _season(season: object) -> float | None:
     """Read `season`: None to detect one, 0 for none, and otherwise the period."""
     if season is None:
@@ -192,10 +204,8 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
     def given_or(name: str, default: object) -> Any:
         return default if given[name] is None else given[name]
 
-    own, trim = METHODS[choice("method", given["method"], METHODS)], given["trim"]
+    own = METHODS[choice("method", given["method"], METHODS)]
     parts = {name: _part(kind, given[name], getattr(own, name)) for kind, name in ARGUMENTS.items()}
-    if isinstance(trim, bool) or not isinstance(trim, Real) or trim != 0:
-        trim = number("trim", trim, 0, 0.5)
     h = _bandwidth("variance_bandwidth", given_or("variance_bandwidth", "cv"), ["cv"])
     interval, bandwidth, cov_type = (
         _interval(given["interval"]),
@@ -206,7 +216,7 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
         method=given["method"],
         alpha=number("alpha", given["alpha"], 0, 1),
         interval=interval,
-        trim=float(trim),
+        trim=_trim(given_or("trim", own.trim)),
         grid=_grid(given["grid"], interval),
         bandwidth=None
         if bandwidth is None

@@ -26,8 +26,8 @@ USUAL_TAIL = 0.0005
 #: rank-sum test, and a shift in a persistent series shows only in a long run.
 LASTING_LENGTHS = (8, 16, 32, 64)
 
-#: A jump that does not last is plain only if its innovation is extreme at this level, by Bonferroni's
-#: bound. In a random walk with heavy tails the kernel scan takes about as much again.
+#: A jump that does not last is plain only if its innovation is extreme at this level, by
+#: Bonferroni's bound. In a random walk with heavy tails the kernel scan takes about as much again.
 EXTREME_LEVEL = 0.025
 
 #: A short window's placebo places reach this many of its lengths each way. Fewer leave its standard
@@ -45,6 +45,14 @@ SHARP = 6.0
 #: A state is skewed if one tail is this many times as long as the other. Below it, a change of
 #: scale hardly changes the windows.
 SKEWED = 2.5
+
+# The default interval.
+
+#: It leaves out so many rows at each end, which is twice the fewest that a side may have. In a long
+#: sample it leaves out the first of these shares, beyond which states are too sparse for the one
+#: bandwidth. In a short one it leaves out no more than the second, as the paper's method does.
+TAIL_ROWS = 20
+TRIM_RANGE = (0.01, 0.1)
 
 # Seasons.
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.sorting import thin
@@ -32,6 +33,11 @@ def midpoint_grid(data: SortedSample, interval: tuple[float, float], count: int)
 def default_count(interval: tuple[float, float], bandwidth: float) -> int:
     """Return enough grid points that a jump between two of them loses little of its signal."""
     return int(np.clip(_PER_BANDWIDTH * (interval[1] - interval[0]) / bandwidth, _FEWEST, _MOST))
+
+
+def default_trim(nobs: int) -> float:
+    """Return the share of the states that leaves rows enough for a test in each tail."""
+    return float(np.clip(constants.TAIL_ROWS / nobs, *constants.TRIM_RANGE))
 
 
 def default_interval(data: SortedSample, trim: float) -> tuple[float, float]:

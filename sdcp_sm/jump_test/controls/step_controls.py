@@ -13,8 +13,8 @@ _DOMINANCE, _NEIGHBOURS = 3.0, 4
 def comes_back(levels: Floats, steps: Ints) -> bool:
     """Tell whether a function of the state steps twice the same way from about the same level.
 
-    `levels` are its values at the distinct states, and it steps after each of the `steps`. The dummy
-    of a holiday or a month does. It has one effect each time, so it cannot absorb a jump.
+    `levels` are its values at the distinct states, and it steps after each of the `steps`. The
+    dummy of a holiday or a month does. It has one effect each time, so it cannot absorb a jump.
     """
     sizes = levels[steps + 1] - levels[steps]
     for same_way in (steps[sizes > 0], steps[sizes < 0]):

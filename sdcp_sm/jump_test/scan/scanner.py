@@ -121,8 +121,8 @@ class Scanner:
     def estimates(self, inputs: ScanInputs, variance: Floats) -> ScanEstimates:
         """Return the jumps, given their `variance` for known coefficients of the controls.
 
-        Estimating those multiplies it by ``n / (n - k) + d' Cov(beta) d / sandwich``, with ``d`` the
-        jumps of the ``k`` controls. As a factor, that leaves the scale to the variance estimator.
+        Estimating those multiplies it by ``n / (n - k) + d' Cov(beta) d / sandwich``, with ``d``
+        the jumps of the ``k`` controls. A factor leaves the scale to the variance estimator.
         """
         weights, y = inputs.weights, self.data.response
         testable, scale = variance >= NOISE_FLOOR**2, self.plan.target.scale(weights, y)

@@ -11,7 +11,7 @@ from sdcp_sm.numerics.sorting import median
 
 
 def _steps(state: Floats, usual_gap: float) -> Floats | None:
-    """Return the gaps as multiples of the usual one, if they all are, and most steps have a state."""
+    """Return the gaps as multiples of the usual one, if all are and most steps have a state."""
     gaps = np.diff(state) / usual_gap
     steps = gaps.round()
     even = (np.abs(gaps - steps) < constants.LATTICE_TOLERANCE * steps).all()
