@@ -125,9 +125,9 @@ def sensitivity(record: ChangePointRecord, bandwidths: Any) -> pd.DataFrame:
     with progress_bar() as report:
         for done, bandwidth in enumerate(values.tolist()):
             report("bandwidths", done / values.size)
-            settings = (
-                record.settings if adjusted else replace(record.settings, bandwidth=bandwidth)
-            )
+            settings = record.settings
+            if not adjusted:
+                settings = replace(settings, bandwidth=bandwidth, gls=record.gls is not None)
             fit = record
             try:
                 if bandwidth != record.bandwidth:

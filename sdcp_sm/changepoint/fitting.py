@@ -1,6 +1,6 @@
 """One fit: take the units out of the settings, run the test, and put them back in its record."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ from sdcp_sm.changepoint.piecewise import PiecewiseFit
 from sdcp_sm.changepoint.problem import ChangePointProblem
 from sdcp_sm.changepoint.record import ChangePointRecord, ControlEstimates
 from sdcp_sm.changepoint.settings import METHODS, Settings
+from sdcp_sm.data.sample import Sample
 from sdcp_sm.jump_test import pipeline
 from sdcp_sm.jump_test.bandwidth.location import Location
 from sdcp_sm.jump_test.bandwidth.state_scale import lognormal_origin
+from sdcp_sm.jump_test.covariance.predicted_scale import PredictedScale, predicted_scale
 from sdcp_sm.jump_test.estimator.weights import Estimator
 from sdcp_sm.jump_test.grid import default_interval, default_trim
 from sdcp_sm.jump_test.median.pseudo_data import median_regression
@@ -25,6 +27,63 @@ from sdcp_sm.numerics.arrays import Floats, Progress
 from sdcp_sm.shared.units import Units
 
 
+def _refuse_conflicts(sample: Sample, settings: Settings) -> None:
+    if settings.literal and (sample.weights is not None or settings.gls):
+        raise ValueError(
+            'The limit formula of variance="nadaraya-watson" has no place for '
+            f"`{'gls' if settings.gls else 'weights'}`. Leave `variance` out."
+        )
+    if settings.curvature is not None and sample.absorbed:
+        raise ValueError(
+            "`curvature` cannot bound the bias that estimating the effects in `absorb` adds. Leave "
+            "one of the two out."
+        )
+    if settings.target == "median" and sample.absorbed:
+        raise ValueError(
+            "Demeaning does not remove fixed effects from a median, and estimating many of them "
+            'biases it. Leave out `absorb` or target="median"; a few effects can be controls.'
+        )
+
+
+@dataclass(frozen=True)
+class _Stages:
+    """The stages before the scan, and the interval in the state's units."""
+
+    regression: Regression
+    tuning: pipeline.Tuning
+    interval: tuple[float, float]
+
+
+def _before_scan(
+    problem: ChangePointProblem, settings: Settings, stretch: float, report: Progress
+) -> _Stages:
+    """Remove the linear part, find the plain jumps, and model the errors."""
+    period = _period(settings)
+    regression = None if settings.target == "median" else problem.regression(period, report)
+    data = problem.standardised(report) if regression is None else regression.data
+    interval, ends = _interval(settings, data)
+    plan = replace(_plan(settings, data, ends), stretch=stretch)
+    if regression is None:
+        regression = median_regression(data, problem.regressors, period, plan, report)
+    report("bandwidth", 0.0)
+    return _Stages(regression, pipeline.tune(regression.data, plan), interval)
+
+
+def uses_gls(problem: ChangePointProblem, settings: Settings) -> bool:
+    """Tell whether the errors' scale is to be predicted from their past."""
+    if settings.gls is not None:
+        return settings.gls
+    default = settings.multiscale and settings.curvature is None and not settings.literal
+    return default and problem.self_exciting and problem.sample.weights is None
+
+
+def _predicted_scale(tuning: pipeline.Tuning, sample: Sample) -> PredictedScale | None:
+    residuals = tuning.choice.mean_residuals()
+    if tuning.data.excess is not None:
+        residuals = residuals + tuning.data.excess
+    return predicted_scale(tuning.data, residuals, sample.entity)
+
+
 def fit_record(
     problem: ChangePointProblem,
     settings: Settings,
@@ -33,34 +92,26 @@ def fit_record(
     stretch: float = 1.0,
 ) -> ChangePointRecord:
     """Run the test on a problem. The default bandwidth is multiplied by `stretch`."""
-    if settings.literal and problem.sample.weights is not None:
-        raise ValueError(
-            'The limit formula of variance="nadaraya-watson" has no place for `weights`. Leave '
-            "`variance` out."
-        )
-    if settings.curvature is not None and problem.sample.absorbed:
-        raise ValueError(
-            "`curvature` cannot bound the bias that estimating the effects in `absorb` adds. Leave "
-            "one of the two out."
-        )
-    median, sample = settings.target == "median", problem.sample
-    if median and sample.absorbed:
-        raise ValueError(
-            "Demeaning does not remove fixed effects from a median, and estimating many of them "
-            'biases it. Leave out `absorb` or target="median"; a few effects can be controls.'
-        )
-    period = _period(settings)
-    regression = None if median else problem.regression(period, report)
-    data = problem.standardised(report) if regression is None else regression.data
-    interval, ends = _interval(settings, data)
-    plan = replace(_plan(settings, data, ends), stretch=stretch)
+    sample = problem.sample
+    _refuse_conflicts(sample, settings)
     search = METHODS[settings.method].search
+    power = TARGETS[settings.target].weight_power
+    weighted = problem
     with np.errstate(under="ignore"):
-        if regression is None:
-            regression = median_regression(data, problem.regressors, period, plan, report)
-        outcome = pipeline.run(regression.data, regression.controls, plan, search, rng, report)
-    data, linear = outcome.data, data.state_units
-    x_units, scan, found = data.state_units, outcome.decision.scan, outcome.found
+        stages = _before_scan(problem, settings, stretch, report)
+        gls = _predicted_scale(stages.tuning, sample) if uses_gls(problem, settings) else None
+        scale = None if gls is None else gls.values
+        if scale is not None and power:
+            weighted = problem.weighted_by(scale**power)
+            stages = _before_scan(weighted, settings, stretch, report)
+        outcome = pipeline.run(stages.tuning, stages.regression.controls, scale, search, rng, report)
+    regression = stages.regression
+    interval = stages.interval
+    plan = stages.tuning.plan
+    data = outcome.data
+    x_units = data.state_units
+    scan = outcome.decision.scan
+    found = outcome.found
     size = data.response_units.scale if plan.target.has_units else 1.0
     grid, points = (_states(at, x_units, settings, interval) for at in (scan.grid, found.points))
     locations = [
@@ -86,9 +137,9 @@ def fit_record(
         interval=interval,
         bandwidth=given if isinstance(given, float) else outcome.bandwidth * x_units.scale,
         variance_bandwidth=h and (settings.variance_bandwidth or h * x_units.scale),
-        errors=describe(
-            outcome.choice, problem.sample, settings.cov_type, outcome.short_of_clusters
-        ),
+        errors=describe(outcome.choice, sample, settings.cov_type, outcome.short_of_clusters),
+        gls=gls,
+        weights=weighted.sample.weights,
         decision=replace(outcome.decision, scan=scan),
         found=replace(
             found,
@@ -103,7 +154,7 @@ def fit_record(
         controls=estimates.leading(len(sample.control_names)),
         piecewise=piecewise,
         mean_fit=mean_fit,
-        state_scale=linear.scale,
+        state_scale=regression.data.state_units.scale,
         response_scale=data.response_units.scale,
         seed=int(rng.integers(2**63)),
     )
@@ -111,10 +162,7 @@ def fit_record(
 
 def _period(settings: Settings) -> float | None:
     """Return the season's period: 0 for none, or None to seek one, as only the default does."""
-    method = METHODS[settings.method]
-    default = settings.bandwidth is None and method.bandwidth == "pilot"
-    default |= settings.bandwidth == "pilot"
-    if settings.season is None and not (default and method.degree == 1):
+    if settings.season is None and not settings.multiscale:
         return 0.0
     return settings.season
 

@@ -222,6 +222,7 @@ class ChangePointModel:
         target: str = "mean",
         curvature: float | None = None,
         season: float | None = None,
+        gls: bool | None = None,
     ) -> ChangePointResults:
         """Test for a jump and, if there is one, find the change points.
 
@@ -274,6 +275,13 @@ class ChangePointModel:
             cycle: 12 for months, and 5 for a week of business days. Dates follow the calendar, and
             other states must be evenly spaced. False fits none. By default the seasons that the
             data show are fitted, unless `bandwidth` is a number or ``"cv"``.
+        gls : bool, optional
+            Weight each row by the inverse of the error variance that its past predicts, so that a
+            few wild years do not drown the calm ones. The weights fade to equal ones where
+            volatility does not cluster. For the volatility, the residuals are divided by the
+            predicted scale instead. The default is to do so under the default method and
+            bandwidth, if the state is a lag of `endog` and there are no `weights`. True does so
+            always, in the rows' time order, and on top of any `weights`.
 
         Returns
         -------

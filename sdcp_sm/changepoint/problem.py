@@ -11,7 +11,7 @@ from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.jump_test.minimums import FEWEST_ROWS
 from sdcp_sm.jump_test.regression import Regression, Regressors, regress
 from sdcp_sm.jump_test.sample import Layout, StandardisedSample
-from sdcp_sm.numerics.arrays import Ints, Progress
+from sdcp_sm.numerics.arrays import Floats, Ints, Progress
 from sdcp_sm.shared.absorption import Absorption, singletons
 from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.shared.lagged_response import lag_within_effects
@@ -56,6 +56,20 @@ class ChangePointProblem:
                 "needed. Use fewer `delays`, or leave out the `candidates` with many gaps."
             )
         return replace(self, sample=self.sample.at(time))
+
+    @property
+    def self_exciting(self) -> bool:
+        """Whether the state is a lag of the series itself."""
+        state = self.variables.state
+        if state is None:
+            return True
+        endog = self.variables.endog.values
+        return self.delay > 0 and np.array_equal(state.values, endog, equal_nan=True)
+
+    def weighted_by(self, factors: Floats) -> "ChangePointProblem":
+        """Return the problem with each row's weight multiplied by its factor."""
+        weights = factors if self.sample.weights is None else factors * self.sample.weights
+        return replace(self, sample=replace(self.sample, weights=weights / weights.mean()))
 
     def standardised(self, progress: Progress) -> StandardisedSample:
         """Return the sample in spreads, sorted by the state."""

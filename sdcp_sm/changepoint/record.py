@@ -16,6 +16,7 @@ from sdcp_sm.changepoint.settings import Settings
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.jump_test.bandwidth.location import Location, points_of
 from sdcp_sm.jump_test.bandwidth.state_scale import BoxCoxUnits
+from sdcp_sm.jump_test.covariance.predicted_scale import PredictedScale
 from sdcp_sm.jump_test.inference.decision import Decision
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates
 from sdcp_sm.jump_test.inference.transition_width import transition_width
@@ -44,7 +45,8 @@ class ChangePointRecord:
     clear jumps beyond the interval. `piecewise` is the fit of what was tested,
     and `mean_fit` that of the mean; unless the target is the volatility, they are one. The two
     scales are the spreads of the state and the response. `seed` starts any further draws from this
-    fit.
+    fit. `gls` is the errors' scale, if their past was found to predict it. `weights` are the user's
+    times those of `gls`; the `sample` keeps the user's alone.
     """
 
     problem: ChangePointProblem
@@ -53,6 +55,8 @@ class ChangePointRecord:
     bandwidth: float
     variance_bandwidth: float | None
     errors: ErrorDescription
+    gls: PredictedScale | None
+    weights: Floats | None
     decision: Decision
     found: JumpEstimates
     standard_locations: Sequence[Location]

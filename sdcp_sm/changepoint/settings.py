@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdcp_sm.data.columns.numeric import read_numbers
-from sdcp_sm.data.options import MAX_GRID, MAX_REPS, choice, integer, number
+from sdcp_sm.data.options import MAX_GRID, MAX_REPS, choice, flag, integer, number
 from sdcp_sm.jump_test.bandwidth.cross_validation import PAPER_RANGES, Ranges
 from sdcp_sm.jump_test.bandwidth.error_selection import COV_TYPES
 from sdcp_sm.jump_test.constants import MAX_PERIOD, TRIM_RANGE
@@ -86,6 +86,7 @@ class Settings:
     target: str
     curvature: float | None
     season: float | None
+    gls: bool | None
     origins: dict[str, str]
 
     @property
@@ -95,6 +96,11 @@ class Settings:
             return None
         own = METHODS[self.method].bandwidth if self.curvature is None else "curvature"
         return self.bandwidth or own
+
+    @property
+    def multiscale(self) -> bool:
+        """Whether these are the default method and its own bandwidth."""
+        return METHODS[self.method].degree == 1 and self.bandwidth in (None, "pilot")
 
     @property
     def literal(self) -> bool:
@@ -228,6 +234,7 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
         target=choice("target", given["target"], TARGETS),
         curvature=_curvature(given),
         season=_season(given["season"]),
+        gls=None if given["gls"] is None else flag("gls", given["gls"]),
         origins={name: origin(part) for name, part in parts.items()},
         **parts,
     )

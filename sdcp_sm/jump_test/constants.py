@@ -129,6 +129,10 @@ LEAST_VARIANCE = 0.01
 #: standard error. As the roughness starts from one, this is also the widest window.
 WIDTH = 1.035
 
+#: The pilot's bandwidth and steps cost a window about twice so many rows a side, and the null draws
+#: are widened to match. Without that, the size on real pairs of columns is three points higher.
+SELECTION_COST = 1.25
+
 #: The volatility's bandwidth is this much wider. That gains five points of power within the size.
 VOLATILITY_WIDENING = 1.15
 
@@ -143,6 +147,23 @@ LEAST_DESIGN_EFFECT = 0.1
 
 #: A value is an outlier at this many typical changes between neighbours from its running median.
 OUTLIER = 8.0
+
+# The scale that the past predicts.
+
+#: The decays of its exponentially weighted mean, from an ARCH(1)'s memory to years of daily data,
+#: and that mean's shares in the scale. The rest is a constant, which bounds the weights.
+SCALE_DECAYS = (0.5, 0.8, 0.93, 0.98)
+SCALE_SHARES = (0.3, 0.6, 0.8, 0.93, 0.99)
+
+#: The quasi-likelihood ratio at which clustering starts to count. About one series in fifty exceeds
+#: it without any.
+CLUSTERING_EVIDENCE = 4.0
+
+#: The state's own part of the scale is constant within bins of so many rows, and there are no more
+#: bins than this. It and the past's part are fitted in turn, so many times.
+SCALE_BIN_ROWS = 50
+MOST_SCALE_BINS = 16
+SCALE_ROUNDS = 4
 
 # The location of a change point.
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.bandwidth.bins import local_precision
 from sdcp_sm.jump_test.bandwidth.cross_validation import cross_validated
 from sdcp_sm.jump_test.bandwidth.curvature import honest_bandwidth
@@ -19,6 +20,7 @@ from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump, find_plain_jumps, with_breaks
 from sdcp_sm.jump_test.sample import StandardisedSample
+from sdcp_sm.jump_test.scan.context import studentising_factor
 from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.jump_test.scan.joint_null import JointNull
 from sdcp_sm.jump_test.scan.plan import Plan
@@ -66,20 +68,18 @@ def _bandwidth(plan: Plan, choice: SelectedErrorModel, progress: Progress) -> fl
 
 
 def _small_sample_factor(scanner: Scanner, grid: Floats) -> float:
-    """Return what the null draws are multiplied by, for all that was fitted to the residuals.
+    """Return what the null draws are multiplied by, since the data chose the bandwidth.
 
-    The pilot's bandwidth and steps take
-    about three rows from a side of the median window, ``m`` rows, hence ``1 + 3 / (2 m)``. Unequal
-    weights lower ``m`` by Kish's design effect. Draws that are studentised with ``nu`` degrees of
-    freedom have been widened by about ``3 / nu`` of that already.
+    It is ``1 + SELECTION_COST / m``, with ``m`` rows on a side of the median window. Draws that are
+    studentised with ``nu`` degrees of freedom have been widened by about ``3 / nu`` already.
     """
-    plan, x, weights = scanner.plan, scanner.errors.points.state, scanner.data.weights
+    plan = scanner.plan
     if plan.bandwidth != "pilot" or plan.curvature is not None:
         return 1.0
-    sides = np.diff(windows(x, grid, scanner.bandwidth), axis=0).min(axis=0)
-    kish = 1.0 if weights is None else float(np.mean(weights**2))
-    rows = max(float(np.median(sides)) / kish, MIN_SIDE)
-    return 1 + max(1.5 / rows - 3 / scanner.errors.model_dof, 0.0)
+    bounds = windows(scanner.errors.points.state, grid, scanner.bandwidth)
+    thinner_sides = np.diff(bounds, axis=0).min(axis=0)
+    rows = max(float(np.median(thinner_sides)), MIN_SIDE)
+    return 1 + max(constants.SELECTION_COST / rows - 3 / scanner.errors.model_dof, 0.0)
 
 
 def _rescaled(data: StandardisedSample, plan: Plan) -> tuple[StandardisedSample, Plan]:
@@ -132,9 +132,17 @@ def _with_room(scanner: Scanner, grid: Floats) -> Scanner:
     )
 
 
-def modelled(
-    data: StandardisedSample, plan: Plan
-) -> tuple[list[PlainJump], StandardisedSample, SelectedErrorModel, Plan]:
+@dataclass(frozen=True)
+class Tuning:
+    """A sample with its `plain` jumps and on its chosen scale, and the model of its errors."""
+
+    plain: list[PlainJump]
+    data: StandardisedSample
+    choice: SelectedErrorModel
+    plan: Plan
+
+
+def tune(data: StandardisedSample, plan: Plan) -> Tuning:
     """Find the plain jumps, and choose the state's scale and the error covariance."""
     plain = find_plain_jumps(data, data.clusterings) if plan.multiscale else []
     data = with_breaks(data, plain)
@@ -147,27 +155,32 @@ def modelled(
         points = replace(points, response=points.response + choice.errors.at_points(shifts))
         pilot = replace(choice.pilot, points=points, precision=local_precision(points), placed={})
         choice = replace(choice, pilot=replace(pilot, dispersion=dispersion))
-    return plain, data, choice, plan
+    return Tuning(plain, data, choice, plan)
 
 
 def run(
-    data: StandardisedSample,
+    tuning: Tuning,
     controls: Controls | None,
-    plan: Plan,
+    scale: Floats | None,
     method: type[Search],
     rng: np.random.Generator,
     progress: Progress,
 ) -> Outcome:
-    """Model the errors, choose the bandwidth, test, and find any change points."""
-    progress("bandwidth", 0.0)
-    plain, data, mean, plan = modelled(data, plan)
+    """Choose the bandwidth, test, and find any change points.
+
+    `scale` is what the past predicts of the errors' size, in time order, for the volatility.
+    """
+    plain = tuning.plain
+    data = tuning.data
+    mean = tuning.choice
+    plan = tuning.plan
     choice = mean
     coefficients = (
         controls.coefficients(mean.errors, mean.mean_residuals, lost_dof_factor(data, mean.errors))
         if controls
         else None
     )
-    tested = plan.target.tested(data, mean.mean_residuals)
+    tested = plan.target.tested(data, mean.mean_residuals, scale)
     if tested is not data:
         plain = plan.target.plain_jumps(tested) if plan.multiscale else []
         tested = _breaks_on_grid(with_breaks(tested, plain), plan)
@@ -188,8 +201,8 @@ def run(
     if not (scan.testable.any() or np.isin(search.short.grid, scan.grid).any()):
         raise ValueError(_nothing_testable(scan, plan))
     raw = search.scanner.null_distribution(context, rng)
+    allowance = _small_sample_factor(scanner, grid) * studentising_factor(context)
     del context
-    allowance = _small_sample_factor(scanner, grid)
     kernel = scaled(studentised(raw, choice.errors.model_dof, rng), allowance)
     null = JointNull.of(kernel, tested.splits.size + 1, _gaps_tested(tested, plan))
     if not np.isfinite(null.kernel.isf(plan.alpha)):

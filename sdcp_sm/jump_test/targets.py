@@ -28,11 +28,13 @@ class Mean:
     widening = 1.0
     #: Whether the peak of the ratio can be trusted to lie at the jump.
     peaks_at_jump = True
+    #: The power of the errors' scale that is a row's efficient weight.
+    weight_power = -2
 
     def tested(
-        self, data: StandardisedSample, residuals: Callable[[], Floats]
+        self, data: StandardisedSample, residuals: Callable[[], Floats], scale: Floats | None
     ) -> StandardisedSample:
-        """Return the sample to be tested, given the `residuals` of the mean's fit."""
+        """Return the sample to be tested, given the mean's `residuals` and their `scale`."""
         return data
 
     def plain_jumps(self, tested: StandardisedSample) -> list[PlainJump]:
@@ -61,14 +63,21 @@ class Volatility(Mean):
     widening = constants.VOLATILITY_WIDENING
     #: The standard error itself jumps, so a side lobe on the quiet side can outdo the jump.
     peaks_at_jump = False
+    #: The residuals are divided by their scale instead.
+    weight_power = 0
 
     def tested(
-        self, data: StandardisedSample, residuals: Callable[[], Floats]
+        self, data: StandardisedSample, residuals: Callable[[], Floats], scale: Floats | None
     ) -> StandardisedSample:
-        """Return the absolute residuals, in units that make their mean a standard deviation."""
+        """Return the absolute residuals, in units that make their mean a standard deviation.
+
+        They are net of any `scale` that their past predicts, which is in time order.
+        """
         errors = residuals()
         if data.demeaning is not None:  # An effect takes more of the errors of a small group.
             errors = errors / np.sqrt(np.maximum(1 - data.demeaning.effects.leverage, 0.01))
+        if scale is not None:
+            errors = errors / scale[data.order]
         size, shape = np.abs(errors), np.abs(standardised(errors))
         if not shape.any():
             raise ValueError("The response has no noise about its mean, so it has no volatility.")
@@ -117,6 +126,9 @@ class Volatility(Mean):
 
 class Median(Mean):
     """The median of the response, as the mean of the pseudo-observations in `median`."""
+
+    #: A sign is worth as much as the errors' density at zero.
+    weight_power = -1
 
 
 TARGETS = {"mean": Mean(), "median": Median(), "volatility": Volatility()}

@@ -190,6 +190,7 @@ def loo_residuals(
     own: Floats | None = None,
     *,
     weights: Floats | None = None,
+    precision_ratios: Floats | None = None,
     out: Floats | None = None,
 ) -> Floats:
     """Return the studentised leave-out residuals of the local-linear fit.
@@ -202,8 +203,9 @@ def loo_residuals(
     By default each row is its own cluster. Otherwise `own` has, for each row, its cluster's seven
     sums of ``u**k`` and four of ``y u**k``.
 
-    With `weights` all sums are weighted, and there is no divisor: it would depend on whether the
-    weights are precisions. The residuals are then the jackknife's, a little too large.
+    With `weights` all sums are weighted. The divisor then holds if they are precisions, and
+    otherwise ``m_i`` is multiplied by each row's `precision_ratios`. Without those there is no
+    divisor.
     """
     out = np.empty(y.shape) if out is None else out
     for part in _segments(x, breaks):
@@ -223,14 +225,21 @@ def loo_residuals(
             s, t = _times_kernel(powers), _times_kernel(products)
             a, b = line_coefficients(s[0], s[1], s[2])
             scaled = values - a * t[0] - b * t[1]
-            if weights is None:
-                scaled /= np.sqrt(1 + mass * squared_weights(s, a, b))
+            if weights is None or precision_ratios is not None:
+                ratios = 1.0 if precision_ratios is None else precision_ratios[part][rows]
+                scaled /= np.sqrt(1 + ratios * mass * squared_weights(s, a, b))
             out[..., part][..., rows] = np.where(s[0] > _EMPTY * mass, scaled, 0.0)
     return out
 
 
 def tied_loo_residuals(
-    x: Floats, y: Floats, clusters: Ints, bandwidth: float, breaks: Floats, weights: Floats | None
+    x: Floats,
+    y: Floats,
+    clusters: Ints,
+    bandwidth: float,
+    breaks: Floats,
+    weights: Floats | None,
+    precision_ratios: Floats | None = None,
 ) -> Floats:
     """Return :func:`loo_residuals` for clusters that have one state each, from their means.
 
@@ -242,7 +251,8 @@ def tied_loo_residuals(
     s[0] -= mass
     t[0] -= totals
     a, b = line_coefficients(s[0], s[1], s[2])
-    factors = (s[0] > _EMPTY * mass) * 1.0
-    if weights is None:
-        factors /= np.sqrt(1 + mass * squared_weights(s, a, b))
-    return np.asarray((y - (a * t[0] + b * t[1])[clusters]) * factors[clusters])
+    residuals = (y - (a * t[0] + b * t[1])[clusters]) * (s[0] > _EMPTY * mass)[clusters]
+    if weights is None or precision_ratios is not None:
+        ratios = 1.0 if precision_ratios is None else precision_ratios
+        residuals /= np.sqrt(1 + ratios * (mass * squared_weights(s, a, b))[clusters])
+    return np.asarray(residuals)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sdcp_sm.changepoint import diagnostics, prediction
@@ -38,6 +39,13 @@ class FittedCurve:
         if record.is_volatility:
             return sample.series(record.piecewise.curve(sample.state), "fitted")
         return sample.series(sample.response - record.mean_fit.residuals, "fitted")
+
+    @property
+    def weights(self) -> pd.Series:
+        """The weight of each row in the test, with mean one: the model's, times those of `gls`."""
+        sample = self._record.sample
+        weights = self._record.weights
+        return sample.series(np.ones(sample.nobs) if weights is None else weights.copy(), "weight")
 
     @property
     def resid(self) -> pd.Series:

@@ -161,17 +161,18 @@ class ClusteredErrors(ErrorModel):
         x, y, weights = self.data.state, response.clip(-_LARGEST, _LARGEST), self.data.weights
 
         def exact(rows: Ints | slice) -> Floats:
-            groups, given = self.groups[rows], None if weights is None else weights[rows]
+            groups = self.groups[rows]
+            given, ratios = self._weights_of(rows)
             if self.tied:
                 present = np.bincount(groups) > 0
                 states = x[self.first_rows[: present.size][present]]
                 clusters = (np.cumsum(present) - 1)[groups]
-                return tied_loo_residuals(states, y[rows], clusters, bandwidth, breaks, given)
+                return tied_loo_residuals(states, y[rows], clusters, bandwidth, breaks, given, ratios)
             labels = groups * (breaks.size + 1) + np.searchsorted(breaks, x[rows], "right")
             own = within_cluster_sums(
                 x[rows] / bandwidth, y[rows], labels, stable_order(groups), given
             )
-            return loo_residuals(x[rows], y[rows], bandwidth, breaks, own, weights=given)
+            return loo_residuals(x[rows], y[rows], bandwidth, breaks, own, weights=given, precision_ratios=ratios)
 
         few_means = self.tied and self.count <= LONG
         if few_means or (fit := binned_fit(x, y, bandwidth, breaks, weights)) is None:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from sdcp_sm.jump_test.covariance.scores import RowScores, Scores
-from sdcp_sm.jump_test.covariance.skedastic import working_variances
+from sdcp_sm.jump_test.covariance.skedastic import precision_ratios, working_variances
 from sdcp_sm.jump_test.estimator.weights import JumpWeights
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.sample import SortedSample
@@ -87,13 +87,25 @@ class ErrorModel:
             self._latest = {key: found}
         return found
 
+    @cached_property
+    def _precision_ratios(self) -> Floats | None:
+        return precision_ratios(self.data, self.groups)
+
+    def _weights_of(self, rows: Ints | slice) -> tuple[Floats | None, Floats | None]:
+        """Return the weights of some rows, and their precision ratios."""
+        if self.data.weights is None or self._precision_ratios is None:
+            return None, None
+        return self.data.weights[rows], self._precision_ratios[rows]
+
     def residuals_of(self, response: Floats, bandwidth: float, breaks: Floats) -> Floats:
         """Return the studentised leave-one-out residuals of any response."""
         x, weights = self.data.state, self.data.weights
 
         def exact(rows: Ints | slice) -> Floats:
-            given = None if weights is None else weights[rows]
-            return loo_residuals(x[rows], response[rows], bandwidth, breaks, weights=given)
+            given, ratios = self._weights_of(rows)
+            return loo_residuals(
+                x[rows], response[rows], bandwidth, breaks, weights=given, precision_ratios=ratios
+            )
 
         fit = binned_fit(x, response, bandwidth, breaks, weights)
         return exact(slice(None)) if fit is None else fit.leaving_rows_out(exact)
@@ -114,6 +126,10 @@ class ErrorModel:
     def scores(self, weights: JumpWeights, residuals: Floats) -> Scores:
         """Return ``S_i(x) = w_i(x) r_i``."""
         return RowScores(weights, residuals, np.ones(weights.grid.size))
+
+    def studentising_factor(self, weights: JumpWeights, residuals: Floats) -> float:
+        """Return a factor for draws that hold the standard errors fixed, as signs leave these."""
+        return 1.0
 
     def covariance(self, loadings: Floats, residuals: Floats) -> Floats:
         """Estimate the covariance of ``loadings @ errors``."""

@@ -29,6 +29,22 @@ def working_variances(data: SortedSample) -> Floats | None:
     return np.asarray(variances / variances.mean())
 
 
+def precision_ratios(data: SortedSample, groups: Ints | None) -> Floats | None:
+    """Return the precision of each row's cluster over its weight; None without weights.
+
+    With weights ``w`` and working variances ``v``, it is the weighted mean of ``w v`` in the sample
+    over that in the cluster. So it is 1 if the weights are precisions, or are all equal.
+    """
+    if (variances := working_variances(data)) is None:
+        return None
+    products = data.weighted(variances)
+    overall = np.average(products, weights=data.weights)
+    if groups is not None:
+        sums = np.bincount(groups, data.weighted(products))
+        products = (sums / np.bincount(groups, data.weights))[groups]
+    return np.asarray(overall / products)
+
+
 def group_means(data: SortedSample, labels: Ints) -> tuple[Floats, Floats, Floats]:
     """Return each group's total weight, its weighted mean response, and that mean's variance.
 

@@ -31,7 +31,7 @@ from sdcp_sm.jump_test.median.scale import (
     sparsity,
 )
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR, variance_span
-from sdcp_sm.jump_test.pipeline import modelled
+from sdcp_sm.jump_test.pipeline import tune
 from sdcp_sm.jump_test.regression import Regression, Regressors
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.jump_test.scan.plan import Plan
@@ -206,7 +206,7 @@ def median_regression(
     pseudo = fit.pseudo_sample()
     for done in range(_MOST_REFITS):
         progress("median", (done + 1) / (_MOST_REFITS + 1))
-        choice = modelled(fit.net(pseudo), plan)[2]
+        choice = tune(fit.net(pseudo), plan).choice
         breaks, pilot = choice.clear_breaks, choice.pilot
         if pseudo.placing is not None:
             breaks = points_of(locate_all(pilot, breaks, pilot.bandwidth))

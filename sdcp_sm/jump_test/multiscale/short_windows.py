@@ -45,6 +45,7 @@ class ShortWindow:
         self.degree = degree
         a = slice(-k)
         b = slice(k, None)
+        self._distance = lines.x[b] - lines.x[a]
         jump = lines.y[b] - lines.y[a]
         unit = 1 / lines.weight[a] + 1 / lines.weight[b]
         ssr = lines.yy
@@ -84,7 +85,9 @@ class ShortWindow:
 
         Each side is winsorised by itself, since the variance may differ between them. Where the
         noise close to a place is clearly above that of the rest, the error grows in proportion.
-        Estimates ``2 length / 3`` apart are nearly uncorrelated, hence the degrees of freedom.
+        A difference of constants grows with a slope, so its error grows with an unusual distance
+        between its two sides. Estimates ``2 length / 3`` apart are nearly uncorrelated, which gives
+        the degrees of freedom.
         """
         usable = clear.nonzero()[0]
         half = min(constants.PLACEBO_REACH * self.length, usable.size // 2)
@@ -99,6 +102,8 @@ class ShortWindow:
         squares = np.minimum(values, cap[..., None]) ** 2
         error = np.sqrt(squares.sum(axis=(1, 2)) / (2 * half)) * self.unit[places]
         error *= np.maximum(self._local_noise(places, usable) / median(self._noise[near]), 1.0)
+        if not self.degree:
+            error *= np.maximum(self._distance[places] / self._distance[near].mean(axis=1), 1)
         return error, 3 * half / self.length
 
     def loadings(self, means: StateMeans, place: int) -> Floats:

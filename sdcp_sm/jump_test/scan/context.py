@@ -343,6 +343,12 @@ def sandwich_variance(scan: ScanContext) -> Floats:
     return np.asarray(vars(scan)["_inputs"].scores.variance[vars(scan)["_testable"]])
 
 
+def studentising_factor(scan: ScanContext) -> float:
+    """Return the error model's factor for draws that hold the standard errors fixed."""
+    inputs: ScanInputs = vars(scan)["_inputs"]
+    return inputs.errors.studentising_factor(inputs.weights, inputs.residuals)
+
+
 def uncorrelated(scan: ScanContext) -> ScanContext:
     """Return a scan whose standard errors are without its design effect."""
     inputs, testable = vars(scan)["_inputs"], vars(scan)["_testable"]

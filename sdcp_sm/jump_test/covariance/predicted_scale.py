@@ -1,0 +1,116 @@
+"""The errors' scale as their past predicts it, for generalised least squares.
+
+The model is ``E(|e_t| | past) = g(x_t) s_t``. The part ``g`` belongs to the state, and may jump. The
+other is ``s_t = 1 - c + c m_t``, where ``m_t`` is an exponentially weighted mean of the earlier
+``|e| / g``, started at 1 in each entity. A weight that depends on the past alone keeps the errors a
+martingale difference, so a wrong ``s`` costs power but no validity.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from sdcp_sm.jump_test import constants
+from sdcp_sm.jump_test.covariance.skedastic import working_variances
+from sdcp_sm.jump_test.minimums import NOISE_FLOOR
+from sdcp_sm.jump_test.sample import StandardisedSample
+from sdcp_sm.numerics.arrays import Floats, Ints
+
+# Rows enough to choose two parameters.
+_MOST_ROWS = 20_000
+# So many rows back, the slowest decay leaves less than rounding error.
+_LONGEST_MEMORY = 2_000
+
+
+@dataclass(frozen=True)
+class PredictedScale:
+    """The scale ``s_t`` in time order, with mean one, and the `decay` and `share` behind it.
+
+    `gain` is the share by which weights of ``1 / s**2`` lower the standard error of a local mean.
+    """
+
+    values: Floats
+    decay: float
+    share: float
+    gain: float
+
+
+def _past_means(sizes: Floats, decay: float, starts: Ints) -> Floats:
+    """Return ``m_t - 1``, for `sizes` of mean one. Each entity begins at one of the `starts`.
+
+    The starting value counts as two rows, so the mean soon follows an entity's own level.
+    """
+    sums = lfilter([0, 1], [1, -decay], sizes - 1)
+    start = np.repeat(starts, np.diff(starts, append=sizes.size))
+    powers = decay ** np.arange(min(sizes.size, _LONGEST_MEMORY))
+    remaining = powers.take(np.arange(sizes.size) - start, mode="clip")
+    sums -= sums[start] * remaining
+    return np.asarray(sums / ((1 - remaining) / (1 - decay) + 2 * remaining))
+
+
+def _best_fit(sizes: Floats, starts: Ints) -> tuple[Floats, float, float]:
+    """Return ``s``, its decay and its share, by Laplace's quasi-likelihood.
+
+    With ``LR`` the likelihood ratio against a constant, over the dispersion of ``sizes / s``, the
+    share is multiplied by ``(1 - CLUSTERING_EVIDENCE / LR)+``. So it fades with the evidence.
+    """
+    rows = slice(None, None, sizes.size // _MOST_ROWS + 1)
+    observed = sizes[rows]
+    deviations = [_past_means(sizes, decay, starts) for decay in constants.SCALE_DECAYS]
+    shares = np.array(constants.SCALE_SHARES)
+    scales = 1 + shares[:, None] * np.array([each[rows] for each in deviations])[:, None]
+    deviances = np.log(scales).mean(axis=2) + np.log((observed / scales).mean(axis=2))
+    decay, share = divmod(int(deviances.argmin()), shares.size)
+    standardised = observed / scales[decay, share]
+    dispersion = standardised.var() / standardised.mean() ** 2 + NOISE_FLOOR
+    ratio = 2 * observed.size * (np.log(observed.mean()) - deviances.min()) / dispersion
+    faded = shares[share] * (1 - constants.CLUSTERING_EVIDENCE / max(ratio, NOISE_FLOOR))
+    faded = max(float(faded), 0.0)
+    return 1 + faded * deviations[decay], constants.SCALE_DECAYS[decay], faded
+
+
+def _state_bins(data: StandardisedSample) -> Ints:
+    """Return each row's bin, in time order. The bins are about equal, and keep ties together."""
+    nobs = data.state.size
+    count = int(np.clip(nobs // constants.SCALE_BIN_ROWS, 1, constants.MOST_SCALE_BINS))
+    middle_ranks = np.arange(nobs) + 0.5
+    if data.tied_rows.size:
+        middle_ranks = _bin_means(middle_ranks, data.tie_labels)[data.tie_labels]
+    return data.in_time_order((middle_ranks * count / nobs).astype(np.intp))
+
+
+def _bin_means(values: Floats, bins: Ints) -> Floats:
+    return np.asarray(np.bincount(bins, values) / np.bincount(bins).clip(min=1))
+
+
+def _gain(sizes: Floats, scale: Floats, bins: Ints) -> float:
+    """Return one less the weighted mean's sandwich error over the plain one's, in a median bin."""
+    weights = scale**-2
+    weights /= _bin_means(weights, bins)[bins]
+    plain = _bin_means(sizes**2, bins)
+    weighted = _bin_means((weights * sizes) ** 2, bins)
+    return float(1 - np.sqrt(np.median(weighted[plain > 0] / plain[plain > 0])))
+
+
+def predicted_scale(
+    data: StandardisedSample, residuals: Floats, entity: Ints | None
+) -> PredictedScale | None:
+    """Fit ``g`` and ``s`` in turn to the sorted `residuals`; None if their past predicts nothing.
+
+    `entity` has the entities of the rows in time order. Since ``g`` comes first, a volatility that
+    follows a persistent state is left to the state.
+    """
+    sizes = np.abs(residuals)
+    if (variances := working_variances(data)) is not None:
+        sizes /= np.sqrt(variances)
+    sizes = data.in_time_order(np.maximum(sizes, NOISE_FLOOR))
+    bins = _state_bins(data)
+    starts = np.zeros(1, int) if entity is None else np.flatnonzero(np.diff(entity, prepend=-1))
+    scale = np.ones(sizes.size)
+    for _ in range(constants.SCALE_ROUNDS):
+        relative = sizes / _bin_means(sizes / scale, bins)[bins]
+        scale, decay, share = _best_fit(relative / relative.mean(), starts)
+        if not share:
+            return None
+    return PredictedScale(scale / scale.mean(), decay, share, _gain(sizes, scale, bins))
