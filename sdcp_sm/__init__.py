@@ -15,6 +15,7 @@ from sdcp_sm.hookspecs import hookimpl
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, ScanContext, VarianceEstimator
 from sdcp_sm.parts.registry import list_parts, register, unregister
+from sdcp_sm.shared.multipliers import Multipliers
 from sdcp_sm.threshold.dynamic.model import DynamicPanelThreshold
 from sdcp_sm.threshold.dynamic.results import DynamicPanelThresholdResults
 from sdcp_sm.threshold.inference.regime_test import HansenResult
@@ -35,6 +36,7 @@ __all__ = [
     "DynamicPanelThresholdResults",
     "HansenResult",
     "Kernel",
+    "Multipliers",
     "PluginError",
     "PluginWarning",
     "ScanContext",

@@ -1,4 +1,4 @@
-"""The hooks through which every kernel, variance estimator and bootstrap scheme arrives.
+"""The hooks through which every kernel, variance estimator and bootstrap arrives.
 
 A plugin is a module or an object with one or more of these functions, each marked with
 ``@sdcp_sm.hookimpl``. It is found through the entry-point group ``sdcp_sm``, or given to
@@ -11,6 +11,7 @@ import pluggy
 
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
+from sdcp_sm.shared.multipliers import Multipliers
 
 hookspec = pluggy.HookspecMarker("sdcp_sm")
 
@@ -41,4 +42,12 @@ def sdcp_bootstrap_schemes() -> Iterable[BootstrapScheme]:  # type: ignore[empty
 
     A scheme runs once a fit, or twice if it ignores the errors' correlation. It must take all its
     randomness from the generator that it is given.
+    """
+
+
+@hookspec
+def sdcp_multipliers() -> Iterable[Multipliers]:  # type: ignore[empty-body]
+    """Return a list of :class:`~sdcp_sm.Multipliers`, for ``bootstrap=name`` in any test.
+
+    They share their names with the bootstrap schemes.
     """

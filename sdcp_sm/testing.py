@@ -13,7 +13,6 @@ from sdcp_sm.changepoint.results import ChangePointResults
 from sdcp_sm.data.options import RandomState, as_generator, choice, flag, integer
 from sdcp_sm.exceptions import held_warnings
 from sdcp_sm.jump_test.bandwidth.error_selection import COV_TYPES, choose_errors
-from sdcp_sm.jump_test.estimator.contract import blame
 from sdcp_sm.jump_test.estimator.kernel import Kernel, shape_of
 from sdcp_sm.jump_test.estimator.weights import Estimator
 from sdcp_sm.jump_test.minimums import MIN_SIDE
@@ -25,6 +24,7 @@ from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Ints, silent
 from sdcp_sm.parts.registry import BUILT_IN, resolve
 from sdcp_sm.parts.variance import sandwich
 from sdcp_sm.parts.wild import wild
+from sdcp_sm.shared.contract import blame
 from sdcp_sm.simulation import paper_process
 
 __all__ = ["check_bootstrap_scheme", "check_kernel", "check_variance_estimator"]
@@ -87,7 +87,7 @@ def check_kernel(kernel: Kernel | str, *, published: bool = False) -> None:
     --------
     >>> check_kernel(Kernel("tricube", lambda u: (1 - u**3) ** 3))
     """
-    part, published = resolve(Kernel, kernel), flag("published", published)
+    part, published = resolve("kernel", kernel), flag("published", published)
     with _checking(part.name):
         u = np.linspace(0, 1, 10_001)
         values = part(u)
@@ -140,7 +140,7 @@ def _contexts(cov_type: str, scale: float) -> tuple[ScanContext, ScanContext]:
     data = StandardisedSample.of(x, y, Layout(rows, rows, rows, groups))
     data = replace(data, response=scale * data.response)
     plan = Plan(
-        estimator=Estimator(resolve(Kernel, f"{BUILT_IN}:epanechnikov"), 1),
+        estimator=Estimator(resolve("kernel", f"{BUILT_IN}:epanechnikov"), 1),
         variance=VarianceEstimator("spy", spy),
         bootstrap=BootstrapScheme("wild", wild),
         alpha=_LEVEL,
@@ -191,7 +191,7 @@ def check_variance_estimator(
     ...     return scan.jump_variance(scan.residuals**2)
     >>> check_variance_estimator(VarianceEstimator("squares", squares), n_series=20)
     """
-    part = resolve(VarianceEstimator, estimator)
+    part = resolve("variance", estimator)
     choice("cov_type", cov_type, COV_TYPES)
     integer("n_series", n_series, 20)
     with _checking(part.name):
@@ -234,7 +234,7 @@ def check_bootstrap_scheme(
     ...     return scan.normal_sup(scan.jump_covariance(), reps, rng)
     >>> check_bootstrap_scheme(BootstrapScheme("normal", normal), n_series=20, cov_type="cluster")
     """
-    part = resolve(BootstrapScheme, scheme)
+    part = resolve("bootstrap", scheme)
     choice("cov_type", cov_type, COV_TYPES)
     integer("n_series", n_series, 20)
     with _checking(part.name):

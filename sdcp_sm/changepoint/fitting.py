@@ -24,6 +24,7 @@ from sdcp_sm.jump_test.scan.plan import Plan
 from sdcp_sm.jump_test.season.terms import Season
 from sdcp_sm.jump_test.targets import TARGETS
 from sdcp_sm.numerics.arrays import Floats, Progress
+from sdcp_sm.parts.wild import as_scheme
 from sdcp_sm.shared.units import Units
 
 
@@ -104,7 +105,9 @@ def fit_record(
         if scale is not None and power:
             weighted = problem.weighted_by(scale**power)
             stages = _before_scan(weighted, settings, stretch, report)
-        outcome = pipeline.run(stages.tuning, stages.regression.controls, scale, search, rng, report)
+        outcome = pipeline.run(
+            stages.tuning, stages.regression.controls, scale, search, rng, report
+        )
     regression = stages.regression
     interval = stages.interval
     plan = stages.tuning.plan
@@ -264,7 +267,7 @@ def _plan(settings: Settings, data: StandardisedSample, interval: tuple[float, f
     return Plan(
         estimator=Estimator(settings.kernel, METHODS[settings.method].degree),
         variance=settings.variance,
-        bootstrap=settings.bootstrap,
+        bootstrap=as_scheme(settings.bootstrap),
         alpha=settings.alpha,
         interval=interval,
         grid=units.remove(grid) if isinstance(grid, np.ndarray) else grid,

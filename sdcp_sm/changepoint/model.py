@@ -21,6 +21,7 @@ from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.shared.multipliers import Multipliers
 
 #: The arguments of ``fit`` that are in the state's units.
 IN_STATE_UNITS = ("interval", "grid", "bandwidth", "variance_bandwidth")
@@ -213,7 +214,7 @@ class ChangePointModel:
         variance_bandwidth: float | str | None = None,
         kernel: Kernel | str | None = None,
         variance: VarianceEstimator | str | None = None,
-        bootstrap: BootstrapScheme | str | None = None,
+        bootstrap: BootstrapScheme | Multipliers | str | None = None,
         reps: int = 2000,
         max_change_points: int | None = None,
         rng: RandomState = None,

@@ -22,6 +22,7 @@ from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.jump_test.targets import TARGETS
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.parts.registry import ARGUMENTS, BUILT_IN, origin, resolve
+from sdcp_sm.shared.multipliers import Multipliers
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Settings:
     variance_bandwidth: float | None
     kernel: Kernel
     variance: VarianceEstimator
-    bootstrap: BootstrapScheme
+    bootstrap: BootstrapScheme | Multipliers
     reps: int
     max_change_points: int
     cov_type: str | None
@@ -161,8 +162,8 @@ def _bandwidth(name: str, value: object, selectors: Any) -> Any:
     return number(name, value, 0, math.inf)
 
 
-def _part(kind: Any, given: object, default: str) -> Any:
-    return resolve(kind, f"{BUILT_IN}:{default}" if given is None else given)
+def _part(argument: str, given: object, default: str) -> Any:
+    return resolve(argument, f"{BUILT_IN}:{default}" if given is None else given)
 
 
 def _curvature(given: Mapping[str, Any]) -> float | None:
@@ -211,7 +212,7 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
         return default if given[name] is None else given[name]
 
     own = METHODS[choice("method", given["method"], METHODS)]
-    parts = {name: _part(kind, given[name], getattr(own, name)) for kind, name in ARGUMENTS.items()}
+    parts = {name: _part(name, given[name], getattr(own, name)) for name in ARGUMENTS.values()}
     h = _bandwidth("variance_bandwidth", given_or("variance_bandwidth", "cv"), ["cv"])
     interval, bandwidth, cov_type = (
         _interval(given["interval"]),

@@ -1,4 +1,4 @@
-"""Find kernels, variance estimators and bootstrap schemes, through pluggy."""
+"""Find kernels, variance estimators, bootstrap schemes and multipliers, through pluggy."""
 
 import inspect
 import os
@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from importlib import metadata
 from types import SimpleNamespace
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 import pluggy
@@ -24,9 +24,9 @@ from sdcp_sm.exceptions import PluginWarning, warn
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.parts import gaussian, gumbel, kernels, observed, variance, wild
+from sdcp_sm.shared.multipliers import Multipliers, check_moments
 
-Part = Kernel | VarianceEstimator | BootstrapScheme
-_P = TypeVar("_P", Kernel, VarianceEstimator, BootstrapScheme)
+Part = Kernel | VarianceEstimator | BootstrapScheme | Multipliers
 
 BUILT_IN = "sdcp-sm"
 _SWITCH = "SDCP_SM_DISABLE_PLUGINS"
@@ -34,13 +34,21 @@ _HOOKS: dict[str, type] = {
     "sdcp_kernels": Kernel,
     "sdcp_variance_estimators": VarianceEstimator,
     "sdcp_bootstrap_schemes": BootstrapScheme,
+    "sdcp_multipliers": Multipliers,
 }
 #: The argument of ``fit`` that takes each kind of part.
 ARGUMENTS: dict[type, str] = {
     Kernel: "kernel",
     VarianceEstimator: "variance",
     BootstrapScheme: "bootstrap",
+    Multipliers: "bootstrap",
 }
+
+
+def _key(part: Part) -> tuple[str, str]:
+    """Return the argument and the name by which a part is asked for."""
+    argument = next(name for kind, name in ARGUMENTS.items() if isinstance(part, kind))
+    return argument, part.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +69,7 @@ class _Source:
     def shared(self, other: "_Source") -> list[tuple[Part, Part]]:
         """Return the pairs of parts that have one kind and one name."""
         pairs = ((a, b) for a in self.parts for b in other.parts)
-        return [(a, b) for a, b in pairs if a is not b and (type(a), a.name) == (type(b), b.name)]
+        return [(a, b) for a, b in pairs if a is not b and _key(a) == _key(b)]
 
 
 _sources: list[_Source] = []
@@ -108,7 +116,7 @@ def _reason(error: BaseException) -> str:
 def _add(source: _Source) -> None:
     _sources.append(source)
     for other in _sources:
-        for kind, name in {(ARGUMENTS[type(a)], a.name) for a, _ in source.shared(other)}:
+        for kind, name in {_key(a) for a, _ in source.shared(other)}:
             warn(
                 f"Both {other.package!r} and {source.package!r} offer a {kind} named {name!r}. "
                 f"Say which, as in {kind}='{source.package}:{name}'.",
@@ -244,9 +252,9 @@ def register(plugin: object) -> None:
         except (TypeError, pluggy.PluginValidationError) as error:
             raise TypeError(f"Cannot register the plugin {label!r}: {error}") from error
         changed = []
-        names = {(type(part), part.name) for part in source.parts}
+        names = {_key(part) for part in source.parts}
         for old in earlier:
-            overlap = any((type(part), part.name) in names for part in old.parts)
+            overlap = any(_key(part) in names for part in old.parts)
             if old.plugin is plugin or (old.package == label and not old.version and overlap):
                 _sources.remove(old)
                 pairs = old.shared(source)
@@ -291,7 +299,7 @@ def unregister(plugin: object) -> None:
 
 
 def list_parts() -> pd.DataFrame:
-    """List every kernel, variance estimator and bootstrap scheme that has a name.
+    """List every part that has a name.
 
     Returns
     -------
@@ -315,17 +323,18 @@ def list_parts() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["kind", "name", "package", "version"])
 
 
-def resolve(kind: type[_P], wanted: object) -> _P:
+def resolve(argument: str, wanted: object) -> Any:
     """Return the part itself, or the one that ``"name"`` or ``"package:name"`` stands for."""
-    argument = ARGUMENTS[kind]
-    if isinstance(wanted, kind):
+    kinds = tuple(kind for kind, name in ARGUMENTS.items() if name == argument)
+    if isinstance(wanted, kinds):
         return wanted
     if not isinstance(wanted, str):
+        classes = " or ".join(f"sdcp_sm.{kind.__name__}" for kind in kinds)
         raise TypeError(
-            f"`{argument}` must be a name or an sdcp_sm.{kind.__name__}, not {wanted!r}. Wrap a "
-            f"function as sdcp_sm.{kind.__name__}(name, function)."
+            f"`{argument}` must be a name or an {classes}, not {wanted!r}. Wrap a function as "
+            f"sdcp_sm.{kinds[0].__name__}(name, function)."
         )
-    offered = [(s, p) for s in _loaded() for p in s.parts if isinstance(p, kind)]
+    offered = [(s, p) for s in _loaded() for p in s.parts if isinstance(p, kinds)]
     found = {
         id(p): (f"{s.package}:{p.name}", p)
         for s, p in offered
@@ -340,6 +349,26 @@ def resolve(kind: type[_P], wanted: object) -> _P:
             f"{[name for name, _ in found.values()]}."
         )
     return next(iter(found.values()))[1]
+
+
+def resolve_multipliers(wanted: object) -> Multipliers | None:
+    """Read `bootstrap` for a test that takes multipliers alone. None leaves it its own."""
+    if wanted is None:
+        return None
+    if not isinstance(wanted, str | Multipliers | BootstrapScheme):
+        raise TypeError(
+            f"`bootstrap` must be a name or an sdcp_sm.Multipliers, not {wanted!r}. Wrap a "
+            "function as sdcp_sm.Multipliers(name, function)."
+        )
+    part = resolve("bootstrap", wanted)
+    if not isinstance(part, Multipliers):
+        names = [p.name for s in _loaded() for p in s.parts if isinstance(p, Multipliers)]
+        raise ValueError(
+            f"The bootstrap scheme {part.name!r} serves the jump test alone. This test takes an "
+            f"sdcp_sm.Multipliers, or the name of one; those registered are {sorted(names)}."
+        )
+    check_moments(part)
+    return part
 
 
 def origin(part: Part) -> str:

@@ -43,7 +43,7 @@ def sample(kind, n):
 
 
 def test_the_papers_kernel_has_the_stated_constants():
-    kernel = resolve(Kernel, "cui-yang-zhou")
+    kernel = resolve("kernel", "cui-yang-zhou")
     u, shape = np.linspace(-0.2, 1.2, 99), shape_of(kernel)
     np.testing.assert_allclose(kernel(u), plain.paper_kernel(u), atol=1e-12)
     assert integrate.quad(kernel, 0, 1, points=kernel.knots)[0] == pytest.approx(1)
@@ -144,7 +144,7 @@ def test_gaussian_bootstrap_is_the_papers_on_the_standardised_state():
 @pytest.mark.parametrize("kernel", plain.KERNELS)
 @pytest.mark.parametrize("degree", [0, 1])
 def test_both_paths_of_the_gaussian_bootstrap_agree(kernel, degree):
-    setting = np.linspace(-1.5, 1.5, 30), 0.6, Estimator(resolve(Kernel, kernel), degree)
+    setting = np.linspace(-1.5, 1.5, 30), 0.6, Estimator(resolve("kernel", kernel), degree)
     normals = np.random.default_rng(0).standard_normal((250, 6))
     (fast, kept), (slow, usable) = (f(*setting)(normals) for f in (PolynomialJumps, general_jumps))
     np.testing.assert_array_equal(kept, usable)

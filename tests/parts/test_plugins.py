@@ -146,7 +146,7 @@ def test_an_interrupted_load_starts_again(installed, tmp_path):
 
 def test_a_packages_name_has_many_spellings(installed):
     installed(good_one=GOOD)
-    assert resolve(Kernel, "Good_One:good").name == "good"
+    assert resolve("kernel", "Good_One:good").name == "good"
     sdcp_sm.unregister("good_one")
     assert "good" not in names()
 

@@ -12,28 +12,17 @@ __all__ = ["dependent_wild"]
 
 _GOLDEN = (1 + 5**0.5) / 2
 _SIX_POINTS = (np.sqrt([0.5, 1.0, 1.5]) * [[-1], [1]]).ravel().astype(np.float32)
-# From this many terms on, a sum of weighted residuals is as good as normal.
-_MANY = 2000
 
 
-def _mammen(scan: sdcp_sm.ScanContext, reps: int, rng: np.random.Generator) -> NDArray[Any]:
-    """Use Mammen's (1993) two-point multipliers, whose first three moments are 0, 1 and 1."""
-
-    def draw(count: int) -> NDArray[Any]:
-        low = rng.random((count, scan.n_units)) < _GOLDEN / 5**0.5
-        return np.where(low, 1 - _GOLDEN, _GOLDEN)
-
-    return scan.multiplier_sup(draw, reps)
+def _mammen(rng: np.random.Generator, size: int) -> NDArray[Any]:
+    """Draw Mammen's (1993) two-point multipliers, whose first three moments are 0, 1 and 1."""
+    low = rng.random(size) < _GOLDEN / 5**0.5
+    return np.where(low, 1 - _GOLDEN, _GOLDEN)
 
 
-def _webb(scan: sdcp_sm.ScanContext, reps: int, rng: np.random.Generator) -> NDArray[Any]:
-    """Use Webb's six points, which give far more distinct draws than signs on few clusters."""
-    units = scan.n_units
-    if units > _MANY:
-        return scan.normal_sup(scan.jump_covariance(), reps, rng)
-    return scan.multiplier_sup(
-        lambda count: _SIX_POINTS.take(rng.integers(6, size=(count, units), dtype=np.uint8)), reps
-    )
+def _webb(rng: np.random.Generator, size: int) -> NDArray[Any]:
+    """Draw Webb's six points, which give far more distinct draws than signs on few clusters."""
+    return _SIX_POINTS.take(rng.integers(6, size=size, dtype=np.uint8))
 
 
 def dependent_wild(
@@ -79,9 +68,11 @@ def dependent_wild(
 
 @sdcp_sm.hookimpl
 def sdcp_bootstrap_schemes() -> list[sdcp_sm.BootstrapScheme]:
-    """Return the three schemes."""
-    return [
-        sdcp_sm.BootstrapScheme("mammen", _mammen),
-        sdcp_sm.BootstrapScheme("webb", _webb),
-        dependent_wild(),
-    ]
+    """Return the dependent wild bootstrap."""
+    return [dependent_wild()]
+
+
+@sdcp_sm.hookimpl
+def sdcp_multipliers() -> list[sdcp_sm.Multipliers]:
+    """Return Mammen's and Webb's multipliers."""
+    return [sdcp_sm.Multipliers("mammen", _mammen), sdcp_sm.Multipliers("webb", _webb)]

@@ -167,12 +167,16 @@ class ClusteredErrors(ErrorModel):
                 present = np.bincount(groups) > 0
                 states = x[self.first_rows[: present.size][present]]
                 clusters = (np.cumsum(present) - 1)[groups]
-                return tied_loo_residuals(states, y[rows], clusters, bandwidth, breaks, given, ratios)
+                return tied_loo_residuals(
+                    states, y[rows], clusters, bandwidth, breaks, given, ratios
+                )
             labels = groups * (breaks.size + 1) + np.searchsorted(breaks, x[rows], "right")
             own = within_cluster_sums(
                 x[rows] / bandwidth, y[rows], labels, stable_order(groups), given
             )
-            return loo_residuals(x[rows], y[rows], bandwidth, breaks, own, weights=given, precision_ratios=ratios)
+            return loo_residuals(
+                x[rows], y[rows], bandwidth, breaks, own, weights=given, precision_ratios=ratios
+            )
 
         few_means = self.tied and self.count <= LONG
         if few_means or (fit := binned_fit(x, y, bandwidth, breaks, weights)) is None:

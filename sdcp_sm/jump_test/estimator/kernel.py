@@ -10,9 +10,9 @@ from numpy.polynomial import Polynomial, chebyshev, legendre
 from numpy.typing import ArrayLike
 
 from sdcp_sm.exceptions import PluginError
-from sdcp_sm.jump_test.estimator.contract import check_part, checked_output
 from sdcp_sm.numerics.arrays import Bools, Floats
 from sdcp_sm.numerics.cells import NODES
+from sdcp_sm.shared.contract import check_part, checked_output
 
 _PROBES = np.linspace(-1, 1, 13)
 _INTERPOLATE = chebyshev.chebvander(_PROBES, 7) @ np.linalg.inv(chebyshev.chebvander(NODES, 7))

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.covariance.scores import Scores
-from sdcp_sm.jump_test.estimator.contract import check_part
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.estimator.weights import JumpWeights
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints, Progress
 from sdcp_sm.numerics.smoothing import residuals_and_leverage
+from sdcp_sm.shared.contract import check_part
 from sdcp_sm.shared.null_distribution import NullDistribution
 from sdcp_sm.shared.signs import orthogonal_sup, random_signs
 

@@ -12,7 +12,6 @@ from sdcp_sm.jump_test.bandwidth.curvature import window_bias, worst_bias
 from sdcp_sm.jump_test.controls.absorbed import corrections, loadings_and_share
 from sdcp_sm.jump_test.controls.robinson import Coefficients
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
-from sdcp_sm.jump_test.estimator.contract import blame, checked_output
 from sdcp_sm.jump_test.estimator.weights import JumpWeights, well_filled, windows
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
 from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump
@@ -21,6 +20,7 @@ from sdcp_sm.jump_test.scan.context import ScanContext, ScanInputs, uncorrelated
 from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.jump_test.scan.plan import Plan
 from sdcp_sm.numerics.arrays import Bools, Floats, Progress
+from sdcp_sm.shared.contract import blame, checked_output
 from sdcp_sm.shared.null_distribution import NullDistribution, Simulated
 
 
