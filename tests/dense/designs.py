@@ -22,7 +22,7 @@ def two_jumps(rng):
 
 def jump_outside_the_interval(rng):
     x = rng.uniform(size=300)
-    return x + 4 * (x > np.quantile(x, 0.955)) + rng.normal(size=x.size), x
+    return x + 3 * (x > np.quantile(x, 0.955)) + rng.normal(size=x.size), x
 
 
 def skewed(rng):

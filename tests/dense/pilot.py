@@ -83,10 +83,10 @@ class Bins:
         return (free @ eigenvectors).T, 1 + ROUGHNESS[:, None] * eigenvalues.clip(0)
 
 
-def explain(columns, regressor, prior_precision):
-    """Return the `columns` with the Gram matrix that they have, given one more coefficient."""
-    own = columns[:, regressor]
-    return columns - own[:, :, None] * own[:, None, :] / (
+def explain(gram, regressor, prior_precision):
+    """Return the cross-products that are left once a regressor's coefficient is fitted."""
+    own = gram[:, regressor]
+    return gram - own[:, :, None] * own[:, None, :] / (
         own[:, regressor, None, None] + prior_precision
     )
 

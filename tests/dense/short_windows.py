@@ -10,6 +10,9 @@ from .sample import gaps
 from .shocks import Z_99, shifts
 from .two_lines import fit_line, splits
 
+# Added to the noise and to its standard error, for data that have none.
+FLOOR = 1e-8
+
 
 @dataclass
 class PlainJump:
@@ -54,7 +57,7 @@ class Window:
 
         self.jump = at_every_gap(above.level - below.level)
         self.unit_error = at_every_gap(np.sqrt(below.level_variance + above.level_variance))
-        self.noise = at_every_gap(np.sqrt((below.ssr + above.ssr) / freedom).clip(1e-12))
+        self.noise = at_every_gap(np.sqrt((below.ssr + above.ssr) / freedom))
         self.size = np.maximum(np.abs(self.jump) - at_every_gap(crossing), 0)
 
     def clear_of(self, others):
@@ -62,7 +65,7 @@ class Window:
 
     def proposals(self, known, level):
         clear = self.clear_of(known)
-        ratio = (self.size / (self.unit_error * self.noise))[clear]
+        ratio = (self.size / (self.unit_error * self.noise + FLOOR))[clear]
         passing = np.flatnonzero(ratio > stats.norm.isf(level / 2))
         return [
             clear[i] for i in passing if ratio[i] == ratio[abs(clear - clear[i]) < self.k].max()
@@ -82,7 +85,8 @@ class Window:
         cap = np.maximum(Z_99 / 0.6745 * halves[:, h // 2], halves[:, int(0.9 * h)])
         root_mean_square = np.sqrt(np.mean(np.minimum(halves, cap[:, None]) ** 2))
         q = min(4 * self.k, listed.size)
-        growth = np.sort(self.noise[run(q)])[q // 3] / np.median(self.noise[run(2 * h)])
+        local = np.sort(self.noise[run(q)])[q // 3]
+        growth = (local + FLOOR) / (np.median(self.noise[run(2 * h)]) + FLOOR)
         return root_mean_square * self.unit_error[gap] * max(growth, 1), 3 * h / self.k
 
     def error(self, gap, known, proposals):
@@ -96,7 +100,7 @@ class Window:
             if second_freedom > 2 * freedom:
                 placebo = second
                 freedom = second_freedom
-        return max(placebo, self.unit_error[gap] * self.noise[gap]), freedom
+        return max(placebo, self.unit_error[gap] * self.noise[gap] + FLOOR), freedom
 
     def judge(self, known, proposals):
         """Return each proposal's ratio, and its two-sided p-value."""

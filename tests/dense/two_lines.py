@@ -66,12 +66,15 @@ class Location:
     probability: np.ndarray
     kink: float | None
 
+    @property
+    def ends(self):
+        return [self.gaps[0] - self.widths[0] / 2, *(self.gaps + self.widths / 2)]
+
     def cdf(self, places):
-        ends = np.column_stack([self.gaps - self.widths / 2, self.gaps + self.widths / 2])
-        return np.interp(places, [ends[0, 0], *ends[:, 1]], [0, *self.probability.cumsum()])
+        return np.interp(places, self.ends, [0, *self.probability.cumsum()])
 
     def confidence_interval(self, level):
-        ends = [self.gaps[0] - self.widths[0] / 2, *(self.gaps + self.widths / 2)]
+        ends = self.ends
         tails = [(1 - level) / 2, (1 + level) / 2]
         lower, upper = np.interp(tails, [0, *self.probability.cumsum()], ends)
         own = np.abs(self.gaps - self.place).argmin()
