@@ -66,15 +66,12 @@ class Location:
     probability: np.ndarray
     kink: float | None
 
-    @property
-    def ends(self):
-        return [self.gaps[0] - self.widths[0] / 2, *(self.gaps + self.widths / 2)]
-
-    def cdf(self, places):
-        return np.interp(places, self.ends, [0, *self.probability.cumsum()])
+    def cdf(self, place):
+        """Return the probability of the gaps up to and including that of `place`."""
+        return self.probability[self.gaps <= place].sum()
 
     def confidence_interval(self, level):
-        ends = self.ends
+        ends = [self.gaps[0] - self.widths[0] / 2, *(self.gaps + self.widths / 2)]
         tails = [(1 - level) / 2, (1 + level) / 2]
         lower, upper = np.interp(tails, [0, *self.probability.cumsum()], ends)
         own = np.abs(self.gaps - self.place).argmin()
