@@ -89,18 +89,25 @@ def _clustered(
 
 
 def _serial(
-    errors: AutoregressiveErrors, source: str, asked: bool, clusters: ErrorDescription | None
+    errors: AutoregressiveErrors,
+    source: str,
+    asked: bool,
+    clusters: ErrorDescription | None,
+    differenced: bool,
 ) -> ErrorDescription:
     """Describe an autoregression in time, or along the state."""
     model, order = errors.model, errors.model.coefficients.size
     along = "in time" if source == "time" else "along the state"
     why = "" if asked else f"Neighbours in the state have errors that are correlated {along}. "
     doubt = clusters.doubt if clusters else ""
+    remedy = "If the series wanders or trends, test its differences, or add `lags`."
+    if differenced:
+        remedy = "Add `lags`."
     if errors.model_dof < _FEWEST_DOF:
         doubt = doubt or (
             f"The errors are so persistent {along} (first autocorrelation {model.leading[1]:.2f}) "
             "that too few independent stretches are left to tell a jump from a swing: the p-value "
-            "is rough. If the series wanders or trends, test its differences, or add `lags`."
+            f"is rough. {remedy}"
         )
     return ErrorDescription(
         "HAC",
@@ -112,7 +119,7 @@ def _serial(
 
 
 def describe(
-    choice: SelectedErrorModel, sample: Sample, cov_type: str | None, short: bool
+    choice: SelectedErrorModel, sample: Sample, cov_type: str | None, short: bool, differenced: bool
 ) -> ErrorDescription:
     """Put a choice into words. `short` says that no window had clusters enough."""
     errors = choice.errors
@@ -125,7 +132,7 @@ def describe(
             if isinstance(base, ClusteredErrors)
             else None
         )
-        return _serial(errors, choice.source, cov_type is not None, ties)
+        return _serial(errors, choice.source, cov_type is not None, ties, differenced)
     if cov_type is None:
         return ErrorDescription(
             "HC", {"Covariance": "HC" + _FOUND, "Errors": "not shared by neighbours"}

@@ -15,6 +15,7 @@ from sdcp_sm.jump_test import pipeline
 from sdcp_sm.jump_test.bandwidth.location import Location
 from sdcp_sm.jump_test.bandwidth.state_scale import lognormal_origin
 from sdcp_sm.jump_test.covariance.predicted_scale import PredictedScale, predicted_scale
+from sdcp_sm.jump_test.detrending import tune_without_line
 from sdcp_sm.jump_test.estimator.weights import Estimator
 from sdcp_sm.jump_test.grid import default_interval, default_trim
 from sdcp_sm.jump_test.median.pseudo_data import median_regression
@@ -67,7 +68,8 @@ def _before_scan(
     if regression is None:
         regression = median_regression(data, problem.regressors, period, plan, report)
     report("bandwidth", 0.0)
-    return _Stages(regression, pipeline.tune(regression.data, plan), interval)
+    tune = tune_without_line if settings.subtracts_line else pipeline.tune
+    return _Stages(regression, tune(regression.data, plan), interval)
 
 
 def uses_gls(problem: ChangePointProblem, settings: Settings) -> bool:
@@ -140,7 +142,9 @@ def fit_record(
         interval=interval,
         bandwidth=given if isinstance(given, float) else outcome.bandwidth * x_units.scale,
         variance_bandwidth=h and (settings.variance_bandwidth or h * x_units.scale),
-        errors=describe(outcome.choice, sample, settings.cov_type, outcome.short_of_clusters),
+        errors=describe(
+            outcome.choice, sample, settings.cov_type, outcome.short_of_clusters, problem.difference
+        ),
         gls=gls,
         weights=weighted.sample.weights,
         decision=replace(outcome.decision, scan=scan),

@@ -318,7 +318,7 @@ class ChangePointModel:
 
 def doubts(record: ChangePointRecord) -> list[str]:
     """Return what a fit must warn of. A model that lags has spoken of its time order already."""
-    ordered = record.errors.cov_type == "HAC" and not record.sample.lagged
+    ordered = (record.errors.cov_type == "HAC" or record.settings.gls) and not record.sample.lagged
     texts = record.errors.doubt, record.sample.time_doubt if ordered else None
     return [*filter(None, texts), *median_doubts(record)]
 

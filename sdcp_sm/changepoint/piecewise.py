@@ -78,6 +78,10 @@ class PiecewiseFit:
         controls = self.controls
         return 0.0 if controls is None else float(controls.params @ controls.values.mean(axis=1))
 
+    def restored(self, values: Floats, at: Floats) -> Floats:
+        """Return values like the tested response's, at standardised states, in the data's units."""
+        return self.data.response_units.restore(values + self.shift + self.data.slope * at)
+
     @cached_property
     def regimes(self) -> Ints:
         """The regime of each row, in time order."""
@@ -121,5 +125,5 @@ class PiecewiseFit:
         if (gaps := np.isnan(fit) & (at > x[0]) & (at < x[-1])).any():
             fit[gaps] = np.interp(at[gaps], x, self._at_data)
         out = np.empty(state.size)
-        out[order] = data.response_units.restore(fit + self.shift)
+        out[order] = self.restored(fit, at)
         return out

@@ -110,6 +110,13 @@ class ChangePointRecord:
         return self.settings.target == "volatility"
 
     @property
+    def weights_name(self) -> str:
+        """What weights the rows: the user's weights, GLS, both or nothing."""
+        by_past = self.gls is not None and not self.is_volatility
+        names = [self.sample.weights_name, "GLS" if by_past else None]
+        return " and ".join(str(name) for name in names if name is not None)
+
+    @property
     def breakdown_curvature(self) -> float | None:
         """``max (|jump| - critical value * bse) / unit bias``: the test rejects up to it."""
         scan = self.scan

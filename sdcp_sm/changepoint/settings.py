@@ -109,6 +109,12 @@ class Settings:
         return self.variance.name == "nadaraya-watson" and not self.origins["variance"]
 
     @property
+    def subtracts_line(self) -> bool:
+        """Whether the response is tested net of a line in the state, which its kernel leaves."""
+        is_level = self.target != "volatility"
+        return METHODS[self.method].degree == 0 and is_level and not self.literal
+
+    @property
     def ranges(self) -> Ranges:
         """Where cross-validation looks. The literal formulas leave it free."""
         return Ranges() if self.literal else METHODS[self.method].ranges

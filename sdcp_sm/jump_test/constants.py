@@ -165,6 +165,15 @@ SCALE_BIN_ROWS = 50
 MOST_SCALE_BINS = 16
 SCALE_ROUNDS = 4
 
+# The volatility under fixed effects.
+
+#: The Gauss-Newton steps, after which a ratio of 3 has settled to about a per cent.
+UNMIXING_STEPS = 4
+
+#: No step starts from a standard deviation below this share of their mean. The residuals there say
+#: next to nothing of it, and the step would be wild.
+LEAST_VOLATILITY = 0.15
+
 # The location of a change point.
 
 #: In bandwidths from a first guess, the data that place a change point and the splits that are
@@ -193,6 +202,10 @@ FEWEST_CENTRAL_VALUES = 5
 
 # The paper's method.
 
+#: The line that is subtracted leaves out this share of the states at each end, lest a few far ones
+#: set its slope.
+LINE_TRIM = 0.05
+
 #: The range of ``b``, in ``n**-0.2``. Below it the test has little power, and a smooth fit is
 #: supple enough to mimic a jump. Above it a window of a short series spans most of the data. The
 #: paper's own example chose 1.88, near its geometric centre.
@@ -207,11 +220,6 @@ VARIANCE_RANGE = (0.8, 1.0)
 #: more, a jump is passed over and drives the bandwidth down. It grows faster than Schwarz's
 #: ``log(n)`` because the misfit of a curve, which a break also takes up, grows with ``n``.
 BREAK_PENALTY = 0.24
-
-#: The mean may rise by this many error sd over a bandwidth. The kernel removes a slope only on
-#: average over the states. What is left adds about ``(slope * b)**2 / 6`` to the error variance, a
-#: seventh of it at this bound, and the paper's standard error leaves that out.
-MOST_RISE = 0.9
 
 #: The paper's shortest simulated series. The range is set for it; longer ones are undersmoothed.
 SHORT = 200

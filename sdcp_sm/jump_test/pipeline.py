@@ -11,9 +11,10 @@ from sdcp_sm.jump_test.bandwidth.curvature import honest_bandwidth
 from sdcp_sm.jump_test.bandwidth.error_selection import SelectedErrorModel, choose_errors
 from sdcp_sm.jump_test.bandwidth.state_scale import BoxCoxUnits, on_smoothest_scale
 from sdcp_sm.jump_test.controls.absorbed import lost_dof_factor
+from sdcp_sm.jump_test.controls.absorbed_volatility import unmixed
 from sdcp_sm.jump_test.controls.robinson import Coefficients, Controls
 from sdcp_sm.jump_test.estimator.weights import windows
-from sdcp_sm.jump_test.grid import default_count, midpoint_grid
+from sdcp_sm.jump_test.grid import default_count, midpoint_grid, splits_within
 from sdcp_sm.jump_test.inference.decision import Decision, decide
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates
 from sdcp_sm.jump_test.inference.search import Search
@@ -115,9 +116,7 @@ def _gaps_tested(data: StandardisedSample, plan: Plan) -> int:
         return 0
     if isinstance(plan.grid, np.ndarray):
         return min(plan.grid.size, data.splits.size)
-    low, high = plan.interval
-    midpoints = data.midpoints(data.splits)
-    return int(np.count_nonzero((midpoints >= low) & (midpoints <= high)))
+    return splits_within(data, plan.interval).size
 
 
 def _with_room(scanner: Scanner, grid: Floats) -> Scanner:
@@ -182,7 +181,11 @@ def run(
     )
     tested = plan.target.tested(data, mean.mean_residuals, scale)
     if tested is not data:
-        plain = plan.target.plain_jumps(tested) if plan.multiscale else []
+        plain = []
+        if data.demeaning is not None:
+            tested = unmixed(tested, data.demeaning.effects, plan.interval)
+        elif plan.multiscale:
+            plain = plan.target.plain_jumps(tested)
         tested = _breaks_on_grid(with_breaks(tested, plain), plan)
         choice = choose_errors(tested, plan.interval, plan.cov_type)
     bandwidth = _bandwidth(plan, choice, progress)

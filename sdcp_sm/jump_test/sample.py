@@ -160,6 +160,8 @@ class StandardisedSample(SortedSample):
     layout: Layout
     state_units: Units
     response_units: Units
+    #: The slope of a line in the state that was subtracted from the response.
+    slope: float = 0.0
     #: The map that removed any fixed effects from the response.
     demeaning: SeriesDemeaning | None = None
     #: Where the response is a pseudo-observation, what the observed one exceeds it by.

@@ -41,10 +41,29 @@ def axes(ax: "Axes | None") -> "Axes":
 
 
 def finish(ax: "Axes") -> "Figure":
-    """Put the legend above the axes, where it hides nothing, and return the figure."""
+    """Put the legend above the axes, where it hides nothing, and return the figure.
+
+    A title goes above the legend, whether it was set before or is set later.
+    """
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small",
-        borderaxespad=0.1, columnspacing=1.2,
-    )  # fmt: skip
+    legend = ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=3,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.1,
+        columnspacing=1.2,
+    )
+    _raise_titles(ax, legend.get_window_extent().height * 72 / ax.figure.figure.dpi + 2)
     return ax.figure.figure
+
+
+def _raise_titles(ax: "Axes", points: float) -> None:
+    """Put a blank inset so many points above `ax`, since Matplotlib lifts a title over insets."""
+    from matplotlib.transforms import ScaledTranslation
+
+    raised = ax.transAxes + ScaledTranslation(0, points / 72, ax.figure.dpi_scale_trans)
+    blank = ax.inset_axes((0, 1, 0, 0), transform=raised, navigate=False)
+    blank.set_axis_off()
+    blank.set_in_layout(False)

@@ -85,4 +85,4 @@ def inflation(x, places, bandwidth):
     distance = x - places[:, None]
     below = ((-bandwidth < distance) & (distance < 0)).sum(axis=1)
     above = ((distance >= 0) & (distance < bandwidth)).sum(axis=1)
-    return 1 + 1.5 / max(np.median(np.minimum(below, above)), 10)
+    return 1 + 1.25 / max(np.median(np.minimum(below, above)), 10)

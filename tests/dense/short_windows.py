@@ -55,6 +55,8 @@ class Window:
         def at_every_gap(values):
             return np.pad(values, k - 1, constant_values=np.nan)
 
+        centres = [np.average(x[side], 1, omega[side]) for side in (rows - k, rows)]
+        self.distance = at_every_gap(centres[1] - centres[0])
         self.jump = at_every_gap(above.level - below.level)
         self.unit_error = at_every_gap(np.sqrt(below.level_variance + above.level_variance))
         self.noise = at_every_gap(np.sqrt((below.ssr + above.ssr) / freedom))
@@ -87,7 +89,10 @@ class Window:
         q = min(4 * self.k, listed.size)
         local = np.sort(self.noise[run(q)])[q // 3]
         growth = (local + FLOOR) / (np.median(self.noise[run(2 * h)]) + FLOOR)
-        return root_mean_square * self.unit_error[gap] * max(growth, 1), 3 * h / self.k
+        error = root_mean_square * self.unit_error[gap] * max(growth, 1)
+        if not self.sloped:
+            error *= max(self.distance[gap] / self.distance[run(2 * h)].mean(), 1)
+        return error, 3 * h / self.k
 
     def error(self, gap, known, proposals):
         """Return the larger of the two standard errors, and the placebo's degrees of freedom."""

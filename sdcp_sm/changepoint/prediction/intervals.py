@@ -102,7 +102,8 @@ def prediction(
             fit.breaks,
         )
     )
-    centre, variance = y_units.restore(band.centre + fit.shift)[back], band.variance[back]
+    centre = fit.restored(band.centre, at)[back]
+    variance = band.variance[back]
     centre += rows.effects
     if (controls := fit.controls) is not None:
         means = controls.values.mean(axis=1)

@@ -54,7 +54,7 @@ def change_point_column(record: ChangePointRecord) -> TableColumn:
         "P-value": pvalue_cell(record.pvalue),
         # Their coefficients are not in the table, where a blank would read as left out of the fit.
         "Controls": _named(sample.control_names),
-        "Weights": sample.weights_name or "",
+        "Weights": record.weights_name,
     }
     if (cutoff := known_cutoff(record)) is not None:
         rows["Cutoff"] = state_figures(record, [cutoff])[0]

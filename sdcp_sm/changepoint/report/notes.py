@@ -30,6 +30,8 @@ PAIR = {
 
 # From this many change points on, a fit has usually splintered.
 _MANY = 4
+# A detectable ratio beyond this says only that a side's volatility is not told from zero.
+_LARGEST_RATIO = 100
 
 
 def _whole_days(record: ChangePointRecord) -> bool:
@@ -98,13 +100,26 @@ def finding(record: ChangePointRecord) -> str:
             + "No test tells a jump from a steep rise; the maximum width bounds the stretch of the "
             "state over which each change happens."
         )
+    return text + _detectable(record)
+
+
+def _detectable(record: ChangePointRecord) -> str:
+    """Say how large a jump would usually be found, at a typical state and at the extremes."""
     sizes = np.quantile(record.detectable_jump(0.8)[record.scan.testable], [0, 0.5, 1])
-    least, usual, most = map(figure, np.exp(sizes.clip(max=700)) if record.is_volatility else sizes)
-    what = "a ratio of standard deviations" if record.is_volatility else "a jump"
-    along = f" (from {least} to {most} along the interval)" * searched
-    return text + (
-        f"At this bandwidth {what} of about {usual}{along} "
-        "would usually be found; a smaller one may be missed. See detectable_jump()."
+    what = "a jump"
+    least, usual, most = map(figure, sizes)
+    if record.is_volatility:
+        if sizes[1] > np.log(_LARGEST_RATIO):
+            return "At this bandwidth hardly any ratio of standard deviations would be found."
+        what = "a ratio of standard deviations"
+        least, usual, most = (
+            f"over {_LARGEST_RATIO}" if size > np.log(_LARGEST_RATIO) else figure(np.exp(size))
+            for size in sizes
+        )
+    along = f" (from {least} to {most} along the interval)" if record.scan.grid.size > 1 else ""
+    return (
+        f"At this bandwidth {what} of about {usual}{along} would usually be found; a smaller one "
+        "may be missed. See detectable_jump()."
     )
 
 
@@ -133,10 +148,12 @@ def _method(record: ChangePointRecord) -> Iterator[str]:
             )
         else:
             yield (
-                "The paper's method removes a slope only on average: where the mean is steep "
-                "beside the noise, or bends sharply, it rejects too often. A peak can also be a "
-                "side lobe, half a bandwidth from the jump. Compare with the default method."
+                "The paper's kernel removes a slope only on average, so where the mean bends "
+                "sharply beside the noise, it rejects too often. A peak can also be a side lobe, "
+                "half a bandwidth from the jump. Compare with the default method."
             )
+            if settings.subtracts_line:
+                yield "The response is tested net of a line in the state, which changes no jump."
             if (np.diff(record.change_points) <= record.bandwidth).any():
                 yield (
                     "Two change points are within a bandwidth. Each was found and estimated with "
@@ -271,6 +288,41 @@ def _ignored_correlation(record: ChangePointRecord) -> bool:
     return serial_pvalue(standardised(residuals), 0) < 1e-3
 
 
+def _in_levels(record: ChangePointRecord) -> bool:
+    """Tell whether the response is persistent, and so was not differenced, here or beforehand."""
+    centred = record.sample.response - record.sample.response.mean()
+    persistent = centred[1:] @ centred[:-1] > 0.5 * centred @ centred
+    return bool(persistent) and not record.problem.difference
+
+
+def _gls(record: ChangePointRecord) -> Iterator[str]:
+    """Say what the errors' past was used for, and what that gained."""
+    gls = record.gls
+    if gls is None:
+        if record.settings.gls:
+            yield "The errors' past does not predict their variance, so `gls` changed nothing."
+        return
+    half_life = np.log(0.5) / np.log(gls.decay)
+    scale = (
+        "the scale that their past predicts (from earlier absolute residuals, with a half-life of "
+        f"{half_life:.0f} period{'' if half_life < 1.5 else 's'})"
+    )
+    if record.is_volatility:
+        yield (
+            f"Volatility clusters, so the residuals are divided by {scale}. A jump is net of calm "
+            "and wild eras, and the fit is the standard deviation in an average one."
+        )
+    else:
+        change = "smaller" if gls.gain >= 0 else "larger"
+        yield (
+            f"Volatility clusters, so the rows are weighted (GLS) inversely to {scale}. That makes "
+            f"the jumps' standard errors about {abs(gls.gain):.0%} {change}."
+        )
+    yield "Pass gls=False to turn that off."
+    if not (record.sample.lagged or record.sample.dated):
+        yield "The rows were taken as consecutive periods; time= overrides that."
+
+
 def _time(record: ChangePointRecord) -> Iterator[str]:
     """Speak of time only where the rows are known to be a series."""
     sample = record.sample
@@ -294,10 +346,10 @@ def _time(record: ChangePointRecord) -> Iterator[str]:
                 'Add `lags`, or pass cov_type="HAC".'
             )
     if (sample.lagged or sample.dated) and sample.entity is None and (p := unit_root(record)) > 0.1:
+        advice = " Consider differences of the series." if _in_levels(record) else ""
         yield (
             f"The state looks like a unit root (ADF p-value {probability(p)}). The theory needs a "
-            "stationary state, and a level visited once cannot be told from a date. Consider "
-            "differences of the series."
+            f"stationary state, and a level visited once cannot be told from a date.{advice}"
         )
 
 
@@ -307,6 +359,7 @@ def cautions(record: ChangePointRecord) -> list[str]:
     return [
         *record.remarks,
         *errors,
+        *_gls(record),
         *_adjustments(record),
         *_method(record),
         *_coverage(record),

@@ -6,6 +6,7 @@ from sdcp_sm.changepoint import comparison
 from sdcp_sm.changepoint.diagnostics import sensitivity
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.report import subplots
+from sdcp_sm.data.options import flag
 from sdcp_sm.report import canvas
 from sdcp_sm.report.escape import label
 
@@ -50,7 +51,7 @@ class ChangePointPlots:
         subplots.draw_statistic(self._record, ax := canvas.axes(ax))
         return canvas.finish(ax)
 
-    def plot_fit(self, ax: "Axes | None" = None) -> "Figure":
+    def plot_fit(self, ax: "Axes | None" = None, *, drift: bool | None = None) -> "Figure":
         """Draw the data, and the fit that jumps at the change points, with its pointwise band.
 
         Above 2,000 rows the data are shown as the means of bins.
@@ -59,13 +60,19 @@ class ChangePointPlots:
         ----------
         ax : Axes, optional
             Where to draw. The default is a new figure.
+        drift : bool, optional
+            For a series against its own lag, show its expected change, among the means of bins. The
+            default is to do so if the two have a correlation above 0.9. The level would then be a
+            45-degree line, on which no jump could be seen.
 
         Returns
         -------
         Figure
             The figure drawn on.
         """
-        subplots.draw_fit(self._record, ax := canvas.axes(ax))
+        slope = subplots.drift_slope(self._record, None if drift is None else flag("drift", drift))
+        ax = canvas.axes(ax)
+        subplots.draw_fit(self._record, ax, slope)
         return canvas.finish(ax)
 
     def plot_regimes(self, ax: "Axes | None" = None) -> "Figure":
@@ -136,7 +143,9 @@ class ChangePointPlots:
         Figure
             The figure drawn on.
         """
-        fits, ax = comparison.fit_shapes(self._record, trim), canvas.axes(ax)
-        subplots.draw_fit(self._record, ax, smooth=False)
-        subplots.draw_shapes(self._record, fits, ax)
+        fits = comparison.fit_shapes(self._record, trim)
+        slope = subplots.drift_slope(self._record, None)
+        ax = canvas.axes(ax)
+        subplots.draw_fit(self._record, ax, slope, smooth=False)
+        subplots.draw_shapes(self._record, fits, ax, slope)
         return canvas.finish(ax)

@@ -22,7 +22,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # With more rows than this, the fit is drawn among the means of about so many bins.
-_BINNED_FROM, _BINS = 2_000, 80
+_BINNED_FROM = 2_000
+_BINS = 80
+# A series whose correlation with its state is above this is drawn as its drift, in bins of so many
+# rows, once it has ten such.
+_PERSISTENT = 0.9
+_DRIFT_BIN_ROWS = 20
 #: The colour and the dashes of each shape, in the order of the table.
 _STYLES: dict[str, dict[str, Any]] = {
     "linear": {"color": "black", "linestyle": ":"},
@@ -108,11 +113,11 @@ def _shown_states(record: ChangePointRecord, x: Floats) -> tuple[float, float]:
     return float(x[first]), float(x[last - 1])
 
 
-def _bin_starts(x: Floats, cuts: Floats) -> Ints:
+def _bin_starts(x: Floats, cuts: Floats, bins: int) -> Ints:
     """Return the first rows of bins of like count, which keep ties together and end at `cuts`."""
     walls, marks = np.unique([0, *np.searchsorted(x, cuts), x.size]), []
     for first, last in pairwise(walls):
-        count = max(1, round(_BINS * (last - first) / x.size))
+        count = max(1, round(bins * (last - first) / x.size))
         marks.append(np.linspace(first, last, count, endpoint=False).astype(int))
     return np.unique(np.searchsorted(x, x[np.concatenate(marks)]))
 
@@ -125,60 +130,111 @@ def _bin_centres(values: Floats, weights: Floats, starts: Ints, median: bool = F
     return np.array([weighted_median(*each) for each in bins])
 
 
-def _draw_data(record: ChangePointRecord, ax: "Axes", cuts: Floats) -> Floats:
+def _net_response(record: ChangePointRecord) -> Floats:
+    """Return the response less its linear part, in order of the state."""
+    data = record.piecewise.data
+    excess = 0 if data.excess is None else data.excess
+    return record.piecewise.restored(data.response + excess, data.state)
+
+
+def drift_slope(record: ChangePointRecord, drift: bool | None) -> float | None:
+    """Return the multiple of the state to subtract for a plot of the drift; None for the response.
+
+    It is 1, or 0 after differencing. Beside other lags the state's own slope is not near either, so
+    it is the least-squares slope, to two decimals.
+    """
+    problem = record.problem
+    state = record.sample.state
+    possible = problem.self_exciting and not record.is_volatility
+    if drift and not possible:
+        raise ValueError("`drift` needs the mean or median of a series against its own lag.")
+    if drift is None and possible:
+        level = problem.variables.endog.values[record.sample.time]
+        drift = bool(level.std() and np.corrcoef(state, level)[0, 1] > _PERSISTENT)
+    if not drift:
+        return None
+    if not problem.lags:
+        return 0.0 if problem.difference else 1.0
+    centred = state[record.piecewise.data.order] - state.mean()
+    return round(float(centred @ _net_response(record) / (centred @ centred)), 2)
+
+
+def _draw_data(record: ChangePointRecord, ax: "Axes", cuts: Floats, slope: float | None) -> Floats:
     """Draw the rows or their binned means, and return the range of states for the curves."""
-    fit, nobs = record.piecewise, record.sample.nobs
+    fit = record.piecewise
+    nobs = record.sample.nobs
+    median = record.settings.target == "median"
     x = record.sample.state[fit.data.order]
-    excess, median = fit.data.excess, fit.data.excess is not None
-    y = fit.data.response_units.restore(
-        fit.data.response + fit.shift + (0 if excess is None else excess)
-    )
-    name = "scaled |residual|" if record.is_volatility else "data"
-    (left, right), seasonal = _shown_states(record, x), bool(fit.season.terms)
-    name = "seasonally adjusted" if seasonal else name
+    y = _net_response(record) - (slope or 0.0) * x
+    left, right = _shown_states(record, x)
     # The ends of a local-linear fit rest on a handful of points.
     ends = np.quantile(x[canvas.shown(nobs)], [0.01, 0.99]).clip(left, right)
     inside = (x >= left) & (x <= right)
-    x, y = x[inside], y[inside]
-    if nobs > _BINNED_FROM:
-        share = f", {x.size / nobs:.0%} of rows" * bool(x.size < 0.99 * nobs)
-        weights, starts = fit.data.weighted(np.ones(nobs))[inside], _bin_starts(x, cuts)
-        x, y = _bin_centres(x, weights, starts), _bin_centres(y, weights, starts, median)
-        name = f"{'medians' if median else 'means'} of {x.size} bins{share}"
-        name += ", seasonally adjusted" * seasonal
-        ax.plot(_on_axis(record, x), y, "o", color="0.25", ms=3.5, mew=0, zorder=3, label=name)
+    x = x[inside]
+    y = y[inside]
+    if nobs > _BINNED_FROM or (slope is not None and nobs >= 10 * _DRIFT_BIN_ROWS):
+        weights = fit.data.weighted(np.ones(nobs))[inside]
+        starts = _bin_starts(x, cuts, min(_BINS, nobs // _DRIFT_BIN_ROWS))
+        name = f"{'medians' if median else 'means'} of {starts.size} bins"
+        if x.size < 0.99 * nobs:
+            name += f", {x.size / nobs:.0%} of rows"
+        if fit.season.terms:
+            name += ", seasonally adjusted"
+        states = _on_axis(record, _bin_centres(x, weights, starts))
+        centres = _bin_centres(y, weights, starts, median)
+        ax.plot(states, centres, "o", color="0.25", ms=3.5, mew=0, zorder=3, label=name)
         return ends
+    name = "scaled |residual|" if record.is_volatility else "data"
+    if fit.season.terms:
+        name = "seasonally adjusted"
     bottom, top = _body(y, 0.1 if median else 0.02)
-    x, y = (values[(y >= bottom) & (y <= top)] for values in (x, y))
-    name += "" if x.size == nobs else f", {x.size:,} of {nobs:,}"
-    ax.plot(
-        _on_axis(record, x), y, marker="o", color=canvas.GREY, alpha=0.5, label=name, **_dots(nobs)
-    )
+    shown = (y >= bottom) & (y <= top)
+    if shown.sum() < nobs:
+        name += f", {shown.sum():,} of {nobs:,}"
+    style = {"marker": "o", "color": canvas.GREY, "alpha": 0.5} | _dots(nobs)
+    ax.plot(_on_axis(record, x[shown]), y[shown], label=name, **style)
     return ends
 
 
-def draw_fit(record: ChangePointRecord, ax: "Axes", smooth: bool = True) -> None:
-    """Draw the data, the fit with its band and, if `smooth`, a fit that ignores the jumps."""
-    sample, fit = record.sample, record.piecewise
+def _response_label(record: ChangePointRecord, slope: float | None) -> str:
+    sample = record.sample
+    text = label(sample.response_name)
+    if record.is_volatility:
+        return f"sd of {text}" if record.gls is None else f"sd of {text}\nnet of its past"
+    if slope:
+        multiple = "" if abs(slope) == 1 else f"{abs(slope):g} "
+        text += f" {'-' if slope > 0 else '+'} {multiple}{label(sample.state_name)}"
+    return f"{text}\nnet of the controls" if sample.control_names else text
+
+
+def draw_fit(
+    record: ChangePointRecord, ax: "Axes", slope: float | None, smooth: bool = True
+) -> None:
+    """Draw the data, the fit with its band and, if `smooth`, a fit that ignores the jumps.
+
+    A `slope`, from :func:`drift_slope`, takes that multiple of the state from them all.
+    """
+    fit = record.piecewise
     cuts = fit.data.state_units.restore(fit.breaks)
-    ends = [*_draw_data(record, ax, cuts), *record.change_points, *record.outside]
-    low, high = min(ends), max(ends)
+    ends = [*_draw_data(record, ax, cuts, slope), *record.change_points, *record.outside]
+    low = min(ends)
+    high = max(ends)
     cuts = cuts[(cuts > low) & (cuts < high)]
     if smooth and cuts.size:
         at = np.linspace(low, high, 300)
-        values, (bottom, top) = fit.curve(at, smooth=True), ax.get_ylim()
+        values = fit.curve(at, smooth=True) - (slope or 0.0) * at
+        bottom, top = ax.get_ylim()
         values[(values < bottom) | (values > top)] = np.nan
         ax.plot(_on_axis(record, at), values, "--", color=canvas.RED, label="smooth fit")
     units = fit.data.state_units
     bounds = pairwise(units.remove(np.array([low, *cuts, high])))
     at = units.restore(np.array([np.linspace(a, b, 150)[1:-1] for a, b in bounds]))
     fitted = prediction(record, NewRows(at.ravel()), fit.curve(at.ravel()), seasonal=False)
-    means, bands = fitted.predicted_mean.reshape(at.shape), fitted.conf_int().reshape(*at.shape, 2)
+    line = (slope or 0.0) * at
+    means = fitted.predicted_mean.reshape(at.shape) - line
+    bands = fitted.conf_int().reshape(*at.shape, 2) - line[..., None]
     # Across a gap in the states the fit is a wild extrapolation, and is left out.
-    wild = (
-        fitted.se_mean.reshape(at.shape)
-        > 2 * np.std(fit.data.response) * fit.data.response_units.scale
-    )
+    wild = fitted.se_mean.reshape(at.shape) > 2 * np.std(_net_response(record))
     means[wild], bands[wild] = np.nan, np.nan
     at = _on_axis(record, at)
     name = "median" if record.settings.target == "median" else "fit"
@@ -194,17 +250,19 @@ def draw_fit(record: ChangePointRecord, ax: "Axes", smooth: bool = True) -> None
     bottom = 0 if record.is_volatility else max(drawn[0], limits[0] - margin)
     ax.set_ylim(bottom, min(drawn[1], limits[1] + margin))
     _mark_change_points(record, ax, named=False)
-    ylabel = label(sample.response_name) + "\nnet of the controls" * bool(sample.control_names)
-    if record.is_volatility:
-        ylabel = "sd of " + label(sample.response_name)
-    ax.set_ylabel(ylabel)
+    if slope is not None and not record.problem.lags:
+        ax.axhline(0, color="black", linewidth=0.6, zorder=1)
+    ax.set_ylabel(_response_label(record, slope))
     _label_state(record, ax)
 
 
-def draw_shapes(record: ChangePointRecord, fits: dict[str, Estimate | None], ax: "Axes") -> None:
+def draw_shapes(
+    record: ChangePointRecord, fits: dict[str, Estimate | None], ax: "Axes", slope: float | None
+) -> None:
     """Add each shape to `ax`, with the controls at their means and its BIC above the least.
 
-    The lines span the middle 98 % of the states, as far as the data are shown.
+    The lines span the middle 98 % of the states, as far as the data are shown. They are less
+    `slope` times the state, as in :func:`draw_fit`.
     """
     found = {name: fit for name, fit in fits.items() if fit is not None}
     least = min((fit.criteria["bic"] for fit in found.values()), default=0.0)
@@ -218,7 +276,7 @@ def draw_shapes(record: ChangePointRecord, fits: dict[str, Estimate | None], ax:
                 "lw": 2.2 if bic == least else 1.4,
                 "label": None if j else text,
             }
-            ax.plot(_on_axis(record, at), curve(fit, at), **style)
+            ax.plot(_on_axis(record, at), curve(fit, at) - (slope or 0.0) * at, **style)
 
 
 def _draw_by_regime(record: ChangePointRecord, ax: "Axes", x: Any, y: Floats, rows: Ints) -> None:

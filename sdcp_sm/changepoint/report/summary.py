@@ -55,8 +55,8 @@ def _header(record: ChangePointRecord) -> Table:
     }
     if sample.entity_labels is not None:
         left["Entities"] = str(len(sample.entity_labels))
-    if sample.weights is not None:
-        left["Weights"] = str(sample.weights_name)
+    if record.weights is not None:
+        left["Weights"] = record.weights_name
     if sample.absorbed:
         left["Absorbed"] = ", ".join(f"{s.name} ({len(s.levels)})" for s in sample.absorbed)
     if terms := record.mean_fit.season.terms:

@@ -15,8 +15,8 @@ from sdcp_sm.jump_test.estimator.weights import Estimator, JumpWeights, well_fil
 from sdcp_sm.jump_test.grid import splits_within
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
 from sdcp_sm.jump_test.sample import SortedSample
-from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Progress
-from sdcp_sm.numerics.smoothing import local_linear, nadaraya_watson
+from sdcp_sm.numerics.arrays import NO_BREAKS, Floats, Progress
+from sdcp_sm.numerics.smoothing import nadaraya_watson
 from sdcp_sm.numerics.sorting import thin
 
 # These only bound the work: the bandwidths tried, the places tried at once, and the breaks.
@@ -156,8 +156,7 @@ def piecewise_cross_validated(
     ``BREAK_PENALTY log(n)**2 D sigma**2``, where ``D`` and ``sigma**2`` are the design effect and
     the mean squared error there. So a break has to beat the narrowest smooth fit too.
 
-    The best ``b`` is then lowered, within its range, until ``slope * b <= MOST_RISE * sigma``. In a
-    long series it is undersmoothed, by :func:`undersmoothing`, as far as the states allow.
+    A long series' best ``b`` is lowered by :func:`undersmoothing`, as far as the states allow.
     """
     # The search for change points asks again, so the answer is kept with the points.
     kept: dict[object, CrossValidatedFit] = vars(points).setdefault("_cross_validated", {})
@@ -195,20 +194,7 @@ def _add_breaks(
         if fit.score - broken.score <= penalty * effect * variance:
             break
         fit = broken
-    rise = fit.bandwidth * _slope(points, fit, counted) / np.sqrt(fit.squares[counted].mean())
-    narrower = fit.bandwidth * constants.MOST_RISE / max(rise, constants.MOST_RISE)
-    return fit._replace(bandwidth=float(max(narrower, ladder[0])))
-
-
-def _slope(points: Points, fit: CrossValidatedFit, counted: Bools) -> float:
-    """Return the fit's root mean square slope, over half a bandwidth around some of the points."""
-    x, half = points.state, fit.bandwidth / 4
-    at = x[thin(np.flatnonzero(counted), _PLACES)]
-    at = at[np.searchsorted(fit.breaks, at - half) == np.searchsorted(fit.breaks, at + half)]
-    ends = [
-        local_linear(x, points.response, at + d, fit.bandwidth, fit.breaks) for d in (-half, half)
-    ]
-    return float(np.sqrt(np.sum((ends[1] - ends[0]) ** 2) / max(at.size, 1)) / (2 * half))
+    return fit
 
 
 def cross_validated(

@@ -1,8 +1,8 @@
 """The errors' scale as their past predicts it, for generalised least squares.
 
-The model is ``E(|e_t| | past) = g(x_t) s_t``. The part ``g`` belongs to the state, and may jump. The
-other is ``s_t = 1 - c + c m_t``, where ``m_t`` is an exponentially weighted mean of the earlier
-``|e| / g``, started at 1 in each entity. A weight that depends on the past alone keeps the errors a
+The model is ``E(|e_t| | past) = g(x_t) s_t``. The part ``g`` belongs to the state, and may jump.
+The other is ``s_t = 1 - c + c m_t``, where ``m_t`` is an exponentially weighted mean of the earlier
+``|e| / g`` in the same entity. A weight that depends on the past alone keeps the errors a
 martingale difference, so a wrong ``s`` costs power but no validity.
 """
 
@@ -27,7 +27,7 @@ _LONGEST_MEMORY = 2_000
 class PredictedScale:
     """The scale ``s_t`` in time order, with mean one, and the `decay` and `share` behind it.
 
-    `gain` is the share by which weights of ``1 / s**2`` lower the standard error of a local mean.
+    `gain` is the share by which the weights lower the standard error of a local mean or median.
     """
 
     values: Floats
@@ -84,9 +84,16 @@ def _bin_means(values: Floats, bins: Ints) -> Floats:
     return np.asarray(np.bincount(bins, values) / np.bincount(bins).clip(min=1))
 
 
-def _gain(sizes: Floats, scale: Floats, bins: Ints) -> float:
-    """Return one less the weighted mean's sandwich error over the plain one's, in a median bin."""
+def _gain(sizes: Floats, scale: Floats, bins: Ints, median: bool) -> float:
+    """Return one less the weighted estimate's standard error over the plain one's, in a usual bin.
+
+    For a mean, under weights ``1 / s**2``, both are the sandwich's. For a median, under ``1 / s``,
+    the ratio is ``mean(1 / s) / mean(1 / s**2)**0.5``, as the errors' density is as ``1 / s``.
+    """
     weights = scale**-2
+    if median:
+        ratios = _bin_means(1 / scale, bins)[bins] / np.sqrt(_bin_means(weights, bins)[bins])
+        return float(1 - np.median(ratios))
     weights /= _bin_means(weights, bins)[bins]
     plain = _bin_means(sizes**2, bins)
     weighted = _bin_means((weights * sizes) ** 2, bins)
@@ -113,4 +120,5 @@ def predicted_scale(
         scale, decay, share = _best_fit(relative / relative.mean(), starts)
         if not share:
             return None
-    return PredictedScale(scale / scale.mean(), decay, share, _gain(sizes, scale, bins))
+    gain = _gain(sizes, scale, bins, median=data.excess is not None)
+    return PredictedScale(scale / scale.mean(), decay, share, gain)

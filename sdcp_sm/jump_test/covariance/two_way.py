@@ -82,10 +82,11 @@ class TwoWayErrors(ClusteredErrors):
         firsts = min(self.count, _MOST_CELLS // seconds)
         labels = self.groups % firsts * seconds + self.second.groups % seconds
         scores = weights.cluster_sums(residuals, labels, firsts * seconds)
-        scores = scores[spaced(len(scores), _MOST_POINTS)].reshape(-1, firsts, seconds)
+        scores = scores[spaced(len(scores), _MOST_POINTS)]
+        scores = np.pad(scores, [(0, 0), (0, firsts * seconds - scores.shape[1])])
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (_DRAWS, firsts))
         largest = np.zeros((2, _DRAWS))
-        for cells in scores:
+        for cells in scores.reshape(-1, firsts, seconds):
             first = np.sum(cells.sum(axis=1) ** 2)
             if first > NOISE_FLOOR**2:
                 drawn = signs @ cells

@@ -243,7 +243,8 @@ class SplitAndRescan(Search):
 
 
 def _noiseless(scanner: Scanner, points: Floats, residuals: Floats) -> bool:
-    """Tell whether any of the `points` has no noise within a bandwidth."""
+    """Tell whether any of the `points` has rows within a bandwidth, but no noise there."""
     x, reach = scanner.data.state, scanner.bandwidth
     windows = (slice(*np.searchsorted(x, [at - reach, at + reach])) for at in points)
-    return any(np.abs(residuals[rows]).max(initial=0) <= 100 * NOISE_FLOOR for rows in windows)
+    sizes = (np.abs(residuals[rows]) for rows in windows)
+    return any(near.size and near.max() <= 100 * NOISE_FLOOR for near in sizes)
