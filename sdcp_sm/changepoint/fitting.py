@@ -238,7 +238,7 @@ def _interval(
     if isinstance(grid, np.ndarray):
         interval = interval or (float(grid[0]), float(grid[-1]))
     if interval is None:
-        trim = default_trim(data.state.size) if settings.trim is None else settings.trim
+        trim = default_trim(data) if settings.trim is None else settings.trim
         ends = np.array(default_interval(data, trim))
         low, high = units.restore(ends).tolist()
         interval = (low, high)

@@ -239,7 +239,8 @@ class ChangePointModel:
             so do `interval` and `grid`, and a bandwidth may be a duration.
         trim : float, optional
             The share of the states that the default interval leaves out at each end. The default
-            method leaves out 20 rows, but from 1 % to 10 %; the paper's method leaves out 10 %.
+            method leaves out 20 rows, or 20 clusters, but from 1 % to 10 %. The paper's method
+            leaves out 10 %.
         grid : int or array_like, optional
             The candidate change points, or how many to take among the midpoints of neighbouring
             states. At most 5,000. The default is from 128 to 1,000, as the bandwidth needs.

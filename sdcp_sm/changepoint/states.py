@@ -27,6 +27,7 @@ from sdcp_sm.exceptions import DataWarning, PluginError, held_warnings, warn, wa
 from sdcp_sm.jump_test.inference.familywise import SharedSigns, step_down
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, ScanContext
 from sdcp_sm.numerics.arrays import Floats, silent
+from sdcp_sm.parts.wild import as_scheme
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.report.tables import probability
 from sdcp_sm.shared.absorption import singletons
@@ -177,7 +178,8 @@ def _fitted(candidate: _Candidate, settings: Settings, signs: SharedSigns, seed:
     """Fit one candidate, and draw its statistic under the signs that all of them share."""
     if candidate.problem is None:
         return candidate
-    own, draws = settings.bootstrap, []
+    own = as_scheme(settings.bootstrap)
+    draws = []
 
     def both(scan: ScanContext, reps: int, rng: np.random.Generator) -> Any:
         draws.append(signs.sup(scan))

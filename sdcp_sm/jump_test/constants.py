@@ -48,10 +48,10 @@ SKEWED = 2.5
 
 # The default interval.
 
-#: It leaves out so many rows at each end, which is twice the fewest that a side may have. In a long
-#: sample it leaves out the first of these shares, beyond which states are too sparse for the one
+#: It leaves out so many rows or clusters at each end, twice the fewest that a side may have. In a
+#: long sample it leaves out the first of these shares, beyond which states are too sparse for one
 #: bandwidth. In a short one it leaves out no more than the second, as the paper's method does.
-TAIL_ROWS = 20
+TAIL_UNITS = 20
 TRIM_RANGE = (0.01, 0.1)
 
 # Seasons.

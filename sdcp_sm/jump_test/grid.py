@@ -1,9 +1,12 @@
 """Where to look: the interval, and the grid of candidate change points in it."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from sdcp_sm.jump_test import constants
-from sdcp_sm.jump_test.sample import SortedSample
+from sdcp_sm.jump_test.sample import SortedSample, StandardisedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.numerics.sorting import thin
 
@@ -35,9 +38,30 @@ def default_count(interval: tuple[float, float], bandwidth: float) -> int:
     return int(np.clip(_PER_BANDWIDTH * (interval[1] - interval[0]) / bandwidth, _FEWEST, _MOST))
 
 
-def default_trim(nobs: int) -> float:
-    """Return the share of the states that leaves rows enough for a test in each tail."""
-    return float(np.clip(constants.TAIL_ROWS / nobs, *constants.TRIM_RANGE))
+def _rows_of_first_units(labels: NDArray[Any]) -> int:
+    """Count the leading rows that hold only `TAIL_UNITS` different labels."""
+    first_rows = np.sort(np.unique(labels, return_index=True)[1])
+    enough = first_rows.size > constants.TAIL_UNITS
+    return int(first_rows[constants.TAIL_UNITS]) if enough else labels.size
+
+
+def default_trim(data: StandardisedSample) -> float:
+    """Return the share of the states that leaves units enough for a test in each tail.
+
+    The units are the clusters, and otherwise the rows, of which equal ones count once.
+    """
+    nobs = data.state.size
+    least, most = constants.TRIM_RANGE
+    for share in (least, most):
+        count = int(share * nobs) + 1
+        needed = 0
+        for rows in (slice(count), slice(None, -count - 1, -1)):
+            units = [groups[rows] for groups in data.clusterings]
+            units = units or [data.state[rows] + 1j * data.response[rows]]
+            needed = max(needed, *map(_rows_of_first_units, units))
+        if needed < count:
+            return max(needed / nobs, least)
+    return most
 
 
 def default_interval(data: SortedSample, trim: float) -> tuple[float, float]:

@@ -76,7 +76,10 @@ class BinnedFit:
         bandwidth: float,
         breaks: Floats,
         weights: Floats | None,
+        *,
+        precision_ratios: Floats | None,
     ) -> None:
+        self._precision_ratios = precision_ratios
         self._bins, self._x, self._y, self._weights = bins, x, y, weights
         self._bandwidth, self._breaks, self._sizes = bandwidth, breaks, np.diff(bins.edges)
         s, t = kernel_moments(bins.state, bins.response, bandwidth, breaks, bins.mass)
@@ -107,17 +110,24 @@ class BinnedFit:
         fit += self._y
         return fit
 
-    def _factors(self, mass: Floats | float, leverage: Floats, squares: Floats) -> Floats:
+    def _factors(
+        self, mass: Floats | float, leverage: Floats, squares: Floats, ratios: Floats | float = 1.0
+    ) -> Floats:
         """Return ``1 / (1 - h)`` for ``h = mass * leverage``, over the studentising divisor."""
         left = np.maximum(1 - mass * leverage, 1 - _HEAVY)
-        if self._weights is not None:
-            return 1 / left
-        return np.asarray(1 / np.sqrt(left**2 + mass * (squares - mass * leverage**2).clip(min=0)))
+        others = (squares - mass * leverage**2).clip(min=0)
+        return np.asarray(1 / np.sqrt(left**2 + ratios * mass * others))
+
+    def _ratios_at(self, rows: Ints | slice) -> Floats | float:
+        return 1.0 if self._precision_ratios is None else self._precision_ratios[rows]
 
     def _without_own_row(self) -> Floats:
         if self._weights is None:
             return self._raw * self._rows(self._factors(1.0, self._leverage, self._squares))
-        return self._raw * self._factors(self._weights, self._rows(self._leverage), self._squares)
+        leverage = self._rows(self._leverage)
+        squares = self._rows(self._squares)
+        ratios = self._ratios_at(slice(None))
+        return self._raw * self._factors(self._weights, leverage, squares, ratios)
 
     def _within_reach(self, chosen: Bools) -> Bools:
         """Tell which bins can have a row in the window of a row of the `chosen` bins."""
@@ -150,7 +160,8 @@ class BinnedFit:
         leverage = self._leverage[bins]
         share = np.minimum(mass * leverage, _HEAVY)
         residuals = raw + (means * share / (1 - share))[groups]
-        residuals *= (self._factors(mass, leverage, self._squares[bins]) * (1 - share))[groups]
+        factors = self._factors(mass, leverage, self._squares[bins], self._ratios_at(first_rows))
+        residuals *= (factors * (1 - share))[groups]
         served = self._dense.copy()
         served[bins[share >= _HEAVY]] = False
         return self._mended(residuals, served, exact)
@@ -198,16 +209,22 @@ class BinnedFit:
         a, b = line_coefficients(*(s - own))
         change = a * (t[0] - own_sums[0]) + b * (t[1] - own_sums[1]) - full
         residuals = raw - change.ravel()[index]
-        if weights is None:
-            q = (moments * kernel) @ (mass.sum(axis=1, keepdims=True) - mass)
-            squares = np.maximum(a * (a * q[0] + 2 * b * q[1]) + b * b * q[2], 0.0)
-            residuals /= np.sqrt(1 + own[0] * squares).ravel()[index]
+        q = (moments * kernel) @ (mass.sum(axis=1, keepdims=True) - mass)
+        squares = np.maximum(a * (a * q[0] + 2 * b * q[1]) + b * b * q[2], 0.0)
+        residuals /= np.sqrt(1 + self._ratios_at(slice(None)) * (own[0] * squares).ravel()[index])
         return residuals, share
 
 
 def binned_fit(
-    x: Floats, y: Floats, bandwidth: float, breaks: Floats, weights: Floats | None
+    x: Floats,
+    y: Floats,
+    bandwidth: float,
+    breaks: Floats,
+    weights: Floats | None,
+    precision_ratios: Floats | None = None,
 ) -> BinnedFit | None:
     """Fit a long sample's bins; None if it is short, or bins would not pay."""
     bins = BinMeans.of(x, y, bandwidth, breaks, weights)
-    return None if bins is None else BinnedFit(bins, x, y, bandwidth, breaks, weights)
+    if bins is None:
+        return None
+    return BinnedFit(bins, x, y, bandwidth, breaks, weights, precision_ratios=precision_ratios)

@@ -239,6 +239,7 @@ def tied_loo_residuals(
     bandwidth: float,
     breaks: Floats,
     weights: Floats | None,
+    *,
     precision_ratios: Floats | None = None,
 ) -> Floats:
     """Return :func:`loo_residuals` for clusters that have one state each, from their means.

@@ -46,15 +46,19 @@ def finish(ax: "Axes") -> "Figure":
     A title goes above the legend, whether it was set before or is set later.
     """
     ax.spines[["top", "right"]].set_visible(False)
-    legend = ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=3,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0.1,
-        columnspacing=1.2,
-    )
+    for columns in (3, 2, 1):
+        legend = ax.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+            borderaxespad=0.1,
+            columnspacing=1.2,
+        )
+        # The layout has yet to widen the axes into their margins.
+        if legend.get_window_extent().width <= 1.15 * ax.get_window_extent().width:
+            break
     _raise_titles(ax, legend.get_window_extent().height * 72 / ax.figure.figure.dpi + 2)
     return ax.figure.figure
 

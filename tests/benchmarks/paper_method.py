@@ -105,7 +105,7 @@ def hard():
     yield ["process", "size at 5 %"]
     nulls = designs.HARD_NULLS | designs.MORE_NULLS | {"AR(1) at 0.9": Process(lambda x: 0.9 * x)}
     chosen = ("t(3) errors", "rounded to 30 levels", "kink, 0.9", "AR(1) at 0.9", "AR(1) at 0.98")
-    for name in (*chosen, "sine, little noise"):
+    for name in (*chosen, "random walk", "sine, little noise"):
         yield [name, rate(simulate(name, nulls[name], 200, 500))]
 
 

@@ -11,12 +11,14 @@ import numpy as np
 
 from tests.benchmarks.pages import ROOT, publish, table
 
-RELEASE, ROUNDS = "88ff0d9", 3
+RELEASE = "0587d46"
+ROUNDS = 3
 
 # Run by each version in turn. Processor time is little moved by other work on the machine.
 TIMER = """
 import json, time, warnings
 import numpy as np
+from scipy.signal import lfilter
 from sdcp_sm import ChangePointModel
 
 warnings.simplefilter("ignore")
@@ -26,6 +28,8 @@ for n, count in ((800, 30), (10**6, 1)):
         "a line": lambda x, e, t: (0.5 * x + e, x),
         "a jump of 1 sd": lambda x, e, t: (0.5 * x + (x >= 0.25) + e, x),
         "a jump of 8 sd, in time": lambda x, e, t: (t + 8 * (t >= 0.4) + e, t),
+        "a series against its lag": lambda x, e, t: (lfilter([1], [1, -0.5], e), None),
+        "clustered volatility": lambda x, e, t: (e * (1.2 + np.sin(t * n / 20)), None),
         "a skewed state": lambda x, e, t: (x + e, np.exp(1.5 * x)),
     }
     for name, design in designs.items():

@@ -6,15 +6,20 @@ The designs come from beside the project; without them nothing is run.
 import argparse
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
+from scipy.signal import lfilter
 from scipy.stats import skew
 
 from sdcp_sm import ChangePointModel
 from sdcp_sm.exceptions import held_warnings
-from tests.benchmarks.cells import tool
+from tests.benchmarks.cells import share, tool
 from tests.benchmarks.pages import publish, table
 
-SERIES, ROUNDS = 300, 3
+SERIES = 300
+ROUNDS = 3
+MARKETS = 1200
+RANDOM = 2000
 
 
 def default(y, x, reps=199):
@@ -90,6 +95,49 @@ def rows(seed, jobs):
         yield [f"known jumps: {name}", *("{} of {}".format(*each[label]) for each in figures)]
 
 
+def _innovations(seed):
+    """Whether an autoregression and a random walk, both with heavy tails, show a shift."""
+    rng = np.random.default_rng([5, seed])
+    autoregression = lfilter([1], [1, -0.7], rng.standard_t(3, 800))
+    walk = rng.standard_t(5, 800).cumsum()
+    return [default(y, np.arange(800.0)).size > 0 for y in (autoregression, walk)]
+
+
+def _market(seed):
+    designs = tool("real_shocks")
+    return designs.in_time(seed) | designs.in_state(seed)
+
+
+def _dated(name, seed):
+    return tool("dated_designs").measure(name, seed)
+
+
+def _random(seeds, nobs, jump):
+    return tool("random_designs").rejection_rate(seeds, nobs, jump)
+
+
+def default_rows(seed, jobs):
+    """The designs on which the default is run alone."""
+
+    def over(count, function, *arguments):
+        return Parallel(jobs)(delayed(function)(*arguments, seed + j) for j in range(count))
+
+    for label, flags in pd.DataFrame(over(MARKETS, _market)).items():
+        yield [f"market shocks: {label}", MARKETS, share(flags)]
+    labels = ("AR(0.7) with t(3) errors", "a random walk with t(5) steps")
+    for label, flags in zip(labels, np.transpose(over(2 * SERIES, _innovations)), strict=True):
+        yield [f"{label}: size in time", 2 * SERIES, share(flags)]
+    for name in tool("dated_designs").FAMILIES:
+        size, right = np.transpose(over(SERIES, _dated, name))
+        yield [f"dated, {name}: size", SERIES, share(size)]
+        yield [f"dated, {name}: the shift and no other", SERIES, share(right)]
+    for nobs, height in ((250, 1.5), (800, 1.0)):
+        for label, jump in (("size", 0.0), (f"power at {height:g}", height)):
+            seeds = (range(seed + j, seed + j + 1) for j in range(RANDOM))
+            flags = Parallel(jobs)(delayed(_random)(each, nobs, jump) for each in seeds)
+            yield [f"random designs, n = {nobs}: {label}", RANDOM, share(flags)]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=20_000)
@@ -99,6 +147,10 @@ def main():
     if tool("hard_designs") is not None:
         text = table(["yardstick", *METHODS], list(rows(arguments.seed, arguments.jobs)))
         publish("docs/replication.md", "yardsticks", text, arguments.write)
+        text = table(
+            ["design", "series", "default"], list(default_rows(arguments.seed, arguments.jobs))
+        )
+        publish("docs/replication.md", "default_alone", text, arguments.write)
 
 
 if __name__ == "__main__":

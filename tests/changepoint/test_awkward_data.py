@@ -226,3 +226,9 @@ def test_a_chance_tie_does_not_move_the_grid():
     tied[a] = x[b]
     scans = [ChangePointModel(y, state=state).fit(grid=100, rng=0).scan for state in (x, tied)]
     np.testing.assert_allclose(scans[0]["state"], scans[1]["state"], atol=1e-12)
+
+
+def test_a_step_without_noise_is_placed_at_a_given_bandwidth():
+    x = np.linspace(0, 1, 200)
+    res = ChangePointModel(1.0 * (x > 0.4), state=x).fit(bandwidth=0.2, rng=0)
+    assert res.change_points == pytest.approx([0.4], abs=0.005)

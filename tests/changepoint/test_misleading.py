@@ -93,7 +93,9 @@ def test_an_insignificant_cutoff_is_still_shown():
 
 def test_a_clear_jump_outside_the_interval_leads_the_report():
     frame = table()
-    fit = ChangePointModel(frame["z"] + 4 * (frame["x"] > 0.9), state=frame["x"]).fit(rng=0)
+    fit = ChangePointModel(frame["z"] + 4 * (frame["x"] > 0.9), state=frame["x"]).fit(
+        rng=0, trim=0.1
+    )
     place = repr(fit).split("but a clear jump outside the interval, near ")[1]
     assert float(place[:-1]) == pytest.approx(0.9, abs=0.01)
     assert "outside the interval" in fit.summary().extra_txt.split(". ")[0]

@@ -59,11 +59,18 @@ def test_a_jump_does_not_drive_the_bandwidth_to_its_floor(nobs):
     assert np.median([factor(4 * (x > 0.3) + e, x) for x, e in samples]) > 2.4
 
 
-def test_a_steep_line_gets_a_narrow_window():
+@pytest.mark.parametrize("options", [{}, {"bandwidth": 1.0}, {"target": "median"}])
+def test_a_line_in_the_state_changes_nothing(options):
     x, e = sample(0)
-    assert factor(6 * x + e, x) == pytest.approx(constants.BANDWIDTH_RANGE[0])
-    widest = constants.MOST_RISE / 1.5 * cross_validation.undersmoothing(x.size)
-    assert fit(1.5 * x + e, x).bandwidth == pytest.approx(widest, rel=0.2)
+    y = 2 * (x > 0.3) + e
+    flat, steep = (fit(slope * x + y, x, **options) for slope in (0, 6))
+    tolerance = 0.05 if "target" in options else 1e-8
+    assert steep.statistic == pytest.approx(flat.statistic, rel=tolerance)
+    assert steep.change_points == pytest.approx(flat.change_points, abs=tolerance)
+    at = np.array([-1.0, 1.0])
+    bands = [each.get_prediction(at).summary_frame() for each in (flat, steep)]
+    for column in ("mean", "mean_ci_lower"):
+        assert (bands[1] - bands[0])[column].to_numpy() == pytest.approx(6 * at, abs=tolerance)
 
 
 @pytest.mark.parametrize(("nobs", "share"), [(100, 1), (200, 1), (3200, 0.5715)])

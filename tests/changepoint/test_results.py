@@ -72,7 +72,9 @@ def test_a_result_without_change_points(noise):
     assert fit.change_points.shape == fit.params.shape == fit.pvalues.shape == (0,)
     assert fit.conf_int().shape == fit.change_point_conf_int().shape == (0, 2)
     assert list(fit.scan) == ["state", "jump", "bse", "statistic"]
-    assert fit.interval == pytest.approx(np.quantile(noise[:-1], [0.1, 0.9]))
+    assert fit.interval == pytest.approx(
+        np.quantile(noise[:-1], [20 / fit.nobs, 1 - 20 / fit.nobs])
+    )
     assert (fit.regimes == 0).all()
 
 

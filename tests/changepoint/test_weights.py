@@ -53,7 +53,14 @@ def test_residuals_and_errors_have_their_plain_form(clusters):
     x, y, w, groups = scan.state, scan.response, w[scan.rows], groups[scan.rows]
     for i in (100, 150):
         others = wls(y, x, w * (groups != groups[i]), x[i], scan.bandwidth)
-        assert scan.residuals[i] == approx(y[i] - others, abs=1e-7)
+        # These weights are no precisions, so the working variances are equal.
+        own = groups == groups[i]
+        kernel = np.maximum(1 - ((x - x[i]) / scan.bandwidth) ** 2, 0)
+        roots = np.sqrt(kernel * w * ~own)
+        loadings = np.linalg.pinv(np.vander(x - x[i], 2) * roots[:, None])[1] * roots
+        ratio = np.average(w, weights=w) / np.average(w[own], weights=w[own])
+        divisor = np.sqrt(1 + ratio * (kernel @ (w * own)) * np.sum(loadings**2 / w))
+        assert scan.residuals[i] == approx((y[i] - others) / divisor, abs=1e-7)
     ((rows, weights),) = scan.weights()
     scores = weights * scan.residuals[rows]
     variance = np.sum(np.bincount(groups[rows], scores) ** 2)

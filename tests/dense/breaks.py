@@ -26,16 +26,22 @@ class Scanner:
             self.sample.x, pilot.y, pilot.precision, guess, pilot.bandwidth, others, interval
         )
 
-    def scan(self, places, breaks, steps=(), least_rows=10):
-        """Scan with windows that stop at the breaks, and residuals that stop at the steps too."""
+    def residuals(self, breaks):
+        """Return the residuals that stop at the breaks, with a trace of noise if they lack it."""
         x = self.sample.x
-        y = self.sample.y
         bandwidth = self.pilot.bandwidth
-        residual = residuals(x, y, bandwidth, [*breaks, *steps])
-        noisy = x[np.abs(residual) > NO_NOISE]
-        if any((np.abs(noisy - place) >= bandwidth).all() for place in [*breaks, *steps]):
-            residual += residuals(x, y, bandwidth, []) / 1000
-        return scan(x, y, places, bandwidth, breaks, residual, least_rows)
+        residual = residuals(x, self.sample.y, bandwidth, breaks)
+        near = [np.abs(residual[np.abs(x - place) < bandwidth]) for place in breaks]
+        if any(sizes.size and sizes.max() <= NO_NOISE for sizes in near):
+            residual += residuals(x, self.sample.y, bandwidth, []) / 1000
+        return residual
+
+    def scan(self, places, breaks, steps=(), least_rows=10, residual=None):
+        """Scan with windows that stop at the breaks, and residuals that stop at the steps too."""
+        if residual is None:
+            residual = self.residuals([*breaks, *steps])
+        sample = self.sample
+        return scan(sample.x, sample.y, places, self.pilot.bandwidth, breaks, residual, least_rows)
 
     def settle(self, guesses, breaks, interval=ANYWHERE, keep_last=False):
         """Return the guesses that hold up, each as its new place and its location."""
@@ -61,7 +67,11 @@ class Scanner:
         kinks = []
         for attempt in range(12):
             scanned = self.scan(grid[~same_gap(x, grid, kinks)], [*breaks, *kinks], steps)
-            if attempt == 11 or not scanned.tested.any() or scanned.peak in self.sample.plain:
+            if (
+                attempt == 11
+                or scanned.ratios.max(initial=0) < Z_99
+                or scanned.peak in self.sample.plain
+            ):
                 break
             farther = sorted(steps, key=lambda step: abs(step - scanned.peak))[1:]
             kink = self.locate(scanned.peak, [*breaks, *kinks, *farther]).kink

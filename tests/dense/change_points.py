@@ -29,30 +29,34 @@ def rescan(scanner, decision, grid, points, breaks):
         points = settled
 
 
-def move(scanner, decision, grid, location, others):
+def move(scanner, decision, grid, location, others, residual):
     """Return a likely place at which a failing change point passes, or None."""
     likeliest = location.gaps[np.argsort(-location.probability)[:48]]
     places = np.union1d(likeliest, grid[inside(grid, location.confidence_interval(0.999))])
     places = places[inside(places, scanner.sample.interval)]
-    scanned = scanner.scan(places, others, [location.place])
+    scanned = scanner.scan(places, others, residual=residual)
     passing = places[[decision.kernel_pvalue(ratio) <= decision.alpha for ratio in scanned.ratios]]
     return min(passing, key=lambda place: abs(location.cdf(place) - 0.5), default=None)
 
 
-def change_points(scanner, decision, grid, steps, peak, breaks):
+def change_points(scanner, decision, grid, steps, peak, breaks, *, first_residual):
     """Return the estimates at the change points. The breaks include the plain jumps and kinks."""
     located = starting_points(scanner, steps, peak.place, breaks)
     located, breaks = rescan(scanner, decision, grid, located, breaks)
     points = sorted([*located, *decision.plain])
     breaks = [place for place in breaks if place not in decision.plain]
     while points:
-        estimates = decision.reported(scanner.scan(points, [*points, *breaks], least_rows=2))
+        residual = first_residual if len(points) == 1 else scanner.residuals([*points, *breaks])
+        scanned = scanner.scan(points, [*points, *breaks], least_rows=2, residual=residual)
+        estimates = decision.reported(scanned)
         if all(map(decision.passes, estimates)):
             return estimates
         weakest = min(estimates, key=lambda estimate: estimate.multiple).place
         points.remove(weakest)
         if weakest in located:
-            moved = move(scanner, decision, grid, located.pop(weakest), [*points, *breaks])
+            moved = move(
+                scanner, decision, grid, located.pop(weakest), [*points, *breaks], residual
+            )
             if moved is not None:
                 points = sorted([*points, moved])
     return [peak]

@@ -56,7 +56,7 @@ def fit(response, state, null_draws, alpha=0.05):
     x = standardise(state[order])
     y = standardise(response[order])
     plain = plain_jumps(x, y)
-    own = Sample(x, y, default_interval(x), np.array([jump.place for jump in plain]))
+    own = Sample(x, y, default_interval(x, y), np.array([jump.place for jump in plain]))
 
     scale, slope = choose_scale(own)
     sample = Sample(scale, y, onto(scale, x, own.interval), onto(scale, x, own.plain))
@@ -81,7 +81,12 @@ def fit(response, state, null_draws, alpha=0.05):
     peak = max(estimates, key=lambda estimate: (decision.passes(estimate), estimate.ratio))
     pvalues = [decision.short_estimate(place).pvalue for place in decision.plain]
     pvalue = min([decision.kernel_pvalue(scanned.ratios.max()), *pvalues])
-    found = change_points(scanner, decision, places, steps, peak, breaks) if pvalue <= alpha else []
+    found = []
+    if pvalue <= alpha:
+        residual = scanner.residuals([*breaks, *steps])
+        found = change_points(
+            scanner, decision, places, steps, peak, breaks, first_residual=residual
+        )
 
     def way_back(values):
         return np.interp(values, scale, state[order])

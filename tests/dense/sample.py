@@ -51,8 +51,13 @@ def same_gap(x, places, others):
     return np.isin(np.searchsorted(x, places), np.searchsorted(x, others))
 
 
-def default_interval(x):
-    trim = np.clip(20 / x.size, 0.01, 0.1)
+def default_interval(x, y):
+    rows = list(zip(x, y, strict=True))
+    needed = 0
+    for ordered in (rows, rows[::-1]):
+        distinct = list(dict.fromkeys(ordered))
+        needed = max(needed, ordered.index(distinct[20]) if len(distinct) > 20 else x.size)
+    trim = np.clip(needed / x.size, 0.01, 0.1)
     interval = np.quantile(x, [trim, 1 - trim])
     if inside(gaps(x), interval).sum() < 3:
         return np.quantile(np.unique(x), [trim, 1 - trim])

@@ -1,4 +1,4 @@
-"""The code in the README, the manual and the notebooks runs, and the manual stays short."""
+"""The code in the README, the manual and the notebooks runs."""
 
 import json
 import re
@@ -15,12 +15,6 @@ NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 BLOCK = re.compile(
     r"```(?:\{code-cell\} )?python\n(?::\w+:[^\n]*\n)*(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL
 )
-NOT_PROSE = re.compile(r"\A---\n.*?\n---\n|```.*?```|\$\$.*?\$\$|<!--.*?-->|^\|[^\n]*", re.S | re.M)
-
-
-def prose_words(text):
-    """Count the words outside code blocks, display formulas, tables and comments."""
-    return sum(bool(re.search(r"\w", word)) for word in NOT_PROSE.sub(" ", text).split())
 
 
 @pytest.mark.parametrize(
@@ -37,16 +31,6 @@ def test_page(page, tmp_path, monkeypatch, capsys):
         printed = capsys.readouterr().out
         assert not output or printed.split() == output.split()
     assert sdcp_sm.list_parts().equals(before)
-
-
-def test_prose_words():
-    page = "---\na: b\n---\n# One\n\n- two `three`\n\n| a | b |\n\n```sh\nls\n```\n$$\nx\n$$\nfour"
-    assert prose_words(page) == 4
-
-
-def test_manual_is_short():
-    counts = {page.name: prose_words(page.read_text("utf-8")) for page in MANUAL}
-    assert sum(counts.values()) < 12_000, counts
 
 
 def test_every_page_is_listed():

@@ -10,8 +10,9 @@ from tests.conftest import ROOT
 from tests.doors import interface
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text("utf-8"))
-# Defaults that became None, which follows the fit. docs/upgrade.md has both.
+# Defaults that became None, which follows the fit. docs/upgrade.md has each.
 FOLLOW_THE_FIT = {
+    ("sdcp_sm.ChangePointModel.fit", "trim KEYWORD_ONLY 0.1"): "trim KEYWORD_ONLY None",
     (
         "sdcp_sm.ThresholdAR.fit",
         "cov_type POSITIONAL_OR_KEYWORD 'HC1'",

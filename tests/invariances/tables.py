@@ -48,6 +48,15 @@ def quarters():
     return pd.DataFrame(columns | {"d": dates, "w": raw["quarter"]})[1:].reset_index(drop=True)
 
 
+def rates():
+    """A series whose volatility clusters: the bill rate, beside unemployment and inflation."""
+    raw = sm.datasets.macrodata.load_pandas().data
+    dates = pd.period_range("1959Q1", periods=len(raw), freq="Q").to_timestamp()
+    return pd.DataFrame(
+        {"y": raw["tbilrate"], "s": raw["unemp"], "x": raw["infl"], "d": dates}
+    ).assign(w=raw["quarter"])
+
+
 def firms():
     """A panel with holes: Grunfeld's investment, in rounded logs."""
     raw = sm.datasets.grunfeld.load_pandas().data.drop(index=[7, 50, 51, 133])

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import sdcp_sm
+from sdcp_sm import Multipliers
 from tests.invariances import calls, tables
 from tests.invariances.calls import (
     adcf,
@@ -29,6 +30,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sdcp_sm.SdcpWarning")
 S, SX = {"state": "s"}, {"state": "s", "exog": "x"}
 DATED, PANEL = {"time": "d"}, {"entity": "e", "time": "d"}
 HAC, MEDIAN = {"cov_type": "HAC"}, {"target": "median"}
+NORMAL = Multipliers("normal", lambda rng, size: rng.standard_normal(size))
 ABSORB, WITHIN = SX | {"absorb": "eh"}, SX | {"entity": "e", "entity_effects": True}
 
 #: The call, the data, the model's arguments with roles for columns, and the fit's arguments.
@@ -51,6 +53,11 @@ CASES = {
     "jump panel HAC": (change_point, firms, S | PANEL | {"delay": 1}, HAC),
     "jump absorb": (change_point, firms, ABSORB | {"groups": "e"}, {}),
     "jump season": (change_point, firms, S | DATED | {"entity": "e"}, {"season": False}),
+    "jump gls": (change_point, tables.rates, DATED, {"gls": True}),
+    "jump gls, controls": (change_point, tables.rates, SX | DATED, {"gls": True}),
+    "jump gls, volatility": (change_point, tables.rates, DATED, {"target": "volatility"}),
+    "jump trim": (change_point, voters, S, {"trim": 0.1}),
+    "jump multipliers": (change_point, voters, S | {"groups": "g"}, {"bootstrap": NORMAL}),
     "jump curvature": (change_point, voters, S, {"curvature": 0.01}),
     "jump paper": (change_point, voters, S, {"method": "density-weighted"}),
     "jump series": (change_point, quarters, DATED | {"lags": 2}, {}),
@@ -191,7 +198,7 @@ def test_a_change_moves_nothing(name, change):
 
 def predicts(call, options):
     return call in (regression, autoregression) or (
-        call is change_point and {"delay", "lags"}.isdisjoint(options)
+        call is change_point and "state" in options and {"delay", "lags"}.isdisjoint(options)
     )
 
 

@@ -198,6 +198,8 @@ def test_finite_sample_variance_and_its_null_law():
     )
     kept = fit.scan["bse"].notna().to_numpy()
     weights = plain.density_weighted(x, np.eye(400), grid, b)[0][kept]
+    central = (x >= np.quantile(x, 0.05)) & (x <= np.quantile(x, 0.95))
+    y = y - np.polyfit(x[central], y[central], 1)[0] * x
     squares = (y - plain.nadaraya_watson(x, y, x, h)[0]) ** 2
     variance = plain.nadaraya_watson(x, squares, grid[kept], h)[0] * (weights**2).sum(axis=1)
     np.testing.assert_allclose(fit.scan["bse"][kept] ** 2, variance, rtol=1e-9)

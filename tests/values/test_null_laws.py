@@ -65,8 +65,7 @@ def test_the_law_is_widened_by_the_rows_that_the_pilot_takes(weighted):
     model = ChangePointModel(noise, state=x, weights=weights if weighted else None)
     fit = model.fit(grid=[0.1], bootstrap=BootstrapScheme("z", lambda *_: stats.halfnorm()))
     rows = min(np.sum((d >= 0) & (d <= fit.bandwidth)) for d in (x - 0.1, 0.1 - x))
-    kish = np.mean(weights**2) / np.mean(weights) ** 2
-    assert fit.critical_value == approx(1.96 * (1 + 1.5 * kish / rows), rel=1e-3)
+    assert fit.critical_value == approx(1.96 * (1 + 1.25 / rows), rel=1e-3)
 
 
 def test_signs_that_ignore_the_clusters_still_give_their_critical_value():

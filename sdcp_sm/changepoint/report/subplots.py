@@ -104,10 +104,12 @@ def _body(values: Floats, tail: float) -> tuple[float, float]:
 
 
 def _shown_states(record: ChangePointRecord, x: Floats) -> tuple[float, float]:
-    """Return the range of the sorted states within Tukey's far fences or the tested stretch."""
+    """Return the range of the sorted states within Tukey's far fences, or with a finding."""
     lower, upper = x[[x.size // 4, 3 * x.size // 4]]
     reach = 3 * (upper - lower) or np.inf
-    tested = np.clip([*record.interval, *record.outside], x[0], x[-1])
+    deciles = x[[x.size // 10, 9 * x.size // 10]].clip(*record.interval)
+    asked = record.interval if record.settings.interval else deciles
+    tested = np.clip([*asked, *record.change_points, *record.outside], x[0], x[-1])
     first = np.searchsorted(x, min(lower - reach, *tested))
     last = np.searchsorted(x, max(upper + reach, *tested), "right")
     return float(x[first]), float(x[last - 1])
@@ -191,7 +193,7 @@ def _draw_data(record: ChangePointRecord, ax: "Axes", cuts: Floats, slope: float
     shown = (y >= bottom) & (y <= top)
     if shown.sum() < nobs:
         name += f", {shown.sum():,} of {nobs:,}"
-    style = {"marker": "o", "color": canvas.GREY, "alpha": 0.5} | _dots(nobs)
+    style: dict[str, Any] = {"marker": "o", "color": canvas.GREY, "alpha": 0.5} | _dots(nobs)
     ax.plot(_on_axis(record, x[shown]), y[shown], label=name, **style)
     return ends
 

@@ -25,7 +25,8 @@ class ChangePointResults(JumpInference, FittedCurve, RobustnessChecks, ChangePoi
     Attributes
     ----------
     statistic : float
-        The largest absolute ``statistic`` in `scan`.
+        The largest absolute ``statistic`` in `scan` among those that pass their own critical
+        values or, if none does, among all. A short window's critical value is the higher.
     pvalue : float
         At most `alpha` exactly when there is a change point.
     critical_value : float
@@ -138,9 +139,8 @@ class ChangePointResults(JumpInference, FittedCurve, RobustnessChecks, ChangePoi
         """``state``, ``jump``, ``bse`` and their ratio ``statistic``; NaN where untestable.
 
         The rows are those of the kernel scan, whose windows stop at plain jumps and sharp kinks. At
-        a jump that a short window shows better, the row is that window's, and its ratio is divided
-        by a factor that allows for the many short windows. With `curvature`, the column ``bias``
-        has the worst bias, which ``statistic`` leaves out.
+        a jump that a short window shows better, the row is that window's. With `curvature`, the
+        column ``bias`` has the worst bias, which ``statistic`` leaves out.
         """
         record, scan = self._record, self._record.scan
         columns = {"state": record.states(scan.grid), "jump": scan.jump, "bse": scan.bse}

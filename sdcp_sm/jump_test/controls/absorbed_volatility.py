@@ -5,8 +5,8 @@ A row with leverage ``h`` and standard deviation ``sigma`` has a rescaled residu
     V = (1 - h) sigma**2 + h * (the mean of sigma**2 over the other rows of its group),
 
 so a jump in the absolute residuals is too small. The test is run instead on the pseudo-observations
-of a Gauss-Newton step, ``sigma + (|residual| - sqrt(V)) / (d sqrt(V) / d sigma)``. Their mean is the
-row's own ``sigma``, and their noise gives the standard error that goes with it.
+of a Gauss-Newton step, ``sigma + (|residual| - sqrt(V)) / (d sqrt(V) / d sigma)``. Their mean is
+the row's own ``sigma``, and their noise gives the standard error that goes with it.
 """
 
 from dataclasses import replace

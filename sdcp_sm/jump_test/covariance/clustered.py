@@ -168,7 +168,7 @@ class ClusteredErrors(ErrorModel):
                 states = x[self.first_rows[: present.size][present]]
                 clusters = (np.cumsum(present) - 1)[groups]
                 return tied_loo_residuals(
-                    states, y[rows], clusters, bandwidth, breaks, given, ratios
+                    states, y[rows], clusters, bandwidth, breaks, given, precision_ratios=ratios
                 )
             labels = groups * (breaks.size + 1) + np.searchsorted(breaks, x[rows], "right")
             own = within_cluster_sums(
@@ -179,7 +179,9 @@ class ClusteredErrors(ErrorModel):
             )
 
         few_means = self.tied and self.count <= LONG
-        if few_means or (fit := binned_fit(x, y, bandwidth, breaks, weights)) is None:
+        ratios = self._precision_ratios
+        fit = None if few_means else binned_fit(x, y, bandwidth, breaks, weights, ratios)
+        if fit is None:
             residuals = exact(slice(None))
         elif self.tied:
             residuals = fit.leaving_ties_out(self.groups, self.first_rows, exact)

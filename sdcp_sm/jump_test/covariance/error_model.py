@@ -107,7 +107,7 @@ class ErrorModel:
                 x[rows], response[rows], bandwidth, breaks, weights=given, precision_ratios=ratios
             )
 
-        fit = binned_fit(x, response, bandwidth, breaks, weights)
+        fit = binned_fit(x, response, bandwidth, breaks, weights, self._precision_ratios)
         return exact(slice(None)) if fit is None else fit.leaving_rows_out(exact)
 
     @cached_property

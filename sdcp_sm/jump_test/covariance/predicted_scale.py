@@ -17,8 +17,9 @@ from sdcp_sm.jump_test.minimums import NOISE_FLOOR
 from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
 
-# Rows enough to choose two parameters.
-_MOST_ROWS = 20_000
+# A long sample's parameters are chosen on so many stretches, of so many rows.
+_STRETCHES = 20
+_STRETCH_ROWS = 1_000
 # So many rows back, the slowest decay leaves less than rounding error.
 _LONGEST_MEMORY = 2_000
 
@@ -42,11 +43,15 @@ def _past_means(sizes: Floats, decay: float, starts: Ints) -> Floats:
     The starting value counts as two rows, so the mean soon follows an entity's own level.
     """
     sums = lfilter([0, 1], [1, -decay], sizes - 1)
-    start = np.repeat(starts, np.diff(starts, append=sizes.size))
-    powers = decay ** np.arange(min(sizes.size, _LONGEST_MEMORY))
-    remaining = powers.take(np.arange(sizes.size) - start, mode="clip")
-    sums -= sums[start] * remaining
-    return np.asarray(sums / ((1 - remaining) / (1 - decay) + 2 * remaining))
+    means = sums * (1 - decay)
+    # Only the first rows of an entity feel its start.
+    counts = np.minimum(np.diff(starts, append=sizes.size), _LONGEST_MEMORY)
+    start = np.repeat(starts, counts)
+    age = np.arange(start.size) - np.repeat(np.cumsum(counts) - counts, counts)
+    remaining = (decay ** np.arange(counts.max()))[age]
+    own = sums[start + age] - sums[start] * remaining
+    means[start + age] = own / ((1 - remaining) / (1 - decay) + 2 * remaining)
+    return np.asarray(means)
 
 
 def _best_fit(sizes: Floats, starts: Ints) -> tuple[Floats, float, float]:
@@ -55,33 +60,60 @@ def _best_fit(sizes: Floats, starts: Ints) -> tuple[Floats, float, float]:
     With ``LR`` the likelihood ratio against a constant, over the dispersion of ``sizes / s``, the
     share is multiplied by ``(1 - CLUSTERING_EVIDENCE / LR)+``. So it fades with the evidence.
     """
-    rows = slice(None, None, sizes.size // _MOST_ROWS + 1)
-    observed = sizes[rows]
     deviations = [_past_means(sizes, decay, starts) for decay in constants.SCALE_DECAYS]
     shares = np.array(constants.SCALE_SHARES)
-    scales = 1 + shares[:, None] * np.array([each[rows] for each in deviations])[:, None]
-    deviances = np.log(scales).mean(axis=2) + np.log((observed / scales).mean(axis=2))
+    scales = 1 + shares[:, None] * np.array(deviations)[:, None]
+    deviances = np.log(scales).mean(axis=2) + np.log((sizes / scales).mean(axis=2))
     decay, share = divmod(int(deviances.argmin()), shares.size)
-    standardised = observed / scales[decay, share]
+    standardised = sizes / scales[decay, share]
     dispersion = standardised.var() / standardised.mean() ** 2 + NOISE_FLOOR
-    ratio = 2 * observed.size * (np.log(observed.mean()) - deviances.min()) / dispersion
+    ratio = 2 * sizes.size * (np.log(sizes.mean()) - deviances.min()) / dispersion
     faded = shares[share] * (1 - constants.CLUSTERING_EVIDENCE / max(ratio, NOISE_FLOOR))
     faded = max(float(faded), 0.0)
     return 1 + faded * deviations[decay], constants.SCALE_DECAYS[decay], faded
 
 
-def _state_bins(data: StandardisedSample) -> Ints:
-    """Return each row's bin, in time order. The bins are about equal, and keep ties together."""
+def _stretches(nobs: int) -> Ints:
+    """Return the positions in time of all the rows or, of many, of evenly spaced stretches."""
+    if nobs <= _STRETCHES * _STRETCH_ROWS:
+        return np.arange(nobs)
+    firsts = np.linspace(0, nobs - _STRETCH_ROWS, _STRETCHES).astype(int)
+    return np.unique(firsts[:, None] + np.arange(_STRETCH_ROWS))
+
+
+def _in_time_order(
+    data: StandardisedSample, residuals: Floats, entity: Ints | None, times: Ints
+) -> tuple[Floats, Ints, Ints]:
+    """Return the absolute residuals at some `times`, their bins, and where each run starts.
+
+    The bins of the state are about equal, and keep ties together.
+    """
     nobs = data.state.size
+    place = np.full(nobs, -1, dtype=np.int32)
+    place[times] = np.arange(times.size)
+    place = place[data.order]
+    rows = np.flatnonzero(place >= 0)
     count = int(np.clip(nobs // constants.SCALE_BIN_ROWS, 1, constants.MOST_SCALE_BINS))
-    middle_ranks = np.arange(nobs) + 0.5
-    if data.tied_rows.size:
-        middle_ranks = _bin_means(middle_ranks, data.tie_labels)[data.tie_labels]
-    return data.in_time_order((middle_ranks * count / nobs).astype(np.intp))
+    state = data.state[rows]
+    twice_ranks = data.state.searchsorted(state) + data.state.searchsorted(state, "right")
+    sizes = np.empty(times.size)
+    sizes[place[rows]] = np.maximum(np.abs(residuals[rows]), NOISE_FLOOR)
+    bins = np.empty(times.size, dtype=np.intp)
+    bins[place[rows]] = twice_ranks * count // (2 * nobs)
+    follows = np.diff(times) == 1
+    if entity is not None:
+        follows &= np.diff(entity[times]) == 0
+    return sizes, bins, np.flatnonzero(np.append(True, ~follows))
 
 
 def _bin_means(values: Floats, bins: Ints) -> Floats:
     return np.asarray(np.bincount(bins, values) / np.bincount(bins).clip(min=1))
+
+
+def _net_of_state(sizes: Floats, scale: Floats, bins: Ints) -> Floats:
+    """Return ``|e| / g`` with mean one, where ``g`` is the mean of ``|e| / s`` in each bin."""
+    relative = sizes / _bin_means(sizes / scale, bins)[bins]
+    return np.asarray(relative / relative.mean())
 
 
 def _gain(sizes: Floats, scale: Floats, bins: Ints, median: bool) -> float:
@@ -108,17 +140,20 @@ def predicted_scale(
     `entity` has the entities of the rows in time order. Since ``g`` comes first, a volatility that
     follows a persistent state is left to the state.
     """
-    sizes = np.abs(residuals)
-    if (variances := working_variances(data)) is not None:
-        sizes /= np.sqrt(variances)
-    sizes = data.in_time_order(np.maximum(sizes, NOISE_FLOOR))
-    bins = _state_bins(data)
-    starts = np.zeros(1, int) if entity is None else np.flatnonzero(np.diff(entity, prepend=-1))
-    scale = np.ones(sizes.size)
+    variances = working_variances(data)
+    if variances is not None:
+        residuals = residuals / np.sqrt(variances)
+    times = _stretches(residuals.size)
+    sizes, bins, starts = _in_time_order(data, residuals, entity, times)
+    scale: Floats = np.ones(sizes.size)
     for _ in range(constants.SCALE_ROUNDS):
-        relative = sizes / _bin_means(sizes / scale, bins)[bins]
-        scale, decay, share = _best_fit(relative / relative.mean(), starts)
+        scale, decay, share = _best_fit(_net_of_state(sizes, scale, bins), starts)
         if not share:
             return None
     gain = _gain(sizes, scale, bins, median=data.excess is not None)
+    if times.size < residuals.size:
+        sizes, bins, starts = _in_time_order(data, residuals, entity, np.arange(residuals.size))
+        scale = np.ones(sizes.size)
+        for _ in range(constants.SCALE_ROUNDS):
+            scale = 1 + share * _past_means(_net_of_state(sizes, scale, bins), decay, starts)
     return PredictedScale(scale / scale.mean(), decay, share, gain)

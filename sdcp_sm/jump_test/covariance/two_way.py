@@ -90,7 +90,7 @@ class TwoWayErrors(ClusteredErrors):
             first = np.sum(cells.sum(axis=1) ** 2)
             if first > NOISE_FLOOR**2:
                 drawn = signs @ cells
-                two_way = _floored(first, np.sum(drawn**2, axis=1), np.sum(cells**2))
+                two_way = _floored(first, np.sum(drawn**2, axis=1), np.asarray(np.sum(cells**2)))
                 variances = np.array([np.full(_DRAWS, first), two_way])
                 largest = np.maximum(largest, np.abs(drawn.sum(axis=1)) / np.sqrt(variances))
         fixed, renewed = np.sort(largest)[:, -_DRAWS // 10 :].mean(axis=1)

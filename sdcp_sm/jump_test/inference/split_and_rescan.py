@@ -11,7 +11,7 @@ from sdcp_sm.jump_test.inference.decision import Decision
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates, estimate_jumps
 from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
-from sdcp_sm.jump_test.scan.context import ScanContext
+from sdcp_sm.jump_test.scan.context import ScanContext, sandwich_variance
 from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.jump_test.scan.scanner import Scanner
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
@@ -74,7 +74,7 @@ class SplitAndRescan(Search):
 
     def _kink_beside(self, scan: ScanEstimates, walls: Floats, steps: Floats) -> float | None:
         """Return a new kink that explains the scan's peak, if there is one."""
-        if not self._seeks_kinks or not scan.testable.any():
+        if not self._seeks_kinks:
             return None
         peak = scan.peak
         if peak in self.scanner.data.breaks:
@@ -101,7 +101,7 @@ class SplitAndRescan(Search):
             candidates = grid[free] if free.any() else grid
             residuals = self._residuals(np.union1d(walls, steps))
             scan, context = self.scanner.scan(candidates, walls, residuals)
-            kink = self._kink_beside(scan, walls, steps)
+            kink = self._kink_beside(scan, walls, steps) if _has_peak(scan, context) else None
             if kink is None:
                 break
             self._kinks = np.union1d(self._kinks, kink)
@@ -205,7 +205,10 @@ class SplitAndRescan(Search):
         moved: list[float] = list(self.scanner.data.breaks)
         while found:
             breaks = np.union1d(points_of(found), self._walls)
-            residuals = self._residuals(breaks)
+            # A lone change point is what the test itself found, so it keeps the test's residuals,
+            # unless those allowed for no step, as under a bound on the curvature.
+            lone = len(found) == 1 and self.scanner.plan.curvature is None
+            residuals = self.residuals if lone else self._residuals(breaks)
             estimates = estimate_jumps(self.scanner, found, breaks, residuals, self.plain, null)
             strengths = estimates.strengths(null, alpha)
             weakest = int(strengths.argmin())
@@ -240,6 +243,14 @@ class SplitAndRescan(Search):
         estimates = self._significant([distinct[at] for at in sorted(distinct)], decision)
         strengths = estimates.strengths(decision.null, scanner.plan.alpha)
         return estimates.strongest(scanner.plan.max_change_points, strengths)
+
+
+def _has_peak(scan: ScanEstimates, context: ScanContext) -> bool:
+    """Tell whether a ratio is high enough to need explaining. The sandwich sets its scale."""
+    if not scan.testable.any():
+        return False
+    ratios = scan.ratios[scan.testable] * context.bse / np.sqrt(sandwich_variance(context))
+    return bool(ratios.max() >= constants.CLEAR)
 
 
 def _noiseless(scanner: Scanner, points: Floats, residuals: Floats) -> bool:
