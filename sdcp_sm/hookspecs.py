@@ -40,8 +40,8 @@ def sdcp_variance_estimators() -> Iterable[VarianceEstimator]:  # type: ignore[e
 def sdcp_bootstrap_schemes() -> Iterable[BootstrapScheme]:  # type: ignore[empty-body]
     """Return a list of :class:`~sdcp_sm.BootstrapScheme`, for ``fit(bootstrap=name)``.
 
-    A scheme runs once a fit, or twice if it ignores the errors' correlation. It must take all its
-    randomness from the generator that it is given.
+    A scheme runs once a fit, and again if it is examined for ignoring the fit's errors or weights.
+    It must take all its randomness from the generator that it is given.
     """
 
 

@@ -145,6 +145,7 @@ def fit_record(
         errors=describe(
             outcome.choice, sample, settings.cov_type, outcome.short_of_clusters, problem.difference
         ),
+        blind_spots=outcome.blind_spots,
         gls=gls,
         weights=weighted.sample.weights,
         decision=replace(outcome.decision, scan=scan),

@@ -11,13 +11,14 @@ from sdcp_sm.changepoint.fitting import fit_record
 from sdcp_sm.changepoint.problem import ChangePointProblem
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.report.outliers import median_doubts
+from sdcp_sm.changepoint.report.parts import correction_notes
 from sdcp_sm.changepoint.results import ChangePointResults
 from sdcp_sm.changepoint.settings import ARGUMENT_NAMES, Settings, read_settings
 from sdcp_sm.data.columns.dates import StateDates
 from sdcp_sm.data.formula.reader import read_formula
 from sdcp_sm.data.options import RandomState, as_generator, flag
 from sdcp_sm.data.sample import read_lags, read_variables
-from sdcp_sm.exceptions import DataWarning, warn
+from sdcp_sm.exceptions import DataWarning, PluginWarning, warn
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.report.progress import progress_bar
@@ -252,6 +253,7 @@ class ChangePointModel:
             The paper's ``h``, for variance estimators that smooth.
         kernel, variance, bootstrap : str or object, optional
             A part, or its name in :func:`list_parts`. The default is the method's own.
+            `bootstrap` takes a :class:`BootstrapScheme` or :class:`Multipliers`.
         reps : int, default 2000
             Bootstrap draws, at most a million. No p-value is below ``1 / (reps + 1)``.
         max_change_points : int, optional
@@ -313,7 +315,7 @@ class ChangePointModel:
         with progress_bar(progress) as report:
             record = fit_record(self._problem, settings, as_generator(rng), report)
         for doubt in doubts(record):
-            warn(doubt, DataWarning)
+            warn(doubt, PluginWarning if doubt in correction_notes(record) else DataWarning)
         return ChangePointResults(self, record)
 
 
@@ -321,7 +323,7 @@ def doubts(record: ChangePointRecord) -> list[str]:
     """Return what a fit must warn of. A model that lags has spoken of its time order already."""
     ordered = (record.errors.cov_type == "HAC" or record.settings.gls) and not record.sample.lagged
     texts = record.errors.doubt, record.sample.time_doubt if ordered else None
-    return [*filter(None, texts), *median_doubts(record)]
+    return [*filter(None, texts), *median_doubts(record), *correction_notes(record)]
 
 
 def in_state_units(options: Mapping[str, Any], dates: StateDates | None) -> dict[str, Any]:

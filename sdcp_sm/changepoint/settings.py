@@ -22,6 +22,7 @@ from sdcp_sm.jump_test.scan.context import BootstrapScheme, VarianceEstimator
 from sdcp_sm.jump_test.targets import TARGETS
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.parts.registry import ARGUMENTS, BUILT_IN, origin, resolve
+from sdcp_sm.parts.variance import asymptotic
 from sdcp_sm.shared.multipliers import Multipliers
 
 
@@ -106,7 +107,7 @@ class Settings:
     @property
     def literal(self) -> bool:
         """Whether the variance is the paper's limit formula, to the letter."""
-        return self.variance.name == "nadaraya-watson" and not self.origins["variance"]
+        return self.variance.function is asymptotic
 
     @property
     def subtracts_line(self) -> bool:

@@ -1,6 +1,7 @@
 """Search several states and delays, with p-values that allow for the whole search."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -179,10 +180,12 @@ def _fitted(candidate: _Candidate, settings: Settings, signs: SharedSigns, seed:
     if candidate.problem is None:
         return candidate
     own = as_scheme(settings.bootstrap)
-    draws = []
+    draws: list[Floats | None] = []
 
     def both(scan: ScanContext, reps: int, rng: np.random.Generator) -> Any:
-        draws.append(signs.sup(scan))
+        if not draws:
+            # On a copy, lest this pass for the scheme's own use of the fit's scores.
+            draws.append(signs.sup(copy(scan)))
         return own.function(scan, reps, rng)
 
     watched = replace(settings, bootstrap=BootstrapScheme(own.name, both))

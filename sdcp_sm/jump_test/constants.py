@@ -174,6 +174,12 @@ UNMIXING_STEPS = 4
 #: next to nothing of it, and the step would be wild.
 LEAST_VOLATILITY = 0.15
 
+# Plugins.
+
+#: A part is examined for ignoring the weights if that would change a variance by over this factor.
+#: A smaller change cannot be told from the difference between two sound estimators.
+LEAST_WEIGHT_EFFECT = 1.25
+
 # The location of a change point.
 
 #: In bandwidths from a first guess, the data that place a change point and the splits that are

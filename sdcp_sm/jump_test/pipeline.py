@@ -21,7 +21,9 @@ from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump, find_plain_jumps, with_breaks
 from sdcp_sm.jump_test.sample import StandardisedSample
-from sdcp_sm.jump_test.scan.context import studentising_factor
+from sdcp_sm.jump_test.scan.blind_spots import BlindSpot
+from sdcp_sm.jump_test.scan.bootstrap import bootstrap
+from sdcp_sm.jump_test.scan.context import ScanContext, inputs_of
 from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.jump_test.scan.joint_null import JointNull
 from sdcp_sm.jump_test.scan.plan import Plan
@@ -53,6 +55,7 @@ class Outcome:
     bandwidth: float
     variance_bandwidth: float | None
     short_of_clusters: bool
+    blind_spots: list[BlindSpot]
 
 
 def _bandwidth(plan: Plan, choice: SelectedErrorModel, progress: Progress) -> float:
@@ -81,6 +84,11 @@ def _small_sample_factor(scanner: Scanner, grid: Floats) -> float:
     thinner_sides = np.diff(bounds, axis=0).min(axis=0)
     rows = max(float(np.median(thinner_sides)), MIN_SIDE)
     return 1 + max(constants.SELECTION_COST / rows - 3 / scanner.errors.model_dof, 0.0)
+
+
+def _studentising_factor(context: ScanContext) -> float:
+    inputs = inputs_of(context)
+    return inputs.errors.studentising_factor(inputs.weights, inputs.residuals)
 
 
 def _rescaled(data: StandardisedSample, plan: Plan) -> tuple[StandardisedSample, Plan]:
@@ -203,8 +211,8 @@ def run(
     scan, context = search.first_scan(grid)
     if not (scan.testable.any() or np.isin(search.short.grid, scan.grid).any()):
         raise ValueError(_nothing_testable(scan, plan))
-    raw = search.scanner.null_distribution(context, rng)
-    allowance = _small_sample_factor(scanner, grid) * studentising_factor(context)
+    raw, blind_spots = bootstrap(plan.bootstrap, context, plan.reps, rng)
+    allowance = _small_sample_factor(scanner, grid) * _studentising_factor(context)
     del context
     kernel = scaled(studentised(raw, choice.errors.model_dof, rng), allowance)
     null = JointNull.of(kernel, tested.splits.size + 1, _gaps_tested(tested, plan))
@@ -230,6 +238,7 @@ def run(
         bandwidth=bandwidth,
         variance_bandwidth=search.scanner.used_variance_bandwidth,
         short_of_clusters=search.scanner is not scanner,
+        blind_spots=search.scanner.blind_spots + blind_spots,
     )
 
 

@@ -17,14 +17,15 @@ def observed_states(scan: ScanContext, reps: int, rng: np.random.Generator) -> F
 
     Here ``s**2`` is the Nadaraya-Watson mean of the ``U_i**2`` at the variance bandwidth, so that
     the draws have the noise that ``sigma_n`` puts into the statistic. Like the paper's own, they do
-    not depend on the response. Rows of one cluster at one state share their ``U``.
+    not depend on the response. Rows of one cluster at one state share their ``U``. Under
+    weights, each ``w_i`` is multiplied by the root of its row's relative variance.
     """
     x, h, groups = scan.state, scan.variance_bandwidth, scan.groups
     if scan.nobs * scan.grid.size > _MOST_ENTRIES:
         return _long_series(scan, reps, rng)
     loadings = np.zeros((scan.grid.size, scan.nobs))
     for point, (rows, weights) in enumerate(scan.weights()):
-        loadings[point, rows] = weights
+        loadings[point, rows] = weights * np.sqrt(scan.relative_variances[rows])
     smoother = np.maximum(1 - ((x - scan.grid[:, None]) / h) ** 2, 0.0)
     if groups is not None:
         first = np.flatnonzero(np.append(True, (np.diff(x) != 0) | (np.diff(groups) != 0)))
@@ -43,7 +44,7 @@ def observed_states(scan: ScanContext, reps: int, rng: np.random.Generator) -> F
 
 def _long_series(scan: ScanContext, reps: int, rng: np.random.Generator) -> Floats:
     """Draw the jumps from their normal law, and one chi-square for the variance of each draw."""
-    covariance = scan.jump_covariance(np.ones(scan.nobs))
+    covariance = scan.jump_covariance(scan.relative_variances)
     scale = scan.bse / np.sqrt(np.diag(covariance))
     draws = scan.normal_sup(covariance * np.outer(scale, scale), reps, rng)
     h = scan.variance_bandwidth

@@ -92,18 +92,25 @@ def _implementations(plugin: Any) -> list[tuple[str, Any]]:
     return found
 
 
+def _called(hook: str, implementation: Any) -> list[Part]:
+    """Return the parts that one hook gives."""
+    result = implementation.function()
+    if result is None:
+        return []
+    items = list(result) if isinstance(result, Iterable) else [result]
+    kind = _HOOKS[hook]
+    wrong = [item for item in items if not isinstance(item, kind)]
+    if wrong:
+        raise TypeError(f"it returned {wrong[0]!r}, not a list of sdcp_sm.{kind.__name__}")
+    return items
+
+
 def _read(plugin: object, package: str, version: str) -> _Source:
     """Call each hook on its own, so that a fault has a name and spoils nothing else."""
     parts: list[Part] = []
     for hook, implementation in _implementations(plugin):
-        kind = _HOOKS[hook]
         try:
-            if (result := implementation.function()) is None:
-                continue
-            items = list(result) if isinstance(result, Iterable) else [result]
-            if wrong := [item for item in items if not isinstance(item, kind)]:
-                raise TypeError(f"it returned {wrong[0]!r}, not a list of sdcp_sm.{kind.__name__}")
-            parts += items
+            parts += _called(hook, implementation)
         except Exception as error:
             warn(f"Skipped {hook} of the plugin {package!r}: {_reason(error)}", PluginWarning)
     return _Source(plugin, package, version, parts)
@@ -369,6 +376,30 @@ def resolve_multipliers(wanted: object) -> Multipliers | None:
         )
     check_moments(part)
     return part
+
+
+def parts_of(plugin: object) -> list[Part]:
+    """Return the parts of a package, a plugin or a list. A faulty hook is an error here."""
+    parts: list[Part]
+    if isinstance(plugin, str):
+        parts = [part for source in _loaded() if source.named(plugin) for part in source.parts]
+        plugins = [source.plugin for source in _loaded() if source.named(plugin)]
+    elif isinstance(plugin, Part | list | tuple):
+        parts = list(plugin) if isinstance(plugin, list | tuple) else [plugin]
+        plugins = []
+    else:
+        parts = _read(plugin, _label(plugin), "").parts
+        plugins = [plugin]
+    for each in filter(None, plugins):
+        for hook, implementation in _implementations(each):
+            _called(hook, implementation)
+    if not parts or not all(isinstance(part, Part) for part in parts):
+        packages = sorted({source.package for source in _loaded()})
+        raise ValueError(
+            f"{plugin!r} is no plugin with parts, and no list of them. If it is a package, install "
+            f"it and check its entry point; those found are {packages}."
+        )
+    return parts
 
 
 def origin(part: Part) -> str:

@@ -1,6 +1,7 @@
-"""The installed package runs its example from outside the checkout."""
+"""The installed package runs its example from outside the checkout, and so does a plugin."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -13,7 +14,7 @@ OFFLINE = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation"]
 
 def python(*arguments, **options):
     run = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
-    assert run.returncode == 0, run.stderr
+    assert run.returncode == 0, run.stdout + run.stderr
     return run.stdout
 
 
@@ -34,3 +35,21 @@ def test_example(route, tmp_path):
     assert (site / "sdcp_sm" / "py.typed").exists()
     assert "change point at 1898.5" in python("-m", "sdcp_sm", **outside)
     assert (tmp_path / "sdcp_example.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_manuals_plugin_installs_and_passes_its_checks(tmp_path):
+    pytest.importorskip("hatchling")
+    page = (ROOT / "docs" / "plugins.md").read_text("utf-8")
+    folder = tmp_path / "my-parts"
+    folder.mkdir()
+    for name, text in re.findall(r":caption: (\S+)\n\n(.*?)```", page, re.DOTALL):
+        (folder / name).write_text(text, "utf-8")
+    site = tmp_path / "site"
+    python("-m", "pip", "install", *OFFLINE, "--target", site, folder)
+    (folder / "my_parts.py").unlink()
+    paths = os.pathsep.join([str(site), str(ROOT)])
+    inside = {"cwd": folder, "env": os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}}
+    assert "29 passed" in python("-m", "pytest", "-q", **inside)
+    printed = " ".join(python("use_my_parts.py", **inside).split())
+    assert "The variance 'smoothed' comes from my-parts 0.1.0" in printed
+    assert "uniform" in printed

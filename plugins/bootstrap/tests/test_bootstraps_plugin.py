@@ -3,15 +3,16 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from sdcp_sm_bootstraps import dependent_wild, sdcp_bootstrap_schemes
+from sdcp_sm_bootstraps import dependent_wild, sdcp_multipliers
 
 import sdcp_sm
-from sdcp_sm.testing import check_bootstrap_scheme
+from sdcp_sm.testing import parametrize_with_checks
 
 
-@pytest.mark.parametrize("name", ["mammen", "webb", "dependent-wild"])
-def test_contract_by_entry_point(name):
-    check_bootstrap_scheme(name, n_series=100)
+# On top of a two-way variance, multipliers that are correlated count the dependence twice.
+@parametrize_with_checks("sdcp-sm-bootstraps", expected_failures={"dependent-wild": ["two_way"]})
+def test_parts(part, check):
+    check(part)
 
 
 def multipliers(scheme, time):
@@ -26,20 +27,20 @@ def multipliers(scheme, time):
 
 
 def test_mammens_moments():
-    draws = multipliers(sdcp_bootstrap_schemes()[0], np.arange(5))
+    draws = sdcp_multipliers()[0].function(np.random.default_rng(0), 500_000)
     assert [np.mean(draws**k) for k in (1, 2, 3)] == pytest.approx([0, 1, 1], abs=0.015)
 
 
 def test_webbs_six_points():
-    draws = multipliers(sdcp_bootstrap_schemes()[1], np.arange(5))
+    draws = sdcp_multipliers()[1].function(np.random.default_rng(0), 500_000)
     assert np.unique(draws).size == 6
     assert [np.mean(draws**k) for k in (1, 2, 4)] == pytest.approx([0, 1, 7 / 6], abs=0.01)
 
 
-def test_webb_on_a_long_series_has_the_built_in_limit():
-    model = sdcp_sm.ChangePointModel(np.random.default_rng(0).standard_normal(20_000))
-    webb, wild = (model.fit(bootstrap=name, rng=0) for name in ("webb", "wild"))
-    assert webb.critical_value == pytest.approx(wild.critical_value)
+@pytest.mark.parametrize("name", ["mammen", "webb"])
+def test_the_multipliers_serve_the_threshold_models(name):
+    y = sdcp_sm.simulation.paper_process("table5").simulate(300, 0)
+    assert sdcp_sm.hansen_test(y, bootstrap=name, reps=199, rng=0).pvalue < 0.05
 
 
 def test_correlation_follows_time_and_its_gaps():

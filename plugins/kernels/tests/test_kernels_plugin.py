@@ -4,7 +4,7 @@ from scipy.integrate import quad
 from sdcp_sm_kernels import sdcp_kernels, second_order
 
 import sdcp_sm
-from sdcp_sm.testing import check_kernel
+from sdcp_sm.testing import check_kernel, parametrize_with_checks
 
 NAMES = [kernel.name for kernel in sdcp_kernels()]
 
@@ -15,9 +15,13 @@ def test_found_by_entry_point():
     assert set(parts["version"]) == {"0.1.0"}
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_contract(name):
-    check_kernel(name, published=name.endswith("-2"))
+@parametrize_with_checks("sdcp-sm-kernels")
+def test_parts(part, check):
+    check(part)
+
+
+def test_the_second_order_kernel_serves_the_papers_method():
+    check_kernel("quarter-cosine-2", published=True)
 
 
 @pytest.mark.parametrize("kernel", sdcp_kernels(), ids=NAMES)

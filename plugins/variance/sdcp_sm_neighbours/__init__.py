@@ -36,37 +36,50 @@ def nearest_neighbours(
     -----
     With ``J`` neighbours, ``sigma_i**2 = J / (J + 1) * (y_i - their mean)**2``. No neighbour is
     taken across a change point already found, and an unknown jump touches only about ``J``
-    observations, where it inflates a smoother's residuals over a whole bandwidth.
+    observations, where it inflates a smoother's residuals over a whole bandwidth. Under weights,
+    each square is taken relative to the variances that the weights imply. A difference misses
+    what neighbours share, so under correlated errors the variances are scaled up to the residuals'
+    mean square.
     """
     for argument, value in (("neighbours", neighbours), ("span", 1 if span is None else span)):
         if isinstance(value, bool) or not isinstance(value, int) or value < 1:
             raise ValueError(f"`{argument}` must be a positive integer, not {value!r}.")
 
     def function(scan: sdcp_sm.ScanContext) -> NDArray[Any]:
-        walls, rows = (
-            np.searchsorted(scan.state, scan.breaks),
-            span or int(6 * scan.state.size**0.5),
-        )
-        segments = zip(np.split(scan.state, walls), np.split(scan.response, walls), strict=True)
-        parts = [uniform_filter1d(_squares(x, y, neighbours), rows) for x, y in segments if x.size]
-        return scan.jump_variance(np.concatenate(parts))
+        rows = span or int(6 * scan.nobs**0.5)
+        columns = np.array([scan.state, scan.response, scan.relative_variances])
+        segments = np.split(columns, np.searchsorted(scan.state, scan.breaks), axis=1)
+        smoothed = [
+            uniform_filter1d(_squares(x, y, variances, neighbours), rows)
+            for x, y, variances in segments
+            if x.size
+        ]
+        variances = np.concatenate(smoothed) * scan.relative_variances
+        if scan.cov_type != "HC" and variances.any():
+            variances *= max(np.mean(scan.residuals**2) / variances.mean(), 1.0)
+        return scan.jump_variance(variances)
 
     return sdcp_sm.VarianceEstimator(name, function)
 
 
-def _squares(x: NDArray[Any], y: NDArray[Any], neighbours: int) -> NDArray[Any]:
+def _squares(
+    x: NDArray[Any], y: NDArray[Any], variances: NDArray[Any], neighbours: int
+) -> NDArray[Any]:
     """Grow a run of sorted rows about each row, always towards the nearer state."""
     count = min(neighbours, x.size - 1)
     if count < 1:
         return np.zeros(x.size)
     padded, total = np.concatenate([[-np.inf], x, [np.inf]]), np.zeros(x.size)
     below, above = np.arange(x.size), np.arange(x.size) + 2
+    total_variance = np.zeros(x.size)
     for step in range(count):
         # Equal distances go left and right in turn, and rounding error has no say.
         left = (x - padded[below]) - (padded[above] - x) < (-1) ** step * 1e-8
-        total += y[np.where(left, below, above) - 1]
+        nearest = np.where(left, below, above) - 1
+        total += y[nearest]
+        total_variance += variances[nearest]
         below, above = below - left, above + ~left
-    return np.asarray(count / (count + 1) * (y - total / count) ** 2)
+    return np.asarray((y - total / count) ** 2 / (variances + total_variance / count**2))
 
 
 def _hc3(scan: sdcp_sm.ScanContext) -> NDArray[Any]:

@@ -3,12 +3,12 @@ import pytest
 from sdcp_sm_neighbours import nearest_neighbours
 
 import sdcp_sm
-from sdcp_sm.testing import check_variance_estimator
+from sdcp_sm.testing import parametrize_with_checks
 
 
-@pytest.mark.parametrize("name", ["nearest-neighbour", "hc3"])
-def test_contract_by_entry_point(name):
-    check_variance_estimator(name, n_series=60)
+@parametrize_with_checks("sdcp-sm-neighbours")
+def test_parts(part, check):
+    check(part)
 
 
 def test_hc3_uses_the_residuals_of_refits_without_each_row():

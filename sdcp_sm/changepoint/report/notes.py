@@ -7,6 +7,7 @@ import numpy as np
 from sdcp_sm.changepoint.diagnostics import response_unit_root, serial_correlation, unit_root
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.report.outliers import outlier_notes
+from sdcp_sm.changepoint.report.parts import blind_spot_notes
 from sdcp_sm.changepoint.settings import METHODS
 from sdcp_sm.jump_test.bandwidth.location import points_of
 from sdcp_sm.jump_test.bandwidth.state_scale import BoxCoxUnits
@@ -359,6 +360,7 @@ def cautions(record: ChangePointRecord) -> list[str]:
     return [
         *record.remarks,
         *errors,
+        *blind_spot_notes(record),
         *_gls(record),
         *_adjustments(record),
         *_method(record),

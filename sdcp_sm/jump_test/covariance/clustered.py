@@ -100,6 +100,14 @@ class ClusteredErrors(ErrorModel):
         )
         # With few states in a window, clustering by them understates the error (Kolesar and Rothe).
         self.floor = floor or (ErrorModel(data) if self.tied else None)
+        self.second_groups = None if floor is None else floor.groups
+
+    def simpler(self) -> tuple[ErrorModel, str]:
+        """Return the model without its last clustering."""
+        if self.second_groups is None:
+            return ErrorModel(self.data), "clusters"
+        one_way = ClusteredErrors(self.data, self.groups, np.zeros(self.groups.size))
+        return one_way, "second clustering"
 
     @cached_property
     def _point_of_row(self) -> tuple[Ints, Ints] | None:

@@ -56,6 +56,8 @@ class ErrorModel:
     cov_type = "HC"
     #: Each row's cluster, where there are clusters.
     groups: Ints | None = None
+    #: Each row's cluster in a second clustering, where there is one.
+    second_groups: Ints | None = None
     #: The degrees of freedom of any part of the variance that the residuals do not carry.
     model_dof = np.inf
 
@@ -74,6 +76,10 @@ class ErrorModel:
             weights=data.weights,
             variances=working_variances(data),
         ).sharing_splits(data)
+
+    def simpler(self) -> tuple["ErrorModel", str] | None:
+        """Return the model without its last kind of dependence, and the name of that."""
+        return None
 
     def at_points(self, values: Floats) -> Floats:
         """Average the rows' values as `points` averages the response."""

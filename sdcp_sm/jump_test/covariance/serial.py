@@ -122,6 +122,10 @@ class AutoregressiveErrors(ErrorModel):
             self.timeline.base.points, correlation=correlation, odds=constants.SERIAL_ODDS
         )
 
+    def simpler(self) -> tuple[ErrorModel, str]:
+        """Return the model without the autoregression."""
+        return self.timeline.base, "serial correlation"
+
     def at_points(self, values: Floats) -> Floats:
         """Average the rows' values as `points` averages the response."""
         return self.timeline.base.at_points(values)

@@ -53,6 +53,7 @@ class TwoWayErrors(ClusteredErrors):
         first = int(bounds[1] > bounds[0])
         super().__init__(data, clusterings[first], preliminary)
         self.second = ClusteredErrors(data, clusterings[1 - first], preliminary)
+        self.second_groups = self.second.groups
         cells = self.index.intersection(GroupIndex(self.second.groups))
         self._cells = ClusteredErrors(data, cells.codes, preliminary)
         # Satterthwaite's rule, for the share of the variance that each clustering adds.

@@ -11,7 +11,7 @@ from sdcp_sm.jump_test.inference.decision import Decision
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates, estimate_jumps
 from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
-from sdcp_sm.jump_test.scan.context import ScanContext, sandwich_variance
+from sdcp_sm.jump_test.scan.context import ScanContext
 from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.jump_test.scan.scanner import Scanner
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
@@ -249,7 +249,7 @@ def _has_peak(scan: ScanEstimates, context: ScanContext) -> bool:
     """Tell whether a ratio is high enough to need explaining. The sandwich sets its scale."""
     if not scan.testable.any():
         return False
-    ratios = scan.ratios[scan.testable] * context.bse / np.sqrt(sandwich_variance(context))
+    ratios = scan.ratios[scan.testable] * context.bse / np.sqrt(context.sandwich)
     return bool(ratios.max() >= constants.CLEAR)
 
 

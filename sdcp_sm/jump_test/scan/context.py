@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
 from sdcp_sm.jump_test.covariance.scores import Scores
+from sdcp_sm.jump_test.covariance.serial import AutoregressiveErrors
+from sdcp_sm.jump_test.covariance.skedastic import working_variances
 from sdcp_sm.jump_test.estimator.kernel import Kernel
 from sdcp_sm.jump_test.estimator.weights import JumpWeights
 from sdcp_sm.jump_test.sample import StandardisedSample
@@ -60,7 +62,7 @@ class ScanContext:
     state : ndarray
         The sorted state.
     response : ndarray
-        The response, less the linear controls.
+        The response, less the linear controls. The paper's method also takes a line from it.
     residuals : ndarray
         Those of a two-sided fit without the observation and its cluster, scaled to the variance
         of the errors.
@@ -83,7 +85,10 @@ class ScanContext:
     """
 
     def __init__(self, inputs: ScanInputs, testable: Bools, bse: Floats | None = None) -> None:
-        self._inputs, self._testable, self._bse = inputs, testable, bse
+        self._inputs = inputs
+        self._testable = testable
+        self._bse = bse
+        self._drew_from_scores = False
         data, weights = inputs.data, inputs.weights
         self.nobs: int = data.state.size
         self.state: Floats = _read_only(data.state)
@@ -113,6 +118,64 @@ class ScanContext:
         """Each observation's cluster, numbered from 0; None where there are no clusters."""
         groups = self._inputs.errors.groups
         return None if groups is None else _read_only(groups)
+
+    @property
+    def second_groups(self) -> Ints | None:
+        """The same for the other clustering, where there are two.
+
+        The residuals and the multipliers follow `groups`, which is the one that matters more.
+        """
+        groups = self._inputs.errors.second_groups
+        return None if groups is None else _read_only(groups)
+
+    @property
+    def autoregression(self) -> Floats | None:
+        """The coefficients ``phi`` of the errors' serial model; None unless under ``"HAC"``.
+
+        The model is ``e_t = phi[0] e_(t-1) + phi[1] e_(t-2) + ... + u_t``, with ``t`` in `periods`.
+        """
+        errors = self._inputs.errors
+        if not isinstance(errors, AutoregressiveErrors):
+            return None
+        return _read_only(errors.model.coefficients)
+
+    @property
+    def periods(self) -> Ints | None:
+        """Each observation's period in the serial model; None unless under ``"HAC"``.
+
+        The order is that of time, or of the state if the correlation was found there. Entities lie
+        far apart. Observations of one period form a cluster, and the model is of its mean.
+        """
+        errors = self._inputs.errors
+        if not isinstance(errors, AutoregressiveErrors):
+            return None
+        periods = errors.timeline.periods
+        return _read_only(periods if errors.groups is None else periods[errors.groups])
+
+    @property
+    def row_weights(self) -> Floats | None:
+        """Each observation's weight, the user's or from `gls`, with mean one; None without any.
+
+        :meth:`weights` and the methods that sum over observations have them in them already.
+        """
+        weights = self._inputs.data.weights
+        return None if weights is None else _read_only(weights)
+
+    @cached_property
+    def relative_variances(self) -> Floats:
+        """The errors' variances as far as `row_weights` explain them, with mean one.
+
+        They are 1 without weights or with survey weights, and as ``1 / row_weights`` for
+        precisions. A part that pools squared residuals should divide them by these first, and
+        multiply the result by them.
+        """
+        variances = working_variances(self._inputs.data)
+        return _read_only(np.ones(self.nobs) if variances is None else variances)
+
+    @property
+    def sandwich(self) -> Floats:
+        """The fit's own variance of each jump, under its `cov_type` and weights."""
+        return _read_only(self._inputs.scores.variance[self._testable])
 
     @cached_property
     def design_effect(self) -> Floats:
@@ -215,6 +278,7 @@ class ScanContext:
         """
         kept = np.ix_(self._testable, self._testable)
         if variances is None:
+            self._drew_from_scores = True
             return self._inputs.scores.covariance()[kept]
         plain = self._inputs.weights.covariance(self._per_observation(variances))[kept]
         return np.sqrt(np.outer(self.design_effect, self.design_effect)) * plain
@@ -323,6 +387,7 @@ class ScanContext:
     @cached_property
     def _loadings(self) -> Floats | None:
         """The map from multipliers to statistics. Single precision is ample for random draws."""
+        self._drew_from_scores = True
         factors = np.zeros(self._testable.size)
         factors[self._testable] = 1 / self.bse
         if (scores := self._inputs.scores.matrix(factors)) is None:
@@ -336,25 +401,14 @@ class ScanContext:
         return array
 
 
-def sandwich_variance(scan: ScanContext) -> Floats:
-    """Return ``scan.jump_variance(scan.residuals**2)``, which the scores have already."""
-    if scan.cov_type == "HAC":
-        return scan.jump_variance(scan.residuals**2)
-    return np.asarray(vars(scan)["_inputs"].scores.variance[vars(scan)["_testable"]])
+def inputs_of(scan: ScanContext) -> ScanInputs:
+    """Return what lies behind a context. This is for the scanner, and no part may use it."""
+    return scan._inputs  # noqa: SLF001
 
 
-def studentising_factor(scan: ScanContext) -> float:
-    """Return the error model's factor for draws that hold the standard errors fixed."""
-    inputs: ScanInputs = vars(scan)["_inputs"]
-    return inputs.errors.studentising_factor(inputs.weights, inputs.residuals)
-
-
-def uncorrelated(scan: ScanContext) -> ScanContext:
-    """Return a scan whose standard errors are without its design effect."""
-    inputs, testable = vars(scan)["_inputs"], vars(scan)["_testable"]
-    bse = np.full(testable.size, np.nan)
-    bse[testable] = scan.bse / np.sqrt(scan.design_effect)
-    return ScanContext(inputs, testable, bse)
+def drew_from_scores(scan: ScanContext) -> bool:
+    """Tell whether a scheme has used the fit's own scores, which follow its errors and weights."""
+    return scan._drew_from_scores  # noqa: SLF001
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The scan statistic: jumps, standard errors, and the null distribution of their largest ratio."""
+"""The scan statistic: jumps and their standard errors, between any breaks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from sdcp_sm.exceptions import PluginError
 from sdcp_sm.jump_test.bandwidth.cross_validation import cross_validated_variance
 from sdcp_sm.jump_test.bandwidth.curvature import window_bias, worst_bias
 from sdcp_sm.jump_test.controls.absorbed import corrections, loadings_and_share
@@ -16,12 +15,12 @@ from sdcp_sm.jump_test.estimator.weights import JumpWeights, well_filled, window
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
 from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump
 from sdcp_sm.jump_test.sample import StandardisedSample
-from sdcp_sm.jump_test.scan.context import ScanContext, ScanInputs, uncorrelated
+from sdcp_sm.jump_test.scan.blind_spots import BlindSpot, Correction, examine
+from sdcp_sm.jump_test.scan.context import ScanContext, ScanInputs
 from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.jump_test.scan.plan import Plan
 from sdcp_sm.numerics.arrays import Bools, Floats, Progress
-from sdcp_sm.shared.contract import blame, checked_output
-from sdcp_sm.shared.null_distribution import NullDistribution, Simulated
+from sdcp_sm.shared.contract import checked_output
 
 
 @dataclass(kw_only=True)
@@ -39,6 +38,9 @@ class Scanner:
     side: int
     progress: Progress
     _kept: dict[tuple[bytes, bytes, int], JumpWeights] = field(default_factory=dict, init=False)
+    #: What the variance estimator ignores, and the correction for it, once it has run.
+    blind_spots: list[BlindSpot] = field(default_factory=list, init=False)
+    _correction: Correction | None = field(default=None, init=False)
 
     @cached_property
     def variance_bandwidth(self) -> float:
@@ -106,17 +108,41 @@ class Scanner:
             progress=self.progress,
         )
 
+    def _estimated_variance(self, inputs: ScanInputs, noisy: Bools) -> Floats:
+        part = self.plan.variance
+        return checked_output(
+            f"The variance estimator {part.name!r}",
+            lambda: part.function(ScanContext(inputs, noisy)),
+            (int(noisy.sum()),),
+        )
+
+    def _examine_variance(self, inputs: ScanInputs, noisy: Bools, own: Floats) -> Correction:
+        """Note what the variance estimator ignores, given its `own` output for the first scan."""
+        sandwich = inputs.scores.variance[noisy]
+        if np.allclose(own, sandwich, rtol=1e-9, atol=0) or not own.any():
+            return Correction()
+
+        def probe(shown: ScanInputs) -> Floats:
+            return own if shown is inputs else self._estimated_variance(shown, noisy)
+
+        def distance(correction: Correction) -> float:
+            ratios = own * correction.factors(inputs)[noisy] / sandwich
+            return abs(float(np.log(np.median(ratios[own > 0]))))
+
+        correction, spots = examine("variance", probe, inputs, noisy, distance)
+        self.blind_spots += spots
+        return correction
+
     def variance(self, inputs: ScanInputs) -> Floats:
         """Ask the variance estimator, wherever the response has any noise."""
-        part, noisy = self.plan.variance, inputs.scores.variance > NOISE_FLOOR**2
+        noisy = inputs.scores.variance > NOISE_FLOOR**2
         variance = np.zeros(noisy.size)
-        if noisy.any():
-            variance[noisy] = checked_output(
-                f"The variance estimator {part.name!r}",
-                lambda: part.function(ScanContext(inputs, noisy)),
-                (int(noisy.sum()),),
-            )
-        return variance
+        if not noisy.any():
+            return variance
+        variance[noisy] = self._estimated_variance(inputs, noisy)
+        if self._correction is None:
+            self._correction = self._examine_variance(inputs, noisy, variance[noisy])
+        return variance * self._correction.factors(inputs)
 
     def estimates(self, inputs: ScanInputs, variance: Floats) -> ScanEstimates:
         """Return the jumps, given their `variance` for known coefficients of the controls.
@@ -185,36 +211,3 @@ class Scanner:
         variance = self.variance(inputs)
         scan = self.estimates(inputs, variance)
         return scan, ScanContext(inputs, scan.testable, np.sqrt(variance))
-
-    def null_distribution(self, context: ScanContext, rng: np.random.Generator) -> NullDistribution:
-        """Run the bootstrap scheme.
-
-        A scheme that puts signs of its own on the rows ignores clusters and serial correlation,
-        while the standard errors do not, so its draws are too small. It shows by a median well
-        under the wild bootstrap's, and is then run again with the errors for uncorrelated rows.
-        """
-        law = self._run_scheme(context, rng)
-        if context.cov_type == "HC" or self.plan.bootstrap.name == "wild":
-            return law
-        draws = context.normal_sup(context.jump_covariance(), 400, np.random.default_rng(0))
-        usual = float(np.median(draws))
-        if not isinstance(law, Simulated) or law.isf(0.5) > 0.9 * usual:
-            return law
-        again = self._run_scheme(uncorrelated(context), rng)
-        return min(law, again, key=lambda each: abs(each.isf(0.5) - usual))
-
-    def _run_scheme(self, context: ScanContext, rng: np.random.Generator) -> NullDistribution:
-        part, reps = self.plan.bootstrap, self.plan.reps
-        label = f"The bootstrap scheme {part.name!r}"
-        with blame(label):
-            found = part.function(context, reps, rng)
-        if not isinstance(found, np.ndarray) and isinstance(found, NullDistribution):
-            law = found
-            levels = checked_output(label, lambda: law.sf(law.isf([0.01, 0.1])), (2,))
-            if not np.allclose(levels, [0.01, 0.1], rtol=1e-3):
-                raise PluginError(f"{label} returned a law whose sf and isf disagree.")
-            return law
-        draws = checked_output(label, lambda: found, (reps,))
-        if not draws.any():
-            raise PluginError(f"{label} returned only zeros, against which any statistic rejects.")
-        return Simulated(np.sort(draws))
