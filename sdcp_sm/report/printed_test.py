@@ -15,6 +15,7 @@ _HEADERS = {
     "df_denom": "df denom",
     "nobs": "observations",
     "reps": "draws",
+    "bootstrap": "multipliers",
 }
 
 
@@ -33,7 +34,7 @@ class PrintedTest:
     _null: ClassVar[str] = "The null hypothesis is the model with one regime fewer."
 
     def _values(self: Any) -> dict[str, Any]:
-        return asdict(self)
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
     def summary_frame(self) -> pd.DataFrame:
         """Return the test as a table.

@@ -124,7 +124,8 @@ def test_the_state_is_never_cut_from_a_list():
 
 def test_tests_print_as_tables(tar):
     for test in (sdcp_sm.tsay_test(tar), sdcp_sm.hansen_test(tar, reps=99, rng=0)):
-        assert test.summary_frame().iloc[0].to_dict() == approx(vars(test))
+        values = {name: value for name, value in vars(test).items() if value is not None}
+        assert test.summary_frame().iloc[0].to_dict() == approx(values)
         for text in (str(test), repr(test), test._repr_html_(), test.summary().as_latex()):
             assert f"{test.statistic:.3f}" in text
             assert str(test.statistic) not in text

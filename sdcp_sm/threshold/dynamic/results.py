@@ -11,6 +11,7 @@ from sdcp_sm.data.options import MAX_ORDER, RandomState, integer, number
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.columns import TableColumn, Tabulated, estimates_frame
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.shared.multipliers import Multipliers
 from sdcp_sm.threshold import restrictions
 from sdcp_sm.threshold.dynamic import plots
 from sdcp_sm.threshold.dynamic.inference.linearity import sup_lr_test
@@ -194,7 +195,12 @@ class DynamicPanelThresholdResults(Tabulated):
         return restrictions.wald_test(cast("Any", self._record), r_matrix)
 
     def test_regimes(
-        self, reps: int = 2000, rng: RandomState = None, *, progress: bool | None = None
+        self,
+        reps: int = 2000,
+        rng: RandomState = None,
+        *,
+        progress: bool | None = None,
+        bootstrap: str | Multipliers | None = None,
     ) -> HansenResult:
         r"""Test the linear dynamic panel against this one.
 
@@ -206,6 +212,9 @@ class DynamicPanelThresholdResults(Tabulated):
             The source of randomness.
         progress : bool, optional
             Show a progress bar. By default one appears after two seconds.
+        bootstrap : str or Multipliers, optional
+            The law of the multipliers, or its registered name, such as "mammen" or "webb". They
+            take the place of the test's own, under any covariance and at any size of sample.
 
         Returns
         -------
@@ -225,7 +234,7 @@ class DynamicPanelThresholdResults(Tabulated):
         sup-Wald. The bootstrap gives each entity's moments one random sign, and holds :math:`T`
         fixed, which keeps the size with many or weak instruments.
         """
-        draws = BootstrapOptions.read("LM", reps, rng)
+        draws = BootstrapOptions.read("LM", reps, rng, bootstrap)
         with progress_bar(progress) as report:
             return sup_lr_test(self._record.search, draws, report)
 

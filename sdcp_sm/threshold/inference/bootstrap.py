@@ -30,7 +30,10 @@ from sdcp_sm.numerics.batched_linalg import (
     quadratic_forms,
 )
 from sdcp_sm.numerics.sorting import spaced
+from sdcp_sm.parts.registry import resolve_multipliers
+from sdcp_sm.shared.multipliers import Multipliers, draw_multipliers
 from sdcp_sm.shared.null_distribution import Simulated, pvalue
+from sdcp_sm.shared.signs import cluster_multipliers
 from sdcp_sm.shared.two_way import recolouring
 from sdcp_sm.threshold.design.constants import (
     DIRECT_CANDIDATES,
@@ -50,7 +53,7 @@ from sdcp_sm.threshold.inference.error_model import (
     jackknife_residuals,
     one_way_variances,
 )
-from sdcp_sm.threshold.inference.panel_draws import Multipliers, PanelDraws
+from sdcp_sm.threshold.inference.panel_draws import MultiplierLayout, PanelDraws
 
 _BATCH_ENTRIES = 1 << 17
 # -zeta(1/2) / sqrt(2 pi): a Brownian path's maximum exceeds that of its steps by this many of them.
@@ -59,17 +62,36 @@ _OVERSHOOT = 0.5826
 
 @dataclass(frozen=True)
 class BootstrapOptions:
-    """The options of a bootstrap test."""
+    """The options of a bootstrap test. Without `multipliers`, each test has its own."""
 
     statistic: str
     reps: int
     rng: np.random.Generator
+    multipliers: Multipliers | None = None
 
     @classmethod
-    def read(cls, statistic: str, reps: int, rng: RandomState) -> "BootstrapOptions":
+    def read(
+        cls, statistic: str, reps: int, rng: RandomState, bootstrap: object = None
+    ) -> "BootstrapOptions":
         """Check them."""
         choice("statistic", statistic, ("F", "LM"))
-        return cls(statistic, integer("reps", reps, 1, MAX_REPS), as_generator(rng))
+        reps = integer("reps", reps, 1, MAX_REPS)
+        return cls(statistic, reps, as_generator(rng), resolve_multipliers(bootstrap))
+
+    @property
+    def name(self) -> str | None:
+        """The name of the user's multipliers."""
+        return None if self.multipliers is None else self.multipliers.name
+
+    def for_rows(self, count: int, nobs: int) -> Floats:
+        """Return `count` rows with a multiplier for each of `nobs` independent observations."""
+        return Independent(nobs).multipliers(self.rng, count, self.multipliers)
+
+    def for_clusters(self, count: int, clusters: int) -> Floats:
+        """Return `count` rows with a multiplier for each cluster."""
+        if self.multipliers is None:
+            return cluster_multipliers(self.rng, count, clusters)
+        return draw_multipliers(self.multipliers, self.rng, count, clusters)
 
     def batches(self, entries: int, report: Progress, min_batch: int = 1) -> Iterator[int]:
         """Yield the sizes of the batches, for draws of so many entries each."""
@@ -167,13 +189,16 @@ def _panel_draws(
     report: Progress,
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield batches of ``u`` and ``S_0`` that have the law of `_row_draws`, at less cost."""
-    multipliers, done = Multipliers.of(errors, scan.residuals.size), 0
+    multipliers = MultiplierLayout.of(errors, scan.residuals.size)
+    if draws.multipliers is not None:
+        multipliers = multipliers.drawn_from(draws.multipliers)
     if multipliers.units.size == scan.residuals.size and multipliers.blocks.few:
         # A long series has neither sums to take beforehand nor blocks to deal.
         yield from _row_draws(scan, errors, draws, report)
         return
     e = _restored_residuals(scan, errors, draws.statistic)
     maps = PanelDraws.of(scan, multipliers, e, draws.reps)
+    done = 0
     for u, ssr in maps.batches(overlap, draws.reps, draws.rng):
         report("bootstrap", done / draws.reps)
         done += ssr.size
@@ -187,9 +212,7 @@ def _row_draws(
     e = _restored_residuals(scan, errors, draws.statistic)
     min_batch = min(32, max(1, 4_000_000 // e.size)) if 4 * scan.cuts.size < e.size else 1
     for size in draws.batches(scan.x.size, report, min_batch):
-        drawn = errors.multipliers(draws.rng, size)
-        drawn *= e
-        drawn = scan.base.residuals(drawn)
+        drawn = scan.base.residuals(errors.multipliers(draws.rng, size, draws.multipliers) * e)
         yield scan.scores(drawn), np.einsum("bn,bn->b", drawn, drawn)
 
 
@@ -253,7 +276,11 @@ def _null_distribution(
     shift = _continuity_correction(part, factor[0], selection) if rough else None
     if n > LONG_SAMPLE and not _uncorrelated_scores(scan, errors):
         batches = _panel_draws(part, errors, moments.overlap, draws, report)
-    elif n > LONG_SAMPLE and _effective_rows(scan.residuals) > MIN_EFFECTIVE_ROWS:
+    elif (
+        n > LONG_SAMPLE
+        and draws.multipliers is None
+        and _effective_rows(scan.residuals) > MIN_EFFECTIVE_ROWS
+    ):
         batches = _cell_draws(part, moments.overlap, draws, report)
     else:
         batches = _row_draws(part, errors, draws, report)

@@ -17,6 +17,7 @@ from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.shared.groups import FEW_CLUSTERS, GroupIndex, first_appearance
+from sdcp_sm.shared.multipliers import Multipliers, draw_multipliers
 from sdcp_sm.shared.signs import cluster_multipliers, random_signs, sign_rows
 from sdcp_sm.shared.two_way import positive_two_way_sum
 from sdcp_sm.threshold.design.constants import (
@@ -47,9 +48,13 @@ class Independent:
         """Return the variance of the scores' sum within each group."""
         return groups.sums(scores**2)
 
-    def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
-        """Draw a sign, or a standard `normal`, for each observation."""
+    def multipliers(
+        self, rng: np.random.Generator, reps: int, part: Multipliers | None = None
+    ) -> Floats:
+        """Draw a multiplier for each observation: the `part`'s, a sign, or a standard `normal`."""
         shape = reps, self.nobs
+        if part is not None:
+            return draw_multipliers(part, rng, *shape)
         return rng.standard_normal(shape) if self.normal else sign_rows(rng, *shape).astype(float)
 
 
@@ -72,8 +77,12 @@ class Clustered:
         cells = groups.intersection(self.clusters)
         return groups.sums(scores * cells.sums(scores)[cells.codes])
 
-    def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
-        """Draw a sign for each cluster, or one of Webb's weights if they are few."""
+    def multipliers(
+        self, rng: np.random.Generator, reps: int, part: Multipliers | None = None
+    ) -> Floats:
+        """Draw one for each cluster: the `part`'s, a sign, or if they are few a weight of Webb."""
+        if part is not None:
+            return self.spread(draw_multipliers(part, rng, reps, self.clusters.size))
         return self.spread(cluster_multipliers(rng, reps, self.clusters.size))
 
 
@@ -93,9 +102,11 @@ class TwoWayClustered:
         cells = self.first.clusters.intersection(self.second.clusters)
         return self.first, self.second, Clustered(cells)
 
-    def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
+    def multipliers(
+        self, rng: np.random.Generator, reps: int, part: Multipliers | None = None
+    ) -> Floats:
         """Draw those of the first clustering."""
-        return self.first.multipliers(rng, reps)
+        return self.first.multipliers(rng, reps, part)
 
 
 @dataclass(frozen=True)
@@ -158,8 +169,12 @@ class NeweyWest:
         apart = NeweyWest(groups.codes * stride + self.periods, self.lags)
         return groups.sums(scores * apart.spread(apart.score_sums(scores[None]))[0])
 
-    def multipliers(self, rng: np.random.Generator, reps: int) -> Floats:
-        """Draw moving averages of signs."""
+    def multipliers(
+        self, rng: np.random.Generator, reps: int, part: Multipliers | None = None
+    ) -> Floats:
+        """Draw moving averages of the `part`'s multipliers, or of signs."""
+        if part is not None:
+            return self.spread(draw_multipliers(part, rng, reps, self._runs[1].size))
         return self.spread(sign_rows(rng, reps, self._runs[1].size))
 
     def multiplier_columns(self, rng: np.random.Generator, reps: int) -> Floats:

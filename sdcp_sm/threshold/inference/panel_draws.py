@@ -11,7 +11,7 @@ matrix adds these in several ways, and each way is a draw with exactly the law o
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -21,6 +21,7 @@ from scipy.linalg import hadamard
 
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.shared.groups import GroupIndex, first_appearance
+from sdcp_sm.shared.multipliers import Multipliers
 from sdcp_sm.shared.signs import hand_count, random_signs
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
 from sdcp_sm.threshold.inference.error_model import (
@@ -40,15 +41,19 @@ _DENSE = 0.05
 
 
 @dataclass(frozen=True)
-class Multipliers:
-    """The `units` of rows that share a multiplier, its `law`, and independent `blocks` of rows."""
+class MultiplierLayout:
+    """The `units` of rows that share a multiplier, its `law`, and independent `blocks` of rows.
+
+    A user's `part` takes the place of the law's own signs or weights.
+    """
 
     units: GroupIndex
     blocks: GroupIndex
     law: Independent | Clustered | NeweyWest
+    part: Multipliers | None = None
 
     @classmethod
-    def of(cls, errors: ErrorCovariance, nobs: int) -> "Multipliers":
+    def of(cls, errors: ErrorCovariance, nobs: int) -> "MultiplierLayout":
         """Describe the multipliers of a model of the errors."""
         part, rows = components(errors)[0], GroupIndex(np.arange(nobs))
         if isinstance(part, Independent):
@@ -63,18 +68,23 @@ class Multipliers:
             return cls(part.by_period, stretches, NeweyWest(times, part.lags))
         return cls(rows, stretches, part)
 
+    def drawn_from(self, part: Multipliers) -> "MultiplierLayout":
+        """Use a user's multipliers. Their law may be skewed, so no block may change its sign."""
+        whole = GroupIndex(np.zeros_like(self.blocks.codes))
+        return replace(self, blocks=whole, part=part)
+
     @property
     def signs(self) -> bool:
         """Whether they are independent signs."""
-        return isinstance(self.law, Independent) and not self.law.normal
+        return self.part is None and isinstance(self.law, Independent) and not self.law.normal
 
     def draw(self, rng: np.random.Generator, sets: int) -> Floats:
         """Return a row for each unit, and a column for each set."""
         if self.signs:
             return random_signs(rng, self.units.size, sets).astype(float)
-        if isinstance(self.law, NeweyWest):
+        if isinstance(self.law, NeweyWest) and self.part is None:
             return self.law.multiplier_columns(rng, sets)
-        return np.ascontiguousarray(self.law.multipliers(rng, sets).T)
+        return np.ascontiguousarray(self.law.multipliers(rng, sets, self.part).T)
 
 
 def _table(down: Ints, across: Ints, values: Floats, shape: tuple[int, int]) -> Any:
@@ -137,7 +147,7 @@ class PanelDraws:
     """
 
     scan: ThresholdScan
-    multipliers: Multipliers
+    multipliers: MultiplierLayout
     hands: int
     squares: Floats
     direct: Any
@@ -147,7 +157,7 @@ class PanelDraws:
 
     @classmethod
     def of(
-        cls, scan: ThresholdScan, multipliers: Multipliers, residuals: Floats, reps: int
+        cls, scan: ThresholdScan, multipliers: MultiplierLayout, residuals: Floats, reps: int
     ) -> "PanelDraws":
         """Take the sums."""
         effects, units, maps = scan.base.effects, multipliers.units, {}

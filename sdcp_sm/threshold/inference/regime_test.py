@@ -31,6 +31,8 @@ class HansenResult(PrintedTest):
         The rows after lagging.
     reps : int
         The bootstrap draws.
+    bootstrap : str or None
+        The name of the multipliers, if the call chose them.
     """
 
     statistic: float
@@ -38,6 +40,7 @@ class HansenResult(PrintedTest):
     threshold: float
     nobs: int
     reps: int
+    bootstrap: str | None = None
 
 
 def tangent(null: Estimate) -> Projection:
@@ -77,7 +80,7 @@ def _no_test(null: Estimate, draws: BootstrapOptions) -> HansenResult:
         "There is nothing to test, and the result is NaN.",
         DataWarning,
     )
-    return HansenResult(np.nan, np.nan, np.nan, null.design.data.nobs, draws.reps)
+    return HansenResult(np.nan, np.nan, np.nan, null.design.data.nobs, draws.reps, draws.name)
 
 
 def _test_known_thresholds(
@@ -91,7 +94,9 @@ def _test_known_thresholds(
         if null.exact:
             return _no_test(null, draws)
         value, p, _ = sup_test(_scan(null, known[[j]]), errors, draws, None, report)
-        results.append(HansenResult(value, p, float(threshold), design.data.nobs, draws.reps))
+        results.append(
+            HansenResult(value, p, float(threshold), design.data.nobs, draws.reps, draws.name)
+        )
     return max(results, key=lambda result: (result.pvalue, -result.statistic))
 
 
@@ -125,4 +130,4 @@ def test_one_fewer_regime(
     threshold = (
         fit.transition.thresholds[apart.argmax()] if logistic or best is None else values[best]
     )
-    return HansenResult(value, p, float(threshold), n, draws.reps)
+    return HansenResult(value, p, float(threshold), n, draws.reps, draws.name)

@@ -8,6 +8,7 @@ import numpy as np
 from sdcp_sm.data.options import MAX_ORDER, RandomState, integer, number
 from sdcp_sm.data.sample import Sample, read_variables
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.shared.multipliers import Multipliers
 from sdcp_sm.threshold.design.design import Design, Specification
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.estimation import dynamic_programming
@@ -52,7 +53,7 @@ def against_threshold(
         dependence = errors if sample.groups is None else clustered(sample, data.order)
         value, p, largest = sup_test(scan, dependence, draws, f, report)
     threshold = where.values[best if largest is None else largest]
-    return HansenResult(value, p, float(threshold), data.nobs, draws.reps)
+    return HansenResult(value, p, float(threshold), data.nobs, draws.reps, draws.name)
 
 
 def hansen_test(
@@ -71,6 +72,7 @@ def hansen_test(
     groups: Any = None,
     entity: Any = None,
     time: Any = None,
+    bootstrap: str | Multipliers | None = None,
 ) -> HansenResult:
     r"""Test a linear autoregression against one with two regimes, by Hansen's sup-F or sup-LM.
 
@@ -103,6 +105,9 @@ def hansen_test(
     time : array_like, optional
         A date or period number for each row. It overrides any guess from the index, and no lag
         bridges a period that is absent.
+    bootstrap : str or Multipliers, optional
+        The law of the multipliers, or its registered name, such as "mammen" or "webb". They take
+        the place of the test's own, under any covariance and at any size of sample.
 
     Returns
     -------
@@ -141,10 +146,8 @@ def hansen_test(
     >>> round(test.statistic, 2), test.pvalue, test.threshold
     (93.84, 0.001, 40.4)
     """
-    spec, draws = (
-        Specification(trim=number("trim", trim, 0, 0.5)),
-        BootstrapOptions.read(statistic, reps, rng),
-    )
+    spec = Specification(trim=number("trim", trim, 0, 0.5))
+    draws = BootstrapOptions.read(statistic, reps, rng, bootstrap)
     labels = {"groups": groups, "entity": entity, "time": time}
     variables = read_variables(endog, state, exog, missing=missing, lagged=False, **labels)
     sample = autoregression(variables, order, delay, missing=missing)

@@ -13,6 +13,7 @@ from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.columns import TableColumn, Tabulated, estimates_frame
 from sdcp_sm.report.notation import total
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.shared.multipliers import Multipliers
 from sdcp_sm.threshold import restrictions
 from sdcp_sm.threshold.cautions import EXACT_FIT
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
@@ -296,6 +297,7 @@ class ThresholdResults(Tabulated):
         *,
         statistic: str = "F",
         progress: bool | None = None,
+        bootstrap: str | Multipliers | None = None,
     ) -> HansenResult:
         r"""Test the model with one regime fewer against this one.
 
@@ -310,6 +312,9 @@ class ThresholdResults(Tabulated):
             under strong heteroskedasticity.
         progress : bool, optional
             Show a progress bar. By default one appears after two seconds.
+        bootstrap : str or Multipliers, optional
+            The law of the multipliers, or its registered name, such as "mammen" or "webb". They
+            take the place of the test's own, under any covariance and at any size of sample.
 
         Returns
         -------
@@ -342,7 +347,8 @@ class ThresholdResults(Tabulated):
         Luukkonen, R., Saikkonen, P. and Teräsvirta, T. (1988). Testing linearity against smooth
         transition autoregressive models. *Biometrika* 75, 491-499.
         """
-        draws, record = BootstrapOptions.read(statistic, reps, rng), self._record
+        draws = BootstrapOptions.read(statistic, reps, rng, bootstrap)
+        record = self._record
         with progress_bar(progress) as report:
             result = test_one_fewer_regime(record.estimate, record.errors, draws, report)
         warn_if_persistent(record.problem.variables, record.problem.order)

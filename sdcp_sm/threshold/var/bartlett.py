@@ -18,7 +18,6 @@ import numpy as np
 from sdcp_sm.numerics.arrays import Floats, Ints, Progress
 from sdcp_sm.numerics.batched_linalg import cholesky, diagonals
 from sdcp_sm.numerics.sorting import spaced
-from sdcp_sm.shared.signs import sign_rows
 from sdcp_sm.threshold.design.constants import (
     BARTLETT_CANDIDATES,
     BARTLETT_DRAWS,
@@ -29,6 +28,7 @@ from sdcp_sm.threshold.design.constants import (
 )
 from sdcp_sm.threshold.design.design import Candidates
 from sdcp_sm.threshold.estimation.least_squares import Estimate
+from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.var.problem import SystemProblem
 from sdcp_sm.threshold.var.record import largest_roots
 from sdcp_sm.threshold.var.wilks import f_statistics, whitened
@@ -81,12 +81,12 @@ def _generate(problem: SystemProblem, null: Estimate, signs: Floats) -> tuple[Fl
 
 
 def _samples(
-    problem: SystemProblem, null: Estimate, n: int, count: int, rng: np.random.Generator
+    problem: SystemProblem, null: Estimate, n: int, count: int, draws: BootstrapOptions
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield batches of `count` samples in all, of `n` rows, without any that exploded."""
     step = _BATCH_ENTRIES // (n * len(null.design.data.rows)) + 1
     for done in range(0, count, step):
-        rows, states = _generate(problem, null, sign_rows(rng, min(step, count - done), n))
+        rows, states = _generate(problem, null, draws.for_rows(min(step, count - done), n))
         if (kept := np.abs(rows).max(axis=(1, 2)) < RUNAWAY).any():
             yield rows[kept], states[kept]
 
@@ -98,11 +98,11 @@ def _matrices(null: Estimate, rows: Floats, states: Floats) -> Floats:
 
 
 def _bias_corrected(
-    problem: SystemProblem, null: Estimate, n: int, rng: np.random.Generator
+    problem: SystemProblem, null: Estimate, n: int, draws: BootstrapOptions
 ) -> Estimate:
     """Take the bootstrap's bias out of the coefficients, as far as no root passes one."""
     refits, k = [], null.design.data.width
-    for rows, states in _samples(problem, null, n, BARTLETT_DRAWS[0], rng):
+    for rows, states in _samples(problem, null, n, BARTLETT_DRAWS[0], draws):
         x = _matrices(null, rows, states)
         inverses = np.linalg.pinv(x @ x.swapaxes(1, 2), hermitian=True)
         refits.append(rows[:, k:] @ x.swapaxes(1, 2) @ inverses)
@@ -122,7 +122,7 @@ def _bias_corrected(
 
 
 def _largest(
-    null: Estimate, rows: Floats, states: Floats, cuts: Ints, rng: np.random.Generator
+    null: Estimate, rows: Floats, states: Floats, cuts: Ints, draws: BootstrapOptions
 ) -> Floats:
     """Return a row with each sample's largest statistic, then rows of its fixed-regressor draws."""
     (count, n), k, order = states.shape, null.design.data.width, np.argsort(states, kind="stable")
@@ -131,7 +131,7 @@ def _largest(
     q = np.linalg.qr(_matrices(null, rows, states).swapaxes(1, 2))[0]
     e = y - y @ q @ q.swapaxes(1, 2)
     leverage = np.minimum(np.einsum("bnk,bnk->bn", q, q), EXACT_LEVERAGE)
-    signs = sign_rows(rng, count * BARTLETT_INNER_DRAWS, n).reshape(count, -1, 1, n)
+    signs = draws.for_rows(count * BARTLETT_INNER_DRAWS, n).reshape(count, -1, 1, n)
     drawn = (signs * (e / (1 - leverage[:, None]))[:, None]).reshape(count, -1, n)
     sets = np.concatenate([e, drawn - drawn @ q @ q.swapaxes(1, 2)], axis=1)
     sets = whitened(sets.reshape(count, -1, *e.shape[1:])).reshape(sets.shape)
@@ -150,8 +150,7 @@ def bartlett_factor(
     problem: SystemProblem,
     null: Estimate,
     where: Candidates,
-    reps: int,
-    rng: np.random.Generator,
+    draws: BootstrapOptions,
     report: Progress,
 ) -> float:
     """Return what to multiply the fixed-regressor draws by, which is at least one."""
@@ -162,11 +161,12 @@ def bartlett_factor(
     states = np.sort(data.in_sample_order(data.state)[-n:])
     values = where.values[spaced(where.size, BARTLETT_CANDIDATES)]
     cuts = np.searchsorted(states, values + data.tie, "right")
-    total, null = int(np.clip(reps, *BARTLETT_DRAWS)), _bias_corrected(problem, null, n, rng)
+    total = int(np.clip(draws.reps, *BARTLETT_DRAWS))
+    null = _bias_corrected(problem, null, n, draws)
     found: list[Floats] = []
-    for rows, drawn in _samples(problem, null, n, total, rng):
+    for rows, drawn in _samples(problem, null, n, total, draws):
         report("recursive bootstrap", len(found) * len(rows) / total)
-        found.append(_largest(null, rows, drawn, cuts, rng))
+        found.append(_largest(null, rows, drawn, cuts, draws))
     if not found:
         return 1.0
     logs = np.log(np.maximum(np.hstack(found), 1e-8))

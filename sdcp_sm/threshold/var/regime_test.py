@@ -39,15 +39,17 @@ def _sup_test(
 
     observed, e = statistics(null.residuals)[0], jackknife_residuals(errors, base, null.residuals)
     for size in draws.batches(m * scan.x.size, report):
-        drawn = base.residuals(errors.multipliers(draws.rng, size)[:, None] * e)
+        drawn = base.residuals(draws.for_rows(size, n)[:, None] * e)
         tops.append(statistics(drawn).max(axis=1))
     # A draw that repeats the sample must count, whatever rounding makes of it.
     scale = 1 + 1e-10
     if problem is not None:
-        scale *= bartlett_factor(problem, null, where, draws.reps, draws.rng, report)
+        scale *= bartlett_factor(problem, null, where, draws, report)
     law, best = Simulated(np.sort(np.concatenate(tops)) * scale), observed.argmax()
     value = float(observed[best])
-    return HansenResult(value, pvalue(law, value), float(where.values[best]), n, draws.reps)
+    return HansenResult(
+        value, pvalue(law, value), float(where.values[best]), n, draws.reps, draws.name
+    )
 
 
 def _further_candidates(null: Estimate) -> Candidates:

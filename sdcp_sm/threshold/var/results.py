@@ -10,6 +10,7 @@ from sdcp_sm.data.options import RandomState, flag, number
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report.columns import TableColumn, Tabulated, estimates_frame
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.shared.multipliers import Multipliers
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.regime_test import HansenResult
 from sdcp_sm.threshold.var.dynamics import SystemDynamics
@@ -223,6 +224,7 @@ class ThresholdVARResults(SystemDynamics, Tabulated):
         *,
         recursive: bool = True,
         progress: bool | None = None,
+        bootstrap: str | Multipliers | None = None,
     ) -> HansenResult:
         r"""Test the model with one regime fewer against this one.
 
@@ -237,6 +239,9 @@ class ThresholdVARResults(SystemDynamics, Tabulated):
             of :class:`ThresholdAR`.
         progress : bool, optional
             Show a progress bar. By default one appears after two seconds.
+        bootstrap : str or Multipliers, optional
+            The law of the multipliers, or its registered name, such as "mammen" or "webb". They
+            take the place of the test's own, under any covariance and at any size of sample.
 
         Returns
         -------
@@ -265,7 +270,7 @@ class ThresholdVARResults(SystemDynamics, Tabulated):
         Hansen, B. E. (1996). Inference when a nuisance parameter is not identified under the null
         hypothesis. *Econometrica* 64, 413-430.
         """
-        draws = BootstrapOptions.read("F", reps, rng)
+        draws = BootstrapOptions.read("F", reps, rng, bootstrap)
         problem = self._record.problem if flag("recursive", recursive) else None
         with progress_bar(progress) as report:
             return test_system(problem, self._record.estimate, draws, report)

@@ -15,7 +15,6 @@ import numpy as np
 
 from sdcp_sm.numerics.arrays import Floats, Ints, Progress
 from sdcp_sm.numerics.sorting import spaced
-from sdcp_sm.shared.signs import cluster_multipliers
 from sdcp_sm.threshold.dynamic.constants import TEST_CANDIDATES
 from sdcp_sm.threshold.dynamic.continuous_updating import UpdatedCriterion, continuously_updated
 from sdcp_sm.threshold.dynamic.equations import DifferencedEquations
@@ -80,7 +79,7 @@ def _likelihood_ratios(s: Floats, directions: Floats, weakness: Floats) -> Float
 
 
 def sup_lr_test(fit: TwoStepGMM, draws: BootstrapOptions, report: Progress) -> HansenResult:
-    """Test the linear model. A draw gives each entity's moments a random sign."""
+    """Test the linear model. A draw gives each entity's moments one multiplier."""
     equations, identified = fit.equations, np.flatnonzero(np.isfinite(fit.first.criterion))
     null, tried = linear_fit(equations), identified[spaced(identified.size, TEST_CANDIDATES)]
     s, directions, weakness = _alternatives(null, tried)
@@ -88,8 +87,8 @@ def sup_lr_test(fit: TwoStepGMM, draws: BootstrapOptions, report: Progress) -> H
     scores, entities = null.scores - basis @ (basis.T @ null.scores), equations.entities.size
     beyond = 1
     for count in draws.batches(max(entities, weakness.size), report, min_batch=16):
-        drawn = cluster_multipliers(draws.rng, count, entities) @ scores.T
+        drawn = draws.for_clusters(count, entities) @ scores.T
         beyond += int(_reaches(ratios.max(), drawn, directions, weakness).any(axis=1).sum())
     threshold = float(equations.candidates.values[tried[ratios.argmax()]])
     pvalue, nobs = beyond / (draws.reps + 1), equations.differenced.nobs
-    return HansenResult(float(ratios.max()), pvalue, threshold, nobs, draws.reps)
+    return HansenResult(float(ratios.max()), pvalue, threshold, nobs, draws.reps, draws.name)
