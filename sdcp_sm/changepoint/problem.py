@@ -76,6 +76,7 @@ class ChangePointProblem:
         sample = self.sample
         progress("sorting", 0.0)
         layout = Layout(sample.time, sample.rows, sample.clock, sample.groups, sample.second_groups)
+        layout = replace(layout, self_exciting=self.self_exciting)
         return StandardisedSample.of(
             sample.state, sample.response, layout, sample.controls, sample.weights
         )

@@ -150,6 +150,8 @@ class Layout:
     clock: Ints
     groups: Ints | None = None
     second_groups: Ints | None = None
+    #: Whether the state is a lag of the response.
+    self_exciting: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

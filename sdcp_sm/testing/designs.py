@@ -76,10 +76,10 @@ def _clusters(rng: np.random.Generator) -> Draw:
 
 
 def _two_way(rng: np.random.Generator) -> Draw:
-    """Two clusterings that cross, each of four rows with nearly one state."""
+    """Two clusterings that cross, each of five rows with nearly one state."""
     state = np.sort(rng.uniform(-2, 2, _NOBS))
-    first = _ROWS // 4
-    second = _ROWS // 16 * 4 + _ROWS % 4
+    first = _ROWS // 5
+    second = _ROWS // 25 * 5 + _ROWS % 5
     loadings = np.hstack([_dummies(first), _dummies(second), 0.3 * np.eye(_NOBS)])
     return Draw(state, loadings, groups=first, second_groups=second)
 

@@ -231,3 +231,21 @@ def test_a_long_series_is_weighted_throughout():
     calm = weights.index % 150 == 45
     wild = weights.index % 150 == 95
     assert weights[calm].quantile(0.05) > 3 * weights[wild].quantile(0.95)
+
+
+def test_a_panel_of_random_walks_keeps_its_size():
+    def rejects(seed):
+        walks = 2 * rng(seed).normal(size=(40, 1)) + rng([1, seed]).normal(0, 0.3, (40, 50)).cumsum(
+            1
+        )
+        res = ChangePointModel(walks.ravel(), entity=np.arange(2000) // 50).fit(**DRAWS)
+        return res.pvalue <= 0.05
+
+    assert sum(map(rejects, range(40))) <= 5
+
+
+def test_a_cycle_in_the_errors_is_serial_correlation():
+    spots = sm.datasets.sunspots.load_pandas().data.query("YEAR <= 1988")
+    assert (
+        ChangePointModel(spots["SUNACTIVITY"], state=spots["YEAR"]).fit(**DRAWS).cov_type == "HAC"
+    )

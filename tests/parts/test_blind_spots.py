@@ -94,7 +94,9 @@ def test_a_scheme_that_ignores_the_fit_is_corrected_whatever_its_name(model, fun
             for name in ("mine", "wild")
         )
     assert own.critical_value == misnamed.critical_value
-    assert own.critical_value == approx(MODELS[model].fit(**DRAWS).critical_value, rel=0.25)
+    # For weights the correction is one factor. Without it the value is three times as high.
+    tolerance = 0.5 if model == "weights" else 0.25
+    assert own.critical_value == approx(MODELS[model].fit(**DRAWS).critical_value, rel=tolerance)
 
 
 def newey_west(scan):
@@ -116,7 +118,9 @@ def test_a_part_that_needs_no_correction_gets_a_note(options):
 def test_many_fits_report_a_correction():
     y = lfilter([1], [1, -0.7], NOISE[0])
     with pytest.warns(sdcp_sm.SdcpWarning, match="ignores the fit's serial"):
-        sdcp_sm.fit_many({"y": y}, state=ROWS, variance=VarianceEstimator("mine", by_rows), **DRAWS)
+        sdcp_sm.fit_many(
+            {"y": y, "t": ROWS}, state="t", variance=VarianceEstimator("mine", by_rows), **DRAWS
+        )
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -27,6 +27,7 @@ from sdcp_sm.jump_test.covariance.correlation_tests import (
     without_outliers,
 )
 from sdcp_sm.jump_test.covariance.error_model import ErrorModel
+from sdcp_sm.jump_test.covariance.paths import PathClusteredErrors
 from sdcp_sm.jump_test.covariance.serial import AutoregressiveErrors, SeriesLayout
 from sdcp_sm.jump_test.covariance.two_way import TwoWayErrors
 from sdcp_sm.jump_test.sample import SortedSample, StandardisedSample
@@ -167,6 +168,9 @@ def _clustered(
     preliminary = y - np.interp(x, knots, fit)
     if len(groups) == 2:
         return SelectedErrorModel.under(TwoWayErrors(data, groups, preliminary), interval, "groups")
+    if groups and data.layout.self_exciting:
+        errors: ErrorModel = PathClusteredErrors(data, groups[0], preliminary)
+        return SelectedErrorModel.under(errors, interval, "groups")
     errors = ClusteredErrors(data, groups[0] if groups else data.tie_labels, preliminary, floor)
     return SelectedErrorModel.under(errors, interval, "groups" if groups else "ties")
 
@@ -208,7 +212,10 @@ class _Ordering:
         """
         errors = self.model(choice, choice.doubtful_breaks)
         if self.persistence == 1:
-            return errors.model.long_run_variance > 1 + constants.LEAST_DESIGN_EFFECT
+            # A cycle has a small long-run variance, and yet a large one in a window of its length.
+            short_run = 1 + 2 * errors.model.leading[1]
+            effect = max(errors.model.long_run_variance, short_run)
+            return bool(effect > 1 + constants.LEAST_DESIGN_EFFECT)
         points = errors.points
         assert points.correlation is not None
         effects = []
