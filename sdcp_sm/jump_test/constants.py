@@ -1,10 +1,11 @@
-"""Every tuned constant of the jump test, each with its reason.
+"""The tuned constants of the jump test, each with its reason.
 
 They are one set for all data, and none refers to where a jump lies. docs/methods.md has the rules
-that they enter. States are in spreads.
+that they enter. States are in spreads. Beside the code that uses them stand the bounds on the work,
+the guards against rounding, and the ranks and spans within a formula that the page states in full.
 """
 
-# Short windows, kinks, seasons and the state's scale.
+# Short windows, kinks and the state's scale.
 
 #: The distinct states on each side of a short window. Four is the fewest that leave a line some
 #: residuals, and beyond sixteen the kernel scan does as well.
@@ -30,6 +31,10 @@ LASTING_LENGTHS = (8, 16, 32, 64)
 #: Bonferroni's bound. In a random walk with heavy tails the kernel scan takes about as much again.
 EXTREME_LEVEL = 0.025
 
+#: The degrees of freedom over which the innovations' tail is fitted. Each has a variance, as the
+#: errors are taken to.
+TAIL_DOF = tuple(2 ** (power / 2) for power in range(3, 15))
+
 #: A short window's placebo places reach this many of its lengths each way. Fewer leave its standard
 #: error under 36 degrees of freedom, and more let a distant, calmer stretch set it.
 PLACEBO_REACH = 12
@@ -45,6 +50,25 @@ SHARP = 6.0
 #: A state is skewed if one tail is this many times as long as the other. Below it, a change of
 #: scale hardly changes the windows.
 SKEWED = 2.5
+
+#: A tail ends this share from the end of the states, so that a few far ones do not set its length.
+SKEW_TAIL = 0.025
+
+#: The scales that a skewed state is tried on: its root and its log.
+BOX_COX_POWERS = (0.5, 0.0)
+
+# The estimates.
+
+#: A side is at a pole when its normalising sum falls below this share of what it would be with
+#: absolute weights, by degree. A signed kernel's local-linear determinant is small to begin with.
+POLE_SHARE = (0.25, 0.05)
+
+#: A line through absolute residuals can end below zero. The lower limit is held to this share.
+LEAST_VOLATILITY_RATIO = 0.02
+
+#: A control's step is this many times all its change over this many states on each side.
+STEP_DOMINANCE = 3.0
+STEP_NEIGHBOURS = 4
 
 # The default interval.
 
@@ -155,8 +179,8 @@ OUTLIER = 8.0
 SCALE_DECAYS = (0.5, 0.8, 0.93, 0.98)
 SCALE_SHARES = (0.3, 0.6, 0.8, 0.93, 0.99)
 
-#: The quasi-likelihood ratio at which clustering starts to count. About one series in fifty exceeds
-#: it without any.
+#: The quasi-likelihood ratio at which clustering starts to count. Without any, few series reach it,
+#: and the rest are spared a second fit.
 CLUSTERING_EVIDENCE = 4.0
 
 #: The state's own part of the scale is constant within bins of so many rows, and there are no more
@@ -205,6 +229,18 @@ GAP_RATIOS = (1.3, 1.7)
 #: The middle half of the responses needs so many distinct values. With fewer, the step from one
 #: value to the next is a third of the interquartile range, and the median moves by such steps.
 FEWEST_CENTRAL_VALUES = 5
+
+#: The loss is quadratic within this share of the noise's scale, which makes the steps converge.
+QUADRATIC_LOSS = 0.2
+
+#: The largest share of the rows between the two quantiles of a band.
+WIDEST_BAND = 0.6
+
+#: The most median absolute errors in a first estimate of the scale, which is usually about one.
+SCALE_CEILING = 3.0
+
+#: A mass point has so many times the rows of the next value each way, unlike a rounded value.
+MASS_POINT = 4
 
 # The paper's method.
 

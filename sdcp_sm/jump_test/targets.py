@@ -15,9 +15,6 @@ from sdcp_sm.jump_test.sample import StandardisedSample
 from sdcp_sm.numerics.arrays import NO_BREAKS, Floats
 from sdcp_sm.shared.units import Units
 
-# A line through absolute residuals can end below zero. The lower limit is held to this share.
-_LEAST_RATIO = 0.02
-
 
 class Mean:
     """The mean of the response. A jump is the right limit less the left."""
@@ -97,7 +94,10 @@ class Volatility(Mean):
     def _limits(self, weights: JumpWeights, response: Floats) -> tuple[Floats, Floats]:
         """Return the lower and the higher of the two one-sided limits."""
         gap = np.abs(weights.jump(response))
-        lower = np.maximum(weights.midpoint(response) - gap / 2, _LEAST_RATIO * gap + NOISE_FLOOR)
+        lower = np.maximum(
+            weights.midpoint(response) - gap / 2,
+            constants.LEAST_VOLATILITY_RATIO * gap + NOISE_FLOOR,
+        )
         return lower, lower + gap
 
     def scale(self, weights: JumpWeights, response: Floats) -> Floats:

@@ -17,7 +17,6 @@ from sdcp_sm.jump_test.sample import SortedSample, StandardisedSample
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.shared.units import Units, robust_units
 
-_TAIL, _POWERS = 0.025, (0.5, 0.0)
 # Rows enough to choose between three scales.
 _MOST_ROWS = 20_000
 
@@ -94,9 +93,13 @@ def lognormal_origin(data: SortedSample) -> tuple[float, float] | None:
     ``L`` and ``U``. A state that is not skewed gives None.
     """
     x = data.state
-    low, middle, high = x[(np.array([_TAIL, 0.5, 1 - _TAIL]) * x.size).astype(int)]
+    low, middle, high = x[
+        (np.array([constants.SKEW_TAIL, 0.5, 1 - constants.SKEW_TAIL]) * x.size).astype(int)
+    ]
     if middle in (low, high):  # A mass point at one end: let the distinct states speak.
-        low, middle, high = np.quantile(x[np.append(0, data.splits)], [_TAIL, 0.5, 1 - _TAIL])
+        low, middle, high = np.quantile(
+            x[np.append(0, data.splits)], [constants.SKEW_TAIL, 0.5, 1 - constants.SKEW_TAIL]
+        )
     short, long = sorted([middle - low, high - middle])
     if not long > constants.SKEWED * short > 0:
         return None
@@ -109,8 +112,15 @@ def on_smoothest_scale(data: StandardisedSample) -> StandardisedSample:
     if (shape := lognormal_origin(data)) is None:
         return data
     x, (origin, nearest) = data.state, shape
-    candidates = [data, *(_on_scale(data, _box_cox(data, origin, nearest, p)) for p in _POWERS)]
-    rows = slice(int(_TAIL * x.size), int((1 - _TAIL) * x.size), x.size // _MOST_ROWS + 1)
+    candidates = [
+        data,
+        *(_on_scale(data, _box_cox(data, origin, nearest, p)) for p in constants.BOX_COX_POWERS),
+    ]
+    rows = slice(
+        int(constants.SKEW_TAIL * x.size),
+        int((1 - constants.SKEW_TAIL) * x.size),
+        x.size // _MOST_ROWS + 1,
+    )
     thinned = (
         SortedSample(
             state=each.state[rows],

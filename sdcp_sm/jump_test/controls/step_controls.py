@@ -3,11 +3,9 @@
 import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Floats, Ints
-
-# A step is this many times all the change over this many distinct states on each side of it.
-_DOMINANCE, _NEIGHBOURS = 3.0, 4
 
 
 def comes_back(levels: Floats, steps: Ints) -> bool:
@@ -32,10 +30,15 @@ def _step_place(data: SortedSample, values: Floats) -> float | None:
     between = changes[splits - 1]
     if np.delete(changes, splits - 1).max(initial=0) > 0.01 * size or splits.size < 3:
         return None
-    gaps, around = np.diff(data.state)[splits - 1], np.ones(2 * _NEIGHBOURS + 1)
-    around[_NEIGHBOURS] = 0.0
-    nearby, width = (np.convolve(v, around)[_NEIGHBOURS:-_NEIGHBOURS] for v in (between, gaps))
-    steps = (between > _DOMINANCE * nearby * np.maximum(gaps / width, 1)) & (between > 1e-3 * size)
+    gaps, around = np.diff(data.state)[splits - 1], np.ones(2 * constants.STEP_NEIGHBOURS + 1)
+    around[constants.STEP_NEIGHBOURS] = 0.0
+    nearby, width = (
+        np.convolve(v, around)[constants.STEP_NEIGHBOURS : -constants.STEP_NEIGHBOURS]
+        for v in (between, gaps)
+    )
+    steps = (between > constants.STEP_DOMINANCE * nearby * np.maximum(gaps / width, 1)) & (
+        between > 1e-3 * size
+    )
     steps[[0, -1]] = False
     if not steps.any() or between[~steps].sum() > 4 * size:
         return None

@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.estimator.kernel import Kernel, evaluate, shape_of
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.numerics.arrays import NO_BREAKS, Bools, Floats, Ints
 from sdcp_sm.numerics.cells import NODES, Cells
 from sdcp_sm.shared.groups import GroupIndex
 
-# A side is at a pole when its normalising sum falls below this share of what it would be with
-# absolute weights. A signed kernel's local-linear determinant is small to begin with.
-_POLE_SHARE = (0.25, 0.05)
 # A state that is one bandwidth away, up to rounding, is inside the window.
 _EDGE = 1 + 1e-8
 _BLOCK_ENTRIES, _BLOCK_CELLS = 1 << 14, 16
@@ -55,7 +53,7 @@ class Estimator:
             bottom = sums[0] * sums[2] - sums[1] ** 2
             size = absolute[0] * absolute[2] - absolute[1] ** 2
             usable = size > 1e-7 * absolute[0] * absolute[2]
-        usable &= np.abs(bottom) >= _POLE_SHARE[self.degree] * size
+        usable &= np.abs(bottom) >= constants.POLE_SHARE[self.degree] * size
         return np.divide(top, bottom, out=np.zeros_like(top), where=usable), usable
 
 

@@ -4,14 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from sdcp_sm.jump_test import constants
 from sdcp_sm.jump_test.median.scale import by_regime, by_state, local_mean, running_median
 from sdcp_sm.jump_test.minimums import variance_span
 from sdcp_sm.jump_test.sample import SortedSample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.shared.ties import TIE
-
-# A mass point has so many times the rows of the next value each way, unlike a rounded value.
-_STANDS_OUT = 4
 
 
 def _at_mass_points(response: Floats) -> Bools:
@@ -20,7 +18,7 @@ def _at_mass_points(response: Floats) -> Bools:
     starts = np.flatnonzero(np.append(True, np.diff(ordered) > TIE))
     counts = np.diff(starts, append=ordered.size)
     beside = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
-    heavy = counts > np.maximum(_STANDS_OUT * beside, variance_span(ordered.size) / 2)
+    heavy = counts > np.maximum(constants.MASS_POINT * beside, variance_span(ordered.size) / 2)
     if not heavy.any():
         return np.zeros(response.size, dtype=bool)
     return np.asarray(heavy[np.searchsorted(ordered[starts], response, "right") - 1])

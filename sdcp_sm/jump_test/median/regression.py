@@ -24,10 +24,8 @@ from sdcp_sm.numerics.splines import broken_splines
 
 # The scale is estimated anew before each round of so many steps.
 _ROUNDS = (4, 4, 8)
-# The loss is quadratic within this share of the noise's scale, which makes the steps converge.
-_QUADRATIC = 0.2
-# The steps towards each quantile of a band, and the largest share of the rows between the two.
-_BAND_STEPS, _MOST_TILT = 8, 0.6
+# The steps towards each quantile of a band.
+_BAND_STEPS = 8
 
 
 def _solve(gram: Floats, moments: Floats) -> Floats:
@@ -119,9 +117,12 @@ class MedianRegression:
         weighted = splines * mass
         bread = _solve(weighted @ splines.T, np.eye(len(splines)))
         variance = np.einsum("kn,kn->n", splines, bread @ (weighted @ weighted.T) @ bread @ splines)
-        tilt = np.sqrt(4 * variance.clip(1 / scale.size, _MOST_TILT**2 / 4))
+        tilt = np.sqrt(4 * variance.clip(1 / scale.size, constants.WIDEST_BAND**2 / 4))
         errors = residuals.clip(-4 * scale, 4 * scale)
-        quadratic, width = np.maximum(_QUADRATIC * scale, rounding), np.zeros(scale.size)
+        quadratic, width = (
+            np.maximum(constants.QUADRATIC_LOSS * scale, rounding),
+            np.zeros(scale.size),
+        )
         for side in (1, -1):
             fit = side * tilt * scale
             for _ in range(_BAND_STEPS):
@@ -145,7 +146,7 @@ class MedianRegression:
             ceiling = scale_ceiling(np.abs(residuals)) + least
             noise = np.minimum(_noise_scale(residuals, splits, least), ceiling)
             for _ in range(steps):
-                params = self._step(response, residuals, _QUADRATIC * noise)
+                params = self._step(response, residuals, constants.QUADRATIC_LOSS * noise)
                 residuals = response - params @ self.design
         noise = _noise_scale(residuals, splits, least)
         weights = self.data.weighted(np.ones(noise.size))

@@ -16,8 +16,6 @@ from sdcp_sm.numerics.arrays import Floats, Ints
 SHORTEST_RUN = 9
 #: The rows of a running quantile that tells a share of a tenth from one of a fifth.
 LONG_RUN = 255
-# The most median absolute errors in a first estimate of the scale, which is usually about one.
-_CEILING = 3.0
 # Added to weights of mean one, so that a running sum of them is never lost in rounding error.
 _LEAST_WEIGHT = 1e-9
 
@@ -65,7 +63,7 @@ def scale_ceiling(sizes: Floats) -> Floats:
 
     It holds until half of the rows are wild, whereas an average of short medians follows a fifth.
     """
-    ceiling = _CEILING * running_median(sizes, LONG_RUN)
+    ceiling = constants.SCALE_CEILING * running_median(sizes, LONG_RUN)
     return np.asarray(maximum_filter1d(ceiling, variance_span(sizes.size)))
 
 

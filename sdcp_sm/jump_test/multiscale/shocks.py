@@ -18,9 +18,6 @@ from sdcp_sm.jump_test.multiscale.short_windows import StateMeans
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.numerics.sorting import median
 
-# The degrees of freedom over which Student's likelihood is maximised. Each has a variance, as the
-# errors are taken to.
-_TAIL_DOF = 2 ** np.linspace(1.5, 7, 12)
 # The states in a running quantile.
 _SPAN = constants.LASTING_LENGTHS[-1] + 1
 
@@ -103,7 +100,7 @@ def _tail_probabilities(innovations: Floats, jumps: Ints) -> Floats:
     strays = np.flatnonzero(large[:-1] * large[1:] < 0)
     usual = np.delete(sizes, np.concatenate([jumps, strays, strays + 1]))
     tail = np.append(usual[usual > 1], 1.0)
-    dof = _TAIL_DOF
+    dof = np.array(constants.TAIL_DOF)
     quartiles = special.stdtrit(dof, 0.875)
     squares = np.outer(quartiles**2 / dof, tail**2)
     constant = np.log(quartiles / np.sqrt(dof)) - special.betaln(dof / 2, 0.5)
