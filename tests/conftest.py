@@ -8,6 +8,7 @@ import statsmodels.api as sm
 from hypothesis import HealthCheck, settings
 
 import sdcp_sm
+from sdcp_sm.exceptions import held_warnings
 from sdcp_sm.simulation import paper_process
 
 ROOT = Path(__file__).parents[1]
@@ -26,7 +27,8 @@ def context(model, **options):
     spy = sdcp_sm.BootstrapScheme(
         "spy", lambda scan, reps, rng: seen.append(scan) or np.full(reps, 1e6)
     )
-    model.fit(bootstrap=spy, **options)
+    with held_warnings():
+        model.fit(bootstrap=spy, **options)
     return seen[0]
 
 

@@ -11,7 +11,7 @@ from sdcp_sm.changepoint.fitting import fit_record
 from sdcp_sm.changepoint.problem import ChangePointProblem
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.changepoint.report.outliers import median_doubts
-from sdcp_sm.changepoint.report.parts import correction_notes
+from sdcp_sm.changepoint.report.parts import part_warnings
 from sdcp_sm.changepoint.results import ChangePointResults
 from sdcp_sm.changepoint.settings import ARGUMENT_NAMES, Settings, read_settings
 from sdcp_sm.data.columns.dates import StateDates
@@ -315,7 +315,7 @@ class ChangePointModel:
         with progress_bar(progress) as report:
             record = fit_record(self._problem, settings, as_generator(rng), report)
         for doubt in doubts(record):
-            warn(doubt, PluginWarning if doubt in correction_notes(record) else DataWarning)
+            warn(doubt, PluginWarning if doubt in part_warnings(record) else DataWarning)
         return ChangePointResults(self, record)
 
 
@@ -323,7 +323,7 @@ def doubts(record: ChangePointRecord) -> list[str]:
     """Return what a fit must warn of. A model that lags has spoken of its time order already."""
     ordered = (record.errors.cov_type == "HAC" or record.settings.gls) and not record.sample.lagged
     texts = record.errors.doubt, record.sample.time_doubt if ordered else None
-    return [*filter(None, texts), *median_doubts(record), *correction_notes(record)]
+    return [*filter(None, texts), *median_doubts(record), *part_warnings(record)]
 
 
 def in_state_units(options: Mapping[str, Any], dates: StateDates | None) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from sdcp_sm.jump_test.covariance.predicted_scale import PredictedScale
 from sdcp_sm.jump_test.inference.decision import Decision
 from sdcp_sm.jump_test.inference.jumps import JumpEstimates
 from sdcp_sm.jump_test.inference.transition_width import transition_width
-from sdcp_sm.jump_test.scan.blind_spots import BlindSpot
+from sdcp_sm.jump_test.scan.blind_spots import Finding
 from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.numerics.arrays import Floats
 
@@ -56,7 +56,7 @@ class ChangePointRecord:
     bandwidth: float
     variance_bandwidth: float | None
     errors: ErrorDescription
-    blind_spots: Sequence[BlindSpot]
+    blind_spots: Sequence[Finding]
     gls: PredictedScale | None
     weights: Floats | None
     decision: Decision

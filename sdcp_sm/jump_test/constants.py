@@ -200,9 +200,14 @@ LEAST_VOLATILITY = 0.15
 
 # Plugins.
 
-#: A part is examined for ignoring the weights if that would change a variance by over this factor.
-#: A smaller change cannot be told from the difference between two sound estimators.
-LEAST_WEIGHT_EFFECT = 1.25
+#: A part that ignores something is corrected only if its variance is off by over this factor. A
+#: smaller one cannot be told from the difference between two sound estimators.
+LEAST_PART_EFFECT = 1.25
+
+#: Under dependence or weights, a part is reported if its standard errors or draws are usually
+#: outside these multiples of the built-in's, or outside their squares on a tenth of the grid. The
+#: upper one leaves room for the Gumbel limit.
+SOUND_PART = (0.75, 1.5)
 
 # The location of a change point.
 

@@ -21,7 +21,7 @@ from sdcp_sm.jump_test.inference.search import Search
 from sdcp_sm.jump_test.minimums import MIN_SIDE
 from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump, find_plain_jumps, with_breaks
 from sdcp_sm.jump_test.sample import StandardisedSample
-from sdcp_sm.jump_test.scan.blind_spots import BlindSpot
+from sdcp_sm.jump_test.scan.blind_spots import Finding
 from sdcp_sm.jump_test.scan.bootstrap import bootstrap
 from sdcp_sm.jump_test.scan.context import ScanContext, inputs_of
 from sdcp_sm.jump_test.scan.estimates import ScanEstimates
@@ -55,7 +55,7 @@ class Outcome:
     bandwidth: float
     variance_bandwidth: float | None
     short_of_clusters: bool
-    blind_spots: list[BlindSpot]
+    blind_spots: list[Finding]
 
 
 def _bandwidth(plan: Plan, choice: SelectedErrorModel, progress: Progress) -> float:

@@ -14,6 +14,8 @@ from sdcp_sm.shared.contract import check_part, checked_output
 # The draws on which the moments are checked, and the standard errors by which they may be off.
 _TRIAL_DRAWS = 20_000
 _TOLERANCE = 6.0
+# A law with no variance must not excuse itself by a large standard error.
+_LARGEST_ERROR = 0.05
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def check_moments(part: Multipliers) -> None:
         "correlation between neighbours": (draws[1:] * draws[:-1], 0),
     }
     for name, (terms, wanted) in moments.items():
-        error = terms.std() / np.sqrt(terms.size)
+        error = min(terms.std() / np.sqrt(terms.size), _LARGEST_ERROR)
         if abs(terms.mean() - wanted) > _TOLERANCE * error + 1e-3:
             raise PluginError(
                 f"The multipliers {part.name!r} have a {name} of {terms.mean():.3g}, not {wanted}. "

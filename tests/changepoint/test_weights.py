@@ -116,6 +116,7 @@ def test_two_way_errors_of_the_controls_are_statsmodels():
     assert swapped.statistic == approx(res.statistic)
 
 
+@pytest.mark.filterwarnings("ignore:The bootstrap scheme:sdcp_sm.PluginWarning")
 def test_a_scheme_with_signs_of_its_own_follows_the_clusters():
     def own(scan, reps, rng):
         signs = rng.choice([-1.0, 1.0], (reps, scan.nobs))

@@ -99,6 +99,36 @@ def test_a_scheme_that_ignores_the_fit_is_corrected_whatever_its_name(model, fun
     assert own.critical_value == approx(MODELS[model].fit(**DRAWS).critical_value, rel=tolerance)
 
 
+def with_a_factor(scan):
+    return np.array(by_rows(scan)) * scan.n_units / (scan.n_units - 1)
+
+
+def over_the_sandwich(scan, reps, rng):
+    jumps = scan.jump(rng.standard_normal((reps, scan.nobs)) * scan.residuals)
+    return np.abs(jumps / np.sqrt(scan.sandwich)).max(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ("clusters", {"variance": VarianceEstimator("mine", with_a_factor)}),
+        ("serial", {"bootstrap": BootstrapScheme("mine", over_the_sandwich)}),
+    ],
+)
+def test_a_part_that_reads_the_dependence_and_is_far_off_is_reported(model, options):
+    with pytest.warns(PluginWarning, match="times the built-in one's"):
+        assert "'mine' gives" in notes(MODELS[model].fit(**options, **DRAWS))
+
+
+def test_weights_that_follow_the_state_are_corrected_along_it():
+    x = np.linspace(-1, 1, 960)
+    model = ChangePointModel(NOISE[0] * np.exp(x), state=x, weights=np.exp(-2 * x))
+    with pytest.warns(PluginWarning, match="ignores the fit's weights"):
+        own = model.fit(variance=VarianceEstimator("mine", pooled), cov_type="HC", **DRAWS)
+    ratios = own.scan["bse"] / model.fit(cov_type="HC", **DRAWS).scan["bse"]
+    assert ratios.quantile([0.1, 0.9]).to_numpy() == approx(1, abs=0.25)
+
+
 def newey_west(scan):
     kernel = 1 - np.abs(np.arange(-14, 15)) / 15
     scores = (w * scan.residuals[rows] for rows, w in scan.weights())
@@ -137,6 +167,7 @@ def test_the_scale_of_a_variance_cancels(model, factor):
 BUILT_IN = [part for part in parts_of("sdcp-sm") if not isinstance(part, sdcp_sm.Kernel)]
 
 
+@pytest.mark.filterwarnings("ignore:The variance estimator:sdcp_sm.PluginWarning")
 @pytest.mark.parametrize("model", ["independent", "clusters"])
 @pytest.mark.parametrize("part", BUILT_IN, ids=lambda part: part.name)
 def test_a_built_in_part_is_its_function_under_another_name(part, model):
@@ -162,7 +193,9 @@ def test_multipliers_govern_the_jump_test(model):
     assert res.critical_value == approx(MODELS[model].fit(**DRAWS).critical_value, rel=0.15)
 
 
-def test_multipliers_of_the_wrong_variance_are_refused():
-    narrow = Multipliers("narrow", lambda rng, size: rng.uniform(-1, 1, size))
-    with pytest.raises(sdcp_sm.PluginError, match=r"variance of 0\.33"):
-        MODELS["independent"].fit(bootstrap=narrow)
+@pytest.mark.parametrize(
+    "function", [lambda g, size: g.uniform(-1, 1, size), lambda g, size: g.standard_t(2, size)]
+)
+def test_multipliers_of_the_wrong_variance_are_refused(function):
+    with pytest.raises(sdcp_sm.PluginError, match="variance of"):
+        MODELS["independent"].fit(bootstrap=Multipliers("mine", function))

@@ -102,6 +102,7 @@ def test_parts_can_be_checked_under_dependent_errors(cov_type):
 @pytest.mark.parametrize("name", ["table5", "case2"])
 @pytest.mark.parametrize("lags", [None, 3])
 @pytest.mark.parametrize("options", [{}, {"cov_type": "HAC"}, {"method": "density-weighted"}])
+@pytest.mark.filterwarnings("ignore:The variance estimator:sdcp_sm.PluginWarning")
 def test_four_times_the_variance_gives_twice_the_error(name, lags, options):
     model = ChangePointModel(paper_process(name).simulate(800, 0), lags=lags)
     one, four = (model.fit(variance=times(k), bootstrap="wild", rng=0, **options) for k in (1, 4))

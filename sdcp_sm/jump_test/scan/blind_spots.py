@@ -3,7 +3,8 @@
 The part is run again with one fact hidden: the last kind of dependence, then the next, and apart
 from those the weights. If its output does not move, it is blind to that fact. It may still allow
 for it from the residuals alone, as Newey and West's estimator does. So it is corrected only if that
-brings it nearer to the fit's own sandwich.
+brings it nearer to the fit's own sandwich. A part may also read a fact and make too little of it.
+So any part that ends far from the built-in one is reported too.
 """
 
 from collections.abc import Callable, Iterator
@@ -37,19 +38,39 @@ class BlindSpot:
 
 
 @dataclass(frozen=True)
+class Discrepancy:
+    """The usual range of a part's standard errors or draws, over those of the built-in part."""
+
+    argument: str
+    low: float
+    high: float
+
+
+Finding = BlindSpot | Discrepancy
+
+
+@dataclass(frozen=True)
 class Correction:
-    """The model of the errors that a part has `assumed`, and a factor for ignored weights."""
+    """The model of the errors that a part has `assumed`, and whether it ignores the weights."""
 
     assumed: ErrorModel | None = None
-    for_weights: float = 1.0
+    for_weights: bool = False
 
     def factors(self, inputs: ScanInputs) -> Floats:
         """Return the true variance over the one that the part assumes, at each grid point."""
-        factors = np.full(inputs.weights.grid.size, self.for_weights)
-        if self.assumed is None:
-            return factors
-        assumed = self.assumed.scores(inputs.weights, inputs.residuals).variance
-        return np.divide(factors * inputs.scores.variance, assumed, out=factors, where=assumed > 0)
+        factors: Floats = np.ones(inputs.weights.grid.size)
+        if self.assumed is not None:
+            assumed = self.assumed.scores(inputs.weights, inputs.residuals).variance
+            factors *= _ratios(inputs.scores.variance, assumed)
+        variances = working_variances(inputs.data) if self.for_weights else None
+        if variances is not None:
+            equal = inputs.weights.variance(np.ones(variances.size))
+            factors *= _ratios(inputs.weights.variance(variances), equal)
+        return factors
+
+
+def _ratios(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.ones(top.size), where=(top > 0) & (bottom > 0))
 
 
 def _unmoved(probe: Probe, inputs: ScanInputs, output: Floats) -> bool:
@@ -73,14 +94,8 @@ def _ignored_dependence(
         simpler = errors.simpler()
 
 
-def _weights_factor(inputs: ScanInputs, rows: Bools) -> float:
-    """Return a jump's variance under the weights' own variances, over that under equal ones."""
-    variances = working_variances(inputs.data)
-    if variances is None:
-        return 1.0
-    own = inputs.weights.variance(variances)[rows]
-    equal = inputs.weights.variance(np.ones(variances.size))[rows]
-    return float(np.median(own / equal))
+def _distance(ratios: Floats) -> float:
+    return round(float(np.abs(np.log(ratios**2)).mean()), 4)
 
 
 def examine(
@@ -88,33 +103,47 @@ def examine(
     probe: Probe,
     inputs: ScanInputs,
     rows: Bools,
-    distance: Callable[[Correction], float],
-) -> tuple[Correction, list[BlindSpot]]:
-    """Return the correction that a part needs at the grid's `rows`, and what it ignores.
+    compare: Callable[[Correction], Floats],
+) -> tuple[Correction, list[Finding]]:
+    """Return the correction that a part needs at the grid's `rows`, and what is to be said of it.
 
-    `distance` says how far the part is from the fit's own sandwich, once it is corrected.
+    `compare` gives the part's standard errors or draws over the built-in's, once it is corrected.
     """
     correction = Correction()
-    spots = []
-    for_weights = _weights_factor(inputs, rows)
-    weights_matter = abs(np.log(for_weights)) > np.log(constants.LEAST_WEIGHT_EFFECT)
-    if not weights_matter and inputs.errors.cov_type == "HC":
+    if inputs.errors.cov_type == "HC" and inputs.data.weights is None:
         return correction, []
+    findings: list[Finding] = []
     output = probe(inputs)
+
+    def helps(candidate: Correction) -> bool:
+        before = _distance(compare(correction))
+        return (
+            before > np.log(constants.LEAST_PART_EFFECT) and _distance(compare(candidate)) < before
+        )
+
     ignored = list(_ignored_dependence(probe, inputs, output))
-    if ignored:
-        candidate = Correction(assumed=ignored[-1][0])
-        factors = candidate.factors(inputs)[rows]
-        if not np.allclose(factors, 1):
-            helps = distance(candidate) < distance(correction)
-            names = " and ".join(name for _, name in ignored)
-            spots.append(BlindSpot(argument, names, float(np.median(factors)), helps))
-            correction = candidate if helps else correction
-    unweighted = replace(inputs, data=replace(inputs.data, weights=None))
-    if weights_matter and _unmoved(probe, unweighted, output):
-        # Squared residuals carry the weights' variances, so a part need not read the weights.
-        candidate = replace(correction, for_weights=for_weights)
-        if distance(candidate) < distance(correction):
-            spots.append(BlindSpot(argument, "weights", for_weights, True))
+    candidate = Correction(assumed=ignored[-1][0] if ignored else None)
+    factors = candidate.factors(inputs)[rows]
+    if not np.allclose(factors, 1):
+        names = " and ".join(name for _, name in ignored)
+        corrected = helps(candidate)
+        findings.append(BlindSpot(argument, names, float(np.median(factors)), corrected))
+        correction = candidate if corrected else correction
+
+    # Squared residuals carry the weights' variances, so a part need not read the weights. One that
+    # is a mere multiple of the sandwich has them in it.
+    ratios = compare(correction)
+    multiple = ratios.size > 1 and np.allclose(ratios, ratios[0])
+    factors = Correction(for_weights=True).factors(inputs)[rows]
+    if not multiple and _distance(factors**0.5) > np.log(constants.LEAST_PART_EFFECT):
+        unweighted = replace(inputs, data=replace(inputs.data, weights=None))
+        candidate = replace(correction, for_weights=True)
+        if _unmoved(probe, unweighted, output) and helps(candidate):
+            findings.append(BlindSpot(argument, "weights", float(np.median(factors)), True))
             correction = candidate
-    return correction, spots
+
+    low, usual, high = np.quantile(compare(correction), [0.1, 0.5, 0.9]).tolist()
+    least, most = constants.SOUND_PART
+    if not (least < usual < most and least**2 < low and high < most**2):
+        findings.append(Discrepancy(argument, low, high))
+    return correction, findings

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from sdcp_sm.exceptions import PluginError
-from sdcp_sm.jump_test.scan.blind_spots import BlindSpot, Correction, examine
+from sdcp_sm.jump_test.scan.blind_spots import Correction, Finding, examine
 from sdcp_sm.jump_test.scan.context import (
     BootstrapScheme,
     ScanContext,
@@ -18,7 +18,7 @@ from sdcp_sm.shared.contract import blame, checked_output
 from sdcp_sm.shared.null_distribution import NullDistribution, Simulated
 
 # The draws that suffice for a median, when a scheme is examined.
-_PROBE_DRAWS = 100
+_PROBE_DRAWS = 199
 
 
 def run_scheme(
@@ -42,7 +42,7 @@ def run_scheme(
 
 def bootstrap(
     part: BootstrapScheme, context: ScanContext, reps: int, rng: np.random.Generator
-) -> tuple[NullDistribution, list[BlindSpot]]:
+) -> tuple[NullDistribution, list[Finding]]:
     """Return the null distribution, and what the scheme ignores.
 
     A scheme that puts signs of its own on the rows ignores clusters and serial correlation, while
@@ -60,23 +60,32 @@ def bootstrap(
     def corrected(shown: ScanInputs, correction: Correction) -> ScanContext:
         return ScanContext(shown, testable, bse / np.sqrt(correction.factors(inputs)))
 
-    def probe(shown: ScanInputs, correction: Correction | None = None) -> Floats:
-        scan = corrected(shown, correction or Correction())
+    def median_draw(scan: ScanContext) -> float:
         try:
             drawn = run_scheme(part, scan, _PROBE_DRAWS, np.random.default_rng(0))
         except PluginError:  # It may serve no other count of draws than the fit's.
             drawn = run_scheme(part, scan, reps, np.random.default_rng(0))
-        return np.array([drawn.isf(0.5)])
+        return float(drawn.isf(0.5))
+
+    def probe(shown: ScanInputs, correction: Correction | None = None) -> Floats:
+        return np.array([median_draw(corrected(shown, correction or Correction()))])
 
     @cache
     def usual() -> float:
-        draws = context.normal_sup(context.jump_covariance(), 400, np.random.default_rng(0))
-        return float(np.median(draws))
+        """Return the built-in median, on the sandwich's scale if the scheme ignores `bse`."""
+        own_scale = np.isclose(
+            median_draw(ScanContext(inputs, testable, 2 * bse)), probe(inputs)[0]
+        )
+        scan = ScanContext(inputs, testable, np.sqrt(inputs.scores.variance) if own_scale else bse)
+        return float(
+            np.median(scan.normal_sup(scan.jump_covariance(), 400, np.random.default_rng(0)))
+        )
 
-    def distance(correction: Correction) -> float:
-        return round(abs(float(probe(inputs, correction)[0]) / usual() - 1), 4)
+    @cache
+    def compare(correction: Correction) -> Floats:
+        return np.maximum(probe(inputs, correction) / usual(), 1e-9)
 
-    correction, spots = examine("bootstrap", probe, inputs, testable, distance)
-    if any(spot.corrected for spot in spots):
+    correction, spots = examine("bootstrap", probe, inputs, testable, compare)
+    if correction != Correction():
         null_distribution = run_scheme(part, corrected(inputs, correction), reps, rng)
     return null_distribution, spots

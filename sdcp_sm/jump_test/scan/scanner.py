@@ -15,7 +15,7 @@ from sdcp_sm.jump_test.estimator.weights import JumpWeights, well_filled, window
 from sdcp_sm.jump_test.minimums import MIN_SIDE, NOISE_FLOOR
 from sdcp_sm.jump_test.multiscale.plain_jumps import PlainJump
 from sdcp_sm.jump_test.sample import StandardisedSample
-from sdcp_sm.jump_test.scan.blind_spots import BlindSpot, Correction, examine
+from sdcp_sm.jump_test.scan.blind_spots import Correction, Finding, examine
 from sdcp_sm.jump_test.scan.context import ScanContext, ScanInputs
 from sdcp_sm.jump_test.scan.estimates import ScanEstimates
 from sdcp_sm.jump_test.scan.plan import Plan
@@ -39,7 +39,7 @@ class Scanner:
     progress: Progress
     _kept: dict[tuple[bytes, bytes, int], JumpWeights] = field(default_factory=dict, init=False)
     #: What the variance estimator ignores, and the correction for it, once it has run.
-    blind_spots: list[BlindSpot] = field(default_factory=list, init=False)
+    blind_spots: list[Finding] = field(default_factory=list, init=False)
     _correction: Correction | None = field(default=None, init=False)
 
     @cached_property
@@ -125,11 +125,10 @@ class Scanner:
         def probe(shown: ScanInputs) -> Floats:
             return own if shown is inputs else self._estimated_variance(shown, noisy)
 
-        def distance(correction: Correction) -> float:
-            ratios = own * correction.factors(inputs)[noisy] / sandwich
-            return abs(float(np.log(np.median(ratios[own > 0]))))
+        def compare(correction: Correction) -> Floats:
+            return np.sqrt(own * correction.factors(inputs)[noisy] / sandwich)[own > 0]
 
-        correction, spots = examine("variance", probe, inputs, noisy, distance)
+        correction, spots = examine("variance", probe, inputs, noisy, compare)
         self.blind_spots += spots
         return correction
 
