@@ -1,5 +1,6 @@
 """Screen many series at once."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,15 @@ _LAGGING = ("delay", "lags", "difference")
 
 def _lags_anything(options: dict[str, Any], outside: bool) -> bool:
     return not outside or any(options[name] for name in _LAGGING)
+
+
+def _dated_options(options: dict[str, Any], scale: StateDates) -> dict[str, Any]:
+    """Return the options in the state's units, with text read as the whole column was."""
+    dated = {name: options[name] for name in IN_STATE_UNITS if options.get(name) is not None}
+    for name in ("interval", "grid"):
+        if name in dated and not isinstance(dated[name], Real):
+            dated[name] = scale.read(dated[name], name)
+    return dated
 
 
 def _fit_one(
@@ -157,10 +167,11 @@ def fit_many(
     labelling = {"groups": groups, "entity": entity, "weights": weights, "absorb": absorb}
     roles = Roles(by=by, endog=endog, time=time, state=state, exog=exog, **labelling)
     frame = read_frame(frame, "frame")
-    scale = next((StateDates.of(column) for column in roles.columns(frame, "state")), None)
-    settings = check_settings(**in_state_units(options, scale and scale[0]))
-    dated = {name: options[name] for name in IN_STATE_UNITS if scale and name in options}
-    labels, series = split(frame, roles, _lags_anything(model, state is not None))
+    found = next((StateDates.of(column) for column in roles.columns(frame, "state")), None)
+    scale = None if found is None else found[0]
+    dated = {} if scale is None else _dated_options(options, scale)
+    settings = check_settings(**in_state_units(options | dated, scale))
+    labels, series = split(frame, roles, _lags_anything(model, state is not None), scale)
     if not series:
         raise ValueError("`frame` has no series to test.")
     seeds = child_seeds(rng, len(series))

@@ -2,9 +2,9 @@
 
 import inspect
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sdcp_sm.changepoint.fitting import fit_record
@@ -333,7 +333,7 @@ def in_state_units(options: Mapping[str, Any], dates: StateDates | None) -> dict
         if dates is None or (value := options.get(name)) is None:
             continue
         if name in ("interval", "grid"):
-            options[name] = value if np.isscalar(value) else dates.to_numbers(value, name)
+            options[name] = value if isinstance(value, Real) else dates.to_numbers(value, name)
         elif not isinstance(value, str) or value[:1].isdigit():
             options[name] = dates.to_width(value, name)
     return options

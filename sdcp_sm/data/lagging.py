@@ -365,6 +365,16 @@ class Variables:
         exog = sorted_columns(narrower.columns(values, formula.rows.index), order, self.index)
         return replace(self, exog=exog, formula=narrower)
 
+    def time_labels(self, as_written: bool = False) -> pd.Index:
+        """Return the rows' times if they were given or are the index, and otherwise the index."""
+        line = self.timeline
+        if line.times is None or line.dates is None:
+            return self.index
+        if not (line.given or line.times.labels.dtype == self.index.dtype):
+            return self.index
+        labels = line.times.labels if as_written else line.dates
+        return labels if line.order is None else labels[line.order]
+
     def checked_delay(self, delay: object) -> int:
         """Return the delay: by default 1 for the series' own state, and 0 for an outside one."""
         least = int(self.state is None)

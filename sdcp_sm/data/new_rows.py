@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.calendar.ahead import next_labels
+from sdcp_sm.data.calendar.reader import DATED, comparable
 from sdcp_sm.data.columns.frames import as_pandas
 from sdcp_sm.data.columns.numeric import Column, read_columns
-from sdcp_sm.data.time.dates import next_labels
-from sdcp_sm.data.time.horizon import across_gaps
+from sdcp_sm.data.time.horizon import read_like
 from sdcp_sm.data.time.timeline import read_timeline
 from sdcp_sm.numerics.arrays import Floats, Ints
 
@@ -26,23 +27,6 @@ def match_columns(data: Any, argument: str, known: list[Column]) -> list[Column]
     return columns
 
 
-def _alike(old: pd.Index, new: pd.Index) -> tuple[pd.Index, pd.Index]:
-    """Return two indexes of dates in one type, where one can be turned into the other's."""
-    old, new = (
-        pd.DatetimeIndex(index)
-        if index.dtype.kind == "M" or index.inferred_type in ("date", "datetime")
-        else index
-        for index in (old, new)
-    )
-    if isinstance(old, pd.PeriodIndex) and isinstance(new, pd.DatetimeIndex):
-        new = new.tz_localize(None).to_period(old.freq)
-    elif isinstance(old, pd.DatetimeIndex) and isinstance(new, pd.PeriodIndex):
-        old = old.tz_localize(None).to_period(new.freq)
-    elif getattr(old, "tz", None) is not None and getattr(new, "tz", None) is not None:
-        new = new.tz_convert(old.tz)
-    return old, new
-
-
 def _after(old: pd.Index, new: pd.Index, argument: str) -> Ints:
     """Return the positions of the `new` dates that lie after all the `old`, in time order."""
     if old.dtype == new.dtype or (old.dtype.kind in "iuf" and new.dtype.kind in "iuf"):
@@ -51,11 +35,6 @@ def _after(old: pd.Index, new: pd.Index, argument: str) -> Ints:
         if line.dated:
             order = np.arange(len(old) + later.size) if line.order is None else line.order
             return later[order[np.flatnonzero(order < len(old))[-1] + 1 :] - len(old)]
-    elif isinstance(old, pd.DatetimeIndex) and isinstance(new, pd.DatetimeIndex):
-        if (old.tz is None) == (new.tz is None):
-            return _after(old.as_unit("us"), new.as_unit("us"), argument)
-    elif old.inferred_type == new.inferred_type == "string":
-        return _after(old.astype(object), new.astype(object), argument)
     raise ValueError(
         f"The dates of `{argument}`, such as {new[0]!r}, cannot be set beside the model's, which "
         f"end with {old[-1]!r}. Give them in the same form, or pass the future rows as an array."
@@ -64,13 +43,12 @@ def _after(old: pd.Index, new: pd.Index, argument: str) -> Ints:
 
 def _by_date(old: pd.Index, new: pd.Index, argument: str, count: int | None) -> Ints:
     """Return the rows for the periods that follow the model's, as far as none is absent."""
-    old, new = _alike(old, new)
+    if isinstance(old, DATED) and isinstance(new, DATED):
+        old, new = comparable(old, new)
     rows = _after(old, new, argument)
-    wanted, regular = across_gaps(old, rows.size + 1), True
-    if wanted is None:
-        wanted, regular = next_labels(old, rows.size + 1)
+    wanted, certain = next_labels(old, rows.size + 1)
     lacking = "later dates"
-    if wanted is not None and regular:
+    if wanted is not None and certain:
         same = np.asarray(new[rows] == wanted[:-1])
         if wanted.dtype.kind == "f":
             same = np.abs(new[rows] - wanted[:-1]) < (old[-1] - old[-2]) / 100
@@ -139,7 +117,10 @@ def _future(columns: list[Column], known: list[Column], count: int | None) -> In
     line = read_timeline(new)
     if not rows.size or not known[0].values.size:
         return rows
-    if new is not None and old is not None and (before := read_timeline(old)).dated:
+    before = read_timeline(old)
+    if new is not None and old is not None and before.dated:
+        if before.times is not None and line.times is not None and line.times.text:
+            line = read_timeline(new, time=read_like(before.times, line.times, columns[0].argument))
         # Plain numbers continue numbered periods, unless they only count the new rows.
         numbered = old.dtype.kind in "iuf" and new.dtype.kind in "iuf" and new[0] != 0
         if line.dated or (numbered and new.is_unique and new.max() >= old[0]):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.calendar.periods import spelling
 from sdcp_sm.data.columns.frames import own_index
 from sdcp_sm.data.columns.labels import Labels, read_absorbed, read_groups, read_labels
 from sdcp_sm.data.columns.numeric import (
@@ -18,17 +19,22 @@ from sdcp_sm.data.columns.numeric import (
     read_columns,
     read_weights,
 )
+from sdcp_sm.data.formula.expressions import lags_across_groups, lags_anything
 from sdcp_sm.data.formula.reader import Response
 from sdcp_sm.data.lagging import Sample, Variables, sorted_columns
 from sdcp_sm.data.new_rows import read_new_rows
 from sdcp_sm.data.options import MAX_LAGS, MAX_ORDER, choice, integer
 from sdcp_sm.data.time.given import read_time
-from sdcp_sm.data.time.horizon import in_periods_of
+from sdcp_sm.data.time.horizon import new_timeline
 from sdcp_sm.data.time.time_index import Timeline
-from sdcp_sm.data.time.timeline import read_timeline
+from sdcp_sm.data.time.timeline import crossed_labels, read_timeline
+from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Bools
 
 __all__ = ["Sample", "Variables", "read_lags", "read_new_rows", "read_variables"]
+
+#: So many distinct numbers do not all spell dates by chance.
+_PACKED_DATES = 12
 
 
 def read_lags(lags: object) -> Sequence[int]:
@@ -97,11 +103,11 @@ def _check_labels(
 
 
 def _timeline(
-    time: Any, index: pd.Index | None, entity: Labels | None, columns: list[Column]
+    time: Any, index: pd.Index | None, entity: Labels | None, columns: list[Column], like: Timeline
 ) -> Timeline:
     """Return the order of the rows. A state that holds dates is the time, if nothing else is."""
     size, state = columns[0].values.size, columns[-1]
-    line = read_timeline(index, entity, time=read_time(time, size, index))
+    line = new_timeline(like, index, entity, None, read_time(time, size, index))
     if line.name is not None or state.dates is None:
         return line
     dates = state.dates.to_dates(state.values).rename(state.name)
@@ -123,11 +129,44 @@ def _same(a: Column, b: Column) -> bool:
     return all(np.array_equal(a.values[:n], b.values[:n], equal_nan=True) for n in (99, None))
 
 
+def _warn_of_packed_dates(state: Column) -> None:
+    """Point out a state such as 20200131, whose numbers leap at the end of each month or year."""
+    values = state.values[~np.isnan(state.values)]
+    if not values.size or spelling(values) is None:
+        return
+    distinct = np.unique(values)
+    steps = np.diff(distinct)
+    if distinct.size >= _PACKED_DATES and steps.max() > 5 * steps.min():
+        before, after = distinct[steps.argmax() :][:2]
+        warn(
+            f"`state` ({state.name}) looks like dates written as numbers, and was taken as "
+            f"numbers: it leaps from {before:.10g} to {after:.10g}, so a trend may pass for a "
+            "jump. Convert it with pandas.to_datetime and its `format`, such as '%Y%m%d'.",
+            DataWarning,
+        )
+
+
+def _warn_of_crossed_labels(variables: Variables) -> None:
+    """Point out lags that run from one cluster, or one level of an effect, into the next."""
+    sets = [*variables.absorbed, *filter(None, (variables.groups, variables.second_groups))]
+    labels = crossed_labels(variables.timeline, sets)
+    if labels is not None:
+        warn(
+            f"The rows were lagged as one series, across the labels of `{labels.argument}` "
+            f"({labels.name}). If those are the units of a panel, pass them as `entity` too. If "
+            "the rows are one series, number its periods in `time=`.",
+            DataWarning,
+        )
+
+
 def _as_lagged(variables: Variables, lagged: bool) -> Variables:
     """Check that the rows may be lagged. Outputs keep an order that a warning announced."""
-    if not lagged or variables.lagged:
+    shifts = "" if variables.formula is None else variables.formula.code
+    if variables.lagged or not (lagged or lags_anything(shifts)):
         return variables
     variables.timeline.before_lagging()
+    if lagged or lags_across_groups(shifts):
+        _warn_of_crossed_labels(variables)
     quietly = variables.entity is not None or variables.timeline.given
     back = variables.source_rows if quietly else None
     return replace(variables, lagged=True, source_rows=back)
@@ -165,6 +204,8 @@ def read_variables(
     columns += [] if state is None else [read_column(state, "state", "state", date_state)]
     if columns[-1].dates and not date_state:
         raise dates_refused("state")
+    if date_state and state is not None and not columns[-1].dates:
+        _warn_of_packed_dates(columns[-1])
     regressors = [] if exog is None else read_columns(exog, "exog", "x")
     regressors += [] if common is None else read_columns(common, "common", "z")
     _check_names(regressors, reserved)
@@ -183,8 +224,10 @@ def read_variables(
         [_checked(column, index, missing, excluded) for column in part]
         for part in (columns, regressors)
     )
-    line = source.formula.rows.timeline if source else _timeline(time, index, entity, columns)
-    line = line if like is None else in_periods_of(like, line)
+    if source:
+        line = source.formula.rows.timeline
+    else:
+        line = _timeline(time, index, entity, columns, like or Timeline())
     if missing == "raise":
         labels = clusters + absorbed + ([line.entity] if line.entity else [])
         _check_labels(labels, line, index, excluded)
@@ -209,4 +252,4 @@ def read_variables(
         rows=line.order if source is None or source.positions is None else source.positions[order],
         formula=source.formula if source else None,
     )
-    return _as_lagged(variables, lagged or bool(source and source.shifted)).without_empty_levels()
+    return _as_lagged(variables, lagged).without_empty_levels()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.columns.dates import StateDates
 from sdcp_sm.data.columns.frames import has_name, named_column
 from sdcp_sm.data.columns.labels import Labels, combined, read_absorbed, read_groups, read_labels
 from sdcp_sm.data.columns.numeric import Column, checked_weights
@@ -87,7 +88,7 @@ class OneSeries:
         rows = order[started & unfinished]
         labels = self.endog.index if self.time is None else self.time.labels
         if line.entity is not None and line.period is not None:
-            labels = labels if line.dates is None else line.dates
+            labels = labels if line.times is None or line.dates is None else line.times.labels
             rows = rows[np.argsort(line.period[rows], kind="stable")]
         span = {"start": labels[rows[0]], "end": labels[rows[-1]]} if rows.size else {}
         kept = np.sort(order[unfinished] if delayed else rows)
@@ -131,7 +132,7 @@ def _found_time(frame: pd.DataFrame, roles: Roles, lagged: bool) -> Times | None
         return None
     first, *rivals = [*legible, *(times for times in distinct if not times.doubtful)] or chosen[:1]
     for rival in rivals if lagged else ():
-        one, other = (by_time(times.keys[0], times, units) for times in (first, rival))
+        one, other = (by_time(times, units) for times in (first, rival))
         if not one.agrees(other, len(frame)):
             warn(
                 f"The time could be {first.where} or {rival.where}, which disagree on it; the "
@@ -156,12 +157,14 @@ def _timing(frame: pd.DataFrame, roles: Roles, lagged: bool) -> tuple[pd.Index, 
             "as oldest first. Convert it with pandas.to_datetime.",
             DataWarning,
         )
-        return pd.Index(columns[0]), None
+        return columns[0], None
     return index, times
 
 
-def split(frame: pd.DataFrame, roles: Roles, lagged: bool) -> tuple[pd.Index, list[OneSeries]]:
-    """Return the label and the data of each series."""
+def split(
+    frame: pd.DataFrame, roles: Roles, lagged: bool, dates: StateDates | None = None
+) -> tuple[pd.Index, list[OneSeries]]:
+    """Return the label and the data of each series. `dates` are the state's, read as a whole."""
     keys, (index, times) = roles.columns(frame, "by"), _timing(frame, roles, lagged)
     groups = [aligned(frame, labels) for labels in read_groups(roles.groups, len(frame), frame)]
     absorbed = [aligned(frame, labels) for labels in read_absorbed(roles.absorb, len(frame), frame)]
@@ -177,6 +180,8 @@ def split(frame: pd.DataFrame, roles: Roles, lagged: bool) -> tuple[pd.Index, li
     wanted = roles.columns(frame, "endog") or [frame.iloc[:, j] for j in free]
     exog = pd.concat([z.set_axis(index) for z in regressors], axis=1) if regressors else None
     state = states[0].set_axis(index) if states else None
+    if state is not None and dates is not None and not dates.whole_days:
+        state = pd.Series(dates.dates.index, index, name=state.name)
     shared = (
         exog,
         state,

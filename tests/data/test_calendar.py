@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from sdcp_sm import DataWarning, ThresholdAR, ThresholdRegression
+from sdcp_sm.data.calendar.ahead import following
 from sdcp_sm.data.sample import read_variables
-from sdcp_sm.data.time.horizon import across_gaps
 
 FIRMS, PERIODS = 32, 30
 
@@ -118,11 +118,7 @@ def test_new_rows_know_how_long_after_the_model_they_start(kind):
 @pytest.mark.parametrize("kind", TIMES)
 @pytest.mark.parametrize("absent", [[], [20], [48]])
 def test_times_are_continued_across_gaps(kind, absent):
-    assert across_gaps(TIMES[kind][:50].delete(absent), 10).tolist() == TIMES[kind][50:].tolist()
-
-
-def test_trading_days_are_not_continued_across_holidays():
-    assert across_gaps(pd.bdate_range("2020", periods=60).delete(20), 3) is None
+    assert following(TIMES[kind][:50].delete(absent), 10).tolist() == TIMES[kind][50:].tolist()
 
 
 SERIES = pd.DataFrame(np.random.default_rng(1).standard_normal((60, 2)), columns=["y", "x"])

@@ -209,7 +209,8 @@ def test_new_rows(d):
     assert design.new_entity(new).to_dict() == {"p": "c", "q": "c"}
     for bad, message in (
         (new.assign(g="e"), "'e', which no row"),
-        (new.assign(g=1.0), "held categories"),
+        (new.assign(g=1.0), "1.0, which no row"),
+        (new.assign(z="a"), "held numbers"),
         (new.drop(columns="z"), "need a column 'z'"),
     ):
         with pytest.raises(ValueError, match=message):

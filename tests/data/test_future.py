@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 
 from sdcp_sm import DataWarning, ThresholdAR
+from sdcp_sm.data.calendar.ahead import following
 from sdcp_sm.data.new_rows import read_new_rows
 from sdcp_sm.data.sample import read_variables
-from sdcp_sm.data.time.dates import following
 
 WEEKDAYS = pd.bdate_range(end="2021-03-10", periods=103)
 REGULAR = {

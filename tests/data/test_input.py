@@ -110,7 +110,7 @@ def test_index_is_kept(tar, index):
     [
         (DATES[:300].repeat(2)[::-1], "duplicates"),
         (DATES[:300].repeat(2), "several series"),
-        (DATES.strftime("%Y-%m-%d")[::-1], "dates as text"),
+        ([f"{j % 12 + 1}/{j * 5 % 11 + 1}/{1700 + j * j % 499}" for j in range(600)], "may be"),
         (DATES.where(DATES[7] != DATES), "missing dates"),
     ],
 )
@@ -254,11 +254,9 @@ def test_dates_in_a_column_are_not_lagged_out_of_order(dated):
             with pytest.raises(ValueError, match="column 'day'"):
                 ChangePointModel.from_formula("rate ~ 1", data, **options)
         assert ChangePointModel.from_formula("rate ~ 1", data, state="x").delay == 0
-    with pytest.warns(DataWarning, match="sorted"):
-        assert sdcp_sm.fit_many(backwards, rng=0).loc["rate", "statistic"] == pytest.approx(
-            expected
-        )
-    assert "dates as text" in sdcp_sm.fit_many(backwards.astype({"day": str})).loc["rate", "error"]
+        with pytest.warns(DataWarning, match="sorted"):
+            table = sdcp_sm.fit_many(data, rng=0)
+        assert table.loc["rate", "statistic"] == pytest.approx(expected)
     with pytest.raises(ValueError, match="`time`"):
         sdcp_sm.fit_many(frame.assign(other=frame["day"]))
     with pytest.warns(DataWarning, match="newest first"):

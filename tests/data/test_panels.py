@@ -103,7 +103,7 @@ def test_missing_labels(noise, make):
     for argument, lost in (("groups", [0, 7]), ("entity", [0, 7, 8, 100, 200, 300])):
         with pytest.raises(ValueError, match=f"`{argument}`.*1 missing.*position 7"):
             sample(noise, **{argument: labels})
-        got = sample(noise, missing="drop", **{argument: labels})
+        got = sample(noise, missing="drop", time=np.arange(400), **{argument: labels})
         np.testing.assert_array_equal(got.rows, np.delete(np.arange(400), lost))
         np.testing.assert_array_equal(got.groups, got.rows // 100)
         np.testing.assert_array_equal(got.state, noise[got.rows - 1])
@@ -121,7 +121,7 @@ def test_codes_stay_dense_in_a_part_of_the_sample(panel):
     ("labels", "message"),
     [
         ("firm", "a label for each row"),
-        (np.zeros((400, 3)), "single column|one-way or two-way"),
+        (np.zeros((400, 3, 2)), "single column"),
         ([[1]] * 400, "must hold labels"),
         (range(399), "different lengths"),
         (pd.Series(range(400))[::-1], "different indexes"),

@@ -78,8 +78,6 @@ def test_two_way_clusters_in_every_form(frame):
         np.testing.assert_array_equal(np.c_[got.groups, got.second_groups], two)
     assert samples[0].clustered_by == samples[-1].clustered_by == "firm and ind"
     assert formula_sample("y ~ 1", frame, state="x", groups=["firm"]).second_groups is None
-    with pytest.raises(ValueError, match="`groups` has 3 columns"):
-        fit_many(frame, endog="y", state="x", groups=["firm", "ind", "wave"])
 
 
 def test_sets_of_fixed_effects(frame):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sdcp_sm.data.columns.frames import as_pandas, has_name, named_column, own_index, split_columns
+from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Ints
 
 
@@ -150,14 +151,19 @@ def _labels(item: Any, argument: str, frame: pd.DataFrame | None) -> Labels:
 
 
 def read_groups(given: Any, size: int, frame: pd.DataFrame | None = None) -> list[Labels]:
-    """Read the clusters: none, one set, or the two of two-way clustering."""
+    """Read the clusters: none, one set, the two of two-way clustering, or the cells of more."""
     items = _items(given, "groups", size, frame)
-    if len(items) > 2:
-        raise ValueError(
-            f"`groups` has {len(items)} columns, but clustering is one-way or two-way. For the "
-            "cells that several columns make together, use groupby(columns).ngroup()."
-        )
     sets = [_labels(item, "groups", frame) for item in items]
+    if len(sets) > 2:
+        if len({labels.codes.size for labels in sets}) > 1:
+            raise ValueError("The columns of `groups` have different lengths.")
+        warn(
+            f"`groups` has {len(sets)} columns, so the clusters are the cells that they make "
+            "together. This is not three-way clustering: errors in different cells are taken as "
+            "independent. Two columns give two-way clustering.",
+            DataWarning,
+        )
+        return [combined(sets, "groups")]
     if len(sets) == 2 and sets[0].name == sets[1].name == "groups":
         return [replace(labels, name=f"groups[{j}]") for j, labels in enumerate(sets)]
     return sets

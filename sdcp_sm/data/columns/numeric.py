@@ -125,7 +125,7 @@ def dates_refused(argument: str) -> TypeError:
 
 def as_column(values: Any, name: str, argument: str, index: pd.Index | None, dates: bool) -> Column:
     """Convert a Series or a one-dimensional array, which may hold dates if `dates` is set."""
-    if dates and (found := StateDates.of(values)):
+    if dates and (found := StateDates.of(values, argument)):
         return Column(found[1], name, argument, index, found[0])
     return Column(as_floats(values, argument), name, argument, index)
 

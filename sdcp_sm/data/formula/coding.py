@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,18 @@ class Factor:
         return Factor(codes[self.values], levels, self.contrast)
 
 
+def as_in_model(factor: Factor, name: str, categories: bool) -> Factor:
+    """Return new rows as `categories` or as numbers. Booleans with gaps are read as numbers."""
+    if (factor.levels is not None) == categories:
+        return factor
+    if factor.levels is None and factor.values.shape[1] == 1:
+        return _categories(factor.values[:, 0], name, None, None)
+    if factor.levels is not None and all(isinstance(level, Real) for level in factor.levels):
+        return Factor(np.array([*factor.levels, np.nan], float)[factor.values, None])
+    was = "categories" if categories else "numbers"
+    raise ValueError(f"`{name}` held {was} in the model's data, but not in the new rows.")
+
+
 def _categories(values: Any, name: str, contrast: Any, levels: Any) -> Factor:
     if np.ndim(values) != 1:
         raise ValueError(f"`{name}` must be one column of categories.")
@@ -67,7 +80,9 @@ def is_boxed(values: Any) -> bool:
     return isinstance(values, type(patsy.builtins.C(())))
 
 
-def read_factor(values: Any, name: str, size: int, numeric: bool = False) -> Factor:
+def read_factor(
+    values: Any, name: str, size: int, numeric: bool = False, dates: StateDates | None = None
+) -> Factor:
     """Read what an expression gave. Text, booleans and categoricals are categories."""
     boxed = is_boxed(values)
     contrast, levels = (values.contrast, values.levels) if boxed else (None, None)
@@ -81,7 +96,9 @@ def read_factor(values: Any, name: str, size: int, numeric: bool = False) -> Fac
     table = pd.DataFrame(values) if np.ndim(values) == 2 else pd.Series(values).to_frame()
     kind = table.dtypes.iloc[0].kind
     datable = not boxed and table.shape[1] == 1 and (numeric or kind == "M")
-    if datable and (found := StateDates.of(table.iloc[:, 0])):
+    if datable and dates is not None:
+        return Factor(dates.to_numbers(table.iloc[:, 0], name)[:, None], dates=dates)
+    if datable and (found := StateDates.of(table.iloc[:, 0], name)):
         return Factor(found[1][:, None], dates=found[0])
     numbers = kind in "iufcmM" or pd.api.types.infer_dtype(table.iloc[:, 0]) == "decimal"
     if boxed or not (numeric or numbers or np.ndim(values) == 2):

@@ -1,8 +1,10 @@
 """The design information of a formula, which codes new rows as it did the sample."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,25 +14,45 @@ import patsy
 from sdcp_sm.data.columns.frames import named_column, read_frame
 from sdcp_sm.data.columns.labels import column_labels
 from sdcp_sm.data.columns.numeric import Column, dates_refused
-from sdcp_sm.data.formula.coding import Factor, Term, code_terms, read_factor
+from sdcp_sm.data.formula.coding import Factor, Term, as_in_model, code_terms, read_factor
 from sdcp_sm.data.formula.expressions import Expression, Rows, lags_anything, plain
 from sdcp_sm.data.formula.scope import packed, unpacked
 from sdcp_sm.data.time.given import read_time
-from sdcp_sm.data.time.horizon import in_periods_of
+from sdcp_sm.data.time.horizon import new_timeline
 from sdcp_sm.data.time.time_index import Timeline
-from sdcp_sm.data.time.timeline import read_timeline
 from sdcp_sm.numerics.arrays import Floats
+
+_ALWAYS_PATSY = "Formulas are always read by patsy, even where statsmodels is set to formulaic."
+#: What only formulaic knows, as it shows in a formula or in patsy's error, and patsy's way.
+_FORMULAIC_ONLY = {
+    r"name 'poly' is not": "For poly(x, 2), write x + I(x**2).",
+    r"name 'lag' is not": "For lag(x), write x.shift(1).",
+    r"name '(log|exp)(2|10)?' is not": "For log(x) and the like, write np.log(x).",
+    r"name 'contr' is not": "For contr.sum and the like, write C(g, Sum).",
+    r"name 'cs' is not": "For cs(x), write cr(x, df=4) or cc(x, df=4).",
+    r"name 'hashed' is not": "For hashed(g), write C(g).",
+    r"^.*`": 'For `a name`, write Q("a name").',
+    r"^.*[~+:*]\s*\{": "For {x**2}, write I(x**2).",
+    r"^.*[~+]\s*\.(?!\d)": "In place of the dot, list the columns.",
+    r"^.*%in%": "For b %in% a, write a:b.",
+    r"^.*\)\s*\^": "For (a + b)^2, write (a + b)**2.",
+    r"^.*(\||\[.*~)": "A formula has one part; fixed effects go in `absorb`.",
+}
 
 
 @contextmanager
-def explained(frame: pd.DataFrame) -> Iterator[None]:
-    """Turn the errors of patsy and of Python's parser into ours."""
+def explained(frame: pd.DataFrame, text: str = "") -> Iterator[None]:
+    """Turn the errors of patsy and of Python's parser, in reading `text`, into ours."""
     try:
         yield
     except (patsy.PatsyError, SyntaxError) as error:
-        raise ValueError(
-            f"Cannot evaluate `formula` or `state` on the columns {list(frame.columns)}: {error}"
-        ) from error
+        message = f"Cannot evaluate `formula` or `state` on the columns {list(frame.columns)}"
+        message = f"{message}: {error}"
+        for pattern, advice in _FORMULAIC_ONLY.items():
+            if re.search(pattern, f"{text}\n{error}"):
+                message += f"\n{_ALWAYS_PATSY} {advice}"
+                break
+        raise ValueError(message) from error
 
 
 def evaluate(expression: Expression, rows: Rows, sort: bool, numeric: bool = False) -> Factor:
@@ -43,12 +65,11 @@ def evaluate(expression: Expression, rows: Rows, sort: bool, numeric: bool = Fal
         order = None
     if rows.excluded is not None and expression.uses and not lags_anything(expression.code):
         order = np.flatnonzero(~rows.excluded) if order is None else order[~rows.excluded[order]]
+    read = partial(read_factor, name=expression.name, numeric=numeric, dates=expression.dates)
     if order is None:
-        return read_factor(expression.evaluate(rows), expression.name, size, numeric)
+        return read(expression.evaluate(rows), size=size)
     used = replace(rows, variables={name: rows.variables[name] for name in expression.uses})
-    factor = read_factor(
-        expression.evaluate(used.take(order)), expression.name, order.size, numeric
-    )
+    factor = read(expression.evaluate(used.take(order)), size=order.size)
     values = np.full((size, *factor.values.shape[1:]), np.nan if factor.levels is None else -1)
     values[order] = factor.values
     return replace(factor, values=values)
@@ -89,6 +110,12 @@ class Formula:
         }
 
     @property
+    def code(self) -> str:
+        """The text of all its expressions."""
+        expressions = [self.endog, self.state or self.endog, *self.factors.values()]
+        return " ".join(expression.name for expression in expressions)
+
+    @property
     def regressor_columns(self) -> list[Any]:
         """The columns that the regressors use, and the state does not."""
         uses = {name for factor in self.factors.values() for name in factor.uses}
@@ -111,6 +138,7 @@ class Formula:
         if factor.values.shape[1] != 1:
             what = "The left-hand side of `formula`" if argument == "endog" else "`state`"
             raise ValueError(f"{what} must be one numeric variable.")
+        expression.dates = factor.dates
         return Column(factor.values[:, 0], expression.name, argument, rows.index, factor.dates)
 
     def factor_values(self, rows: Rows) -> dict[str, Factor]:
@@ -147,10 +175,8 @@ class Formula:
             if self.rows.timeline.given and not self.time:
                 raise ValueError("The formula lags, so new rows need `time` as a column's name.")
             time = self.time and [named_column(frame, name, "time", "data") for name in self.time]
-            line = read_timeline(
-                frame.index, entity, frame, read_time(time, len(frame), frame.index)
-            )
-            line = in_periods_of(self.rows.timeline, line)
+            times = read_time(time, len(frame), frame.index)
+            line = new_timeline(self.rows.timeline, frame.index, entity, frame, times)
             line.before_lagging(quiet=line.dated and not line.doubt)
             if (
                 self.rows.timeline.entity is not None
@@ -164,15 +190,8 @@ class Formula:
 
     def _new_factors(self, frame: pd.DataFrame) -> dict[str, Factor]:
         values = self.factor_values(self._new(frame, list(self.factors.values())))
+        values = {name: as_in_model(f, name, name in self.levels) for name, f in values.items()}
         for name, factor in values.items():
-            if (factor.levels is None) == (name in self.levels):
-                if factor.gaps.all() and name in self.levels:
-                    values[name] = Factor(np.full(len(frame), -1), [])
-                    continue
-                was = "categories" if name in self.levels else "numbers"
-                raise ValueError(
-                    f"`{name}` held {was} in the model's data, but not in the new rows."
-                )
             known = self.levels.get(name, [])
             if unknown := [level for level in factor.levels or () if level not in known]:
                 raise ValueError(

@@ -13,6 +13,7 @@ import pandas as pd
 import patsy
 from patsy.categorical import guess_categorical
 
+from sdcp_sm.data.columns.dates import StateDates
 from sdcp_sm.data.columns.frames import as_pandas, own_index
 from sdcp_sm.data.columns.numeric import as_floats, widened
 from sdcp_sm.data.formula.coding import is_boxed
@@ -30,6 +31,11 @@ _EXACT_INTEGERS = 2**53
 def lags_anything(code: str) -> bool:
     """Return whether an expression reads other rows by their place in time."""
     return bool(_LAGGING.search(code))
+
+
+def lags_across_groups(code: str) -> bool:
+    """Return whether an expression has a lag that is not taken within a ``groupby``."""
+    return lags_anything(re.sub(rf"{_GROUPED}\.\w+", "", code))
 
 
 def plain(values: Any) -> Any:
@@ -182,8 +188,8 @@ class _WidenOperands(ast.NodeTransformer):
 
 
 def _logical(values: Any) -> Any:
-    """Let only booleans into ``^``, which is a power in R and Stata."""
-    if pd.api.types.infer_dtype(np.ravel(values)) != "boolean":
+    """Let only booleans and dummies into ``^``, which is a power in R and Stata."""
+    if not np.isin(values, (0, 1)).all():
         raise ValueError("in Python `^` is an exclusive or; write a power with `**`")
     return values
 
@@ -223,6 +229,8 @@ class Expression:
     uses: list[str]
     names: Mapping[str, Any]
     memory: dict[type, Any] = field(default_factory=dict)
+    #: The scale of a state that held dates, on which those of new rows are read.
+    dates: StateDates | None = None
 
     def evaluate(self, rows: Rows) -> Any:
         """Return the values. Arithmetic is done in floats, and categories keep their integers."""

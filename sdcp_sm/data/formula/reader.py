@@ -44,7 +44,6 @@ class Response(Column):
 
     formula: Formula
     positions: Ints | None
-    shifted: bool
     excluded: Bools | None
 
 
@@ -213,7 +212,8 @@ def _warn_of_numbers_as_text(formula: Formula, values: Mapping[str, Factor]) -> 
         if not factor.levels or expression.code not in expression.uses:
             continue
         dtype = getattr(formula.rows.variables[expression.code], "dtype", None)
-        if isinstance(dtype, pd.CategoricalDtype):
+        # Categories are meant as such, unless a few of their numbers have labels, as in Stata.
+        if isinstance(dtype, pd.CategoricalDtype) and "mixed" not in dtype.categories.inferred_type:
             continue
         levels = pd.Series(factor.levels, dtype=object)
         digits = levels.astype(str).str.replace(_NUMBER_MARKS, "", regex=True)
@@ -228,7 +228,8 @@ def _warn_of_numbers_as_text(formula: Formula, values: Mapping[str, Factor]) -> 
             )
             warn(
                 f"`{name}` holds {text}, so it was read as {levels.size:,} categories. Convert it "
-                f"with pandas.to_numeric(..., errors='coerce'), or write C({name}) to keep them.",
+                "with pandas.to_numeric(..., errors='coerce'), or read a Stata file with "
+                f"convert_categoricals=False. Write C({name}) to keep the categories.",
                 DataWarning,
             )
 
@@ -332,7 +333,7 @@ def read_formula(
         weights = weights and replace(weights, values=weights.values[positions])
     if shifted:
         line.before_lagging(quiet=True)
-    with explained(frame):
+    with explained(frame, f"{formula} + {state} + {common}"):
         parsed = _parse(formula, state, common, Scope(frame, names))
         own_state = parsed.state is None or parsed.state.code == parsed.endog.code
         parsed.sort, parsed.entity = lagged or shifted or own_state, _label_names(frame, entity)
@@ -351,9 +352,7 @@ def read_formula(
         parsed = parsed.with_levels(values, slice(None) if excluded is None else ~excluded)
         columns = parsed.columns(values, rows.index)
     return Inputs(
-        Response(
-            **vars(endog), formula=parsed, positions=positions, shifted=shifted, excluded=excluded
-        ),
+        Response(**vars(endog), formula=parsed, positions=positions, excluded=excluded),
         [column for column in columns if column.argument == "exog"] or None,
         [column for column in columns if column.argument == "common"] or None,
         state=levels,

@@ -6,25 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.calendar.reader import CONVERT, as_index, is_text, unreadable
+from sdcp_sm.data.calendar.text import as_numbers, looks_like_dates
 from sdcp_sm.data.columns.frames import columns_of, own_index
 from sdcp_sm.data.columns.labels import Labels, combined
-from sdcp_sm.data.time.dates import TimeField, time_field
+from sdcp_sm.data.time.fields import TimeField, time_field
 from sdcp_sm.data.time.source import Times, joined, level_labels, look_like_years, repeats
 
 
-def _field(column: pd.Series, alone: bool) -> TimeField | None:
+def _field(values: pd.Index, alone: bool) -> TimeField | None:
     """Read one column by its values. Its name counts only beside others, as a year's month."""
-    values, name = (
-        pd.Index(column.astype(float) if column.dtype == np.float16 else column),
-        column.name,
-    )
     if values.isna().all():
         return None
-    plain = pd.Index(np.asarray(values)) if isinstance(values, pd.CategoricalIndex) else values
-    if pd.api.types.infer_dtype(plain) == "string":
-        numbers = pd.to_numeric(plain, errors="coerce")
-        # Six digits may be a year and a month, which are read as well from the number.
-        plain = pd.Index(numbers) if (numbers.isna() == plain.isna()).all() else plain
+    name = values.name
+    numbers = as_numbers(as_index(values))
+    plain = values if numbers is None else numbers
     for word in ("time",) if alone else (name, "time"):
         field = time_field(word, plain)
         if field is not None and field.keys and not np.isinf(field.keys[0]).any():
@@ -52,7 +48,7 @@ def _year_first(fields: list[TimeField]) -> list[TimeField]:
     return fields[::-1]
 
 
-def readable(columns: list[pd.Series]) -> Times | None:
+def readable(columns: list[pd.Index]) -> Times | None:
     """Return the times that some columns give together, or None if they give none."""
     fields = [_field(column, len(columns) == 1) for column in columns]
     if not fields or any(field is None for field in fields):
@@ -63,7 +59,7 @@ def readable(columns: list[pd.Series]) -> Times | None:
 
 def time_columns(
     time: Any, size: int, index: pd.Index | None, frame: pd.DataFrame | None
-) -> list[pd.Series]:
+) -> list[pd.Index]:
     """Return the columns of `time`. Names are those of columns of `frame`, or levels of `index`."""
     frame = pd.DataFrame(index=index) if frame is None and index is not None else frame
     columns = columns_of(time, "time", size, frame)
@@ -75,7 +71,9 @@ def time_columns(
             )
         if labels is not None and index is not None and not labels.equals(index):
             raise ValueError("`time` and the data have different indexes. Align them first.")
-    return [column if isinstance(column, pd.Series) else pd.Series(column) for column in columns]
+    # An index stays as it is, and so keeps its frequency.
+    columns = [c if isinstance(c, pd.Index) else pd.Series(c) for c in columns]
+    return [pd.Index(c.astype(float) if c.dtype == np.float16 else c) for c in columns]
 
 
 def read_time(
@@ -84,13 +82,18 @@ def read_time(
     """Read `time`, as values or by name."""
     if time is None or isinstance(time, Times):
         return time
-    if (times := readable(columns := time_columns(time, size, index, frame))) is None:
-        raise ValueError(
-            "`time` must hold a date or a finite period number for each row, but starts with "
-            f"{[column.iloc[0] for column in columns if len(column)]}. Convert it with "
-            "pandas.to_datetime, or to an ordered Categorical."
-        )
-    return times
+    columns = time_columns(time, size, index, frame)
+    times = readable(columns)
+    if times is not None:
+        return times
+    for text in map(as_index, columns):
+        if is_text(text) and looks_like_dates(text.dropna()) and _field(text, True) is None:
+            raise ValueError(f"{unreadable(text, '`time`')}. {CONVERT}")
+    raise ValueError(
+        "`time` must hold a date or a finite period number for each row, but starts with "
+        f"{[column[0] for column in columns if len(column)]}. Convert it with "
+        "pandas.to_datetime, or to an ordered Categorical."
+    )
 
 
 def implied_entity(index: pd.Index, key: Any) -> Labels | None:

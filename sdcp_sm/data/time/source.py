@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.calendar.periods import as_days, in_order, periods_of, within_cycles
 from sdcp_sm.data.columns.labels import Labels, combined, encode
-from sdcp_sm.data.time.dates import TimeField, time_field
-from sdcp_sm.data.time.periods import as_days, periods_of, within_cycles
+from sdcp_sm.data.time.fields import TimeField, time_field
 from sdcp_sm.numerics.arrays import Bools, Ints
 
 _KINDS = ("year", "date", "count", "part")
@@ -67,13 +67,23 @@ class Times:
         values = [field.values for field in self.fields]
         return pd.MultiIndex.from_arrays(values) if values[1:] else values[0]
 
+    @property
+    def dates(self) -> pd.Index | None:
+        """The times as they were read, if one field holds them."""
+        first, *others = self.fields
+        return None if others else first.readings[0] if first.readings else first.values
+
     def take(self, rows: Ints) -> "Times":
         """Return the times of some rows."""
-        fields = [
-            replace(field, values=field.values[rows], keys=[key[rows] for key in field.keys])
-            for field in self.fields
-        ]
+        fields = [field.take(rows) for field in self.fields]
         return replace(self, fields=fields, keys=[key[rows] for key in self.keys])
+
+    def reading(self, which: int) -> "Times":
+        """Return the times in one of the ways to read them."""
+        first, *others = self.fields
+        if len(first.readings) == len(self.keys):
+            first = replace(first, keys=[first.keys[which]], readings=[first.readings[which]])
+        return replace(self, fields=[first, *others], keys=[self.keys[which]])
 
 
 def repeats(key: Any, entity: Labels | None) -> int:
@@ -84,15 +94,6 @@ def repeats(key: Any, entity: Labels | None) -> int:
         return 0
     ordered = np.sort(key)
     return int((ordered[1:] == ordered[:-1]).sum())
-
-
-def in_order(key: Any, entity: Labels | None) -> bool:
-    """Return whether time never runs backwards within an entity."""
-    if entity is None:
-        return bool((key[1:] >= key[:-1]).all())
-    rows = np.argsort(entity.codes, kind="stable")
-    key, codes = key[rows], entity.codes[rows]
-    return bool(((key[1:] >= key[:-1]) | (codes[1:] != codes[:-1]) | (codes[1:] < 0)).all())
 
 
 def _within(outer: Any, inner: Any, length: int | None = None) -> Ints:
@@ -204,7 +205,7 @@ def _counts_time(field: TimeField, entity: Labels | None) -> bool:
     even = steps.size > 1 and np.allclose(steps, steps[0])
     if field.kind != "count":
         return even and not repeats(key, entity)
-    return not field.vague or even or in_order(key, entity) or in_order(-key, entity)
+    return not field.vague or even or in_order(key, entity, either_way=True)
 
 
 def _describes_entities(field: TimeField, entity: Labels | None) -> bool:

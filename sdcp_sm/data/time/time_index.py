@@ -1,14 +1,13 @@
 """The time index of a series or a panel: the order of the rows, and the gaps between them."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.calendar.periods import count_periods, in_order
 from sdcp_sm.data.columns.labels import Labels, encode
-from sdcp_sm.data.time.periods import count_periods
-from sdcp_sm.data.time.source import Times, in_order
+from sdcp_sm.data.time.source import Times
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Bools, Ints
 
@@ -116,12 +115,13 @@ def undated(entity: Labels | None) -> Timeline:
     return Timeline(_moved(order), entity, clock)
 
 
-def by_time(key: Any, times: Times, entity: Labels | None) -> Timeline:
+def by_time(times: Times, entity: Labels | None) -> Timeline:
     """Sort the rows by entity and time, and count the periods. Rows that lack either come last.
 
     A time that was only guessed makes no gap in a single series, nor in a panel that is closed
     at weekends or observed at uneven steps.
     """
+    key = times.keys[0]
     size = key.size
     runs = np.zeros(size, np.int64) if entity is None else entity.codes
     placed = (runs >= 0) & times.known
@@ -148,7 +148,7 @@ def by_time(key: Any, times: Times, entity: Labels | None) -> Timeline:
         entity=entity,
         clock=None if entity is None and (steps == 1).all() else np.append(0, np.cumsum(steps)),
         period=period,
-        dates=times.fields[0].values if len(times.fields) == 1 else None,
+        dates=times.dates,
         dated=not (same & (moves == 0)).any(),
         name=times.name,
         step=periods.step if follow else None,

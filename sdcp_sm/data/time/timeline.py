@@ -1,20 +1,18 @@
 """Read the time variable: the one that the user names, or else a guess from the index or frame."""
 
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns.labels import Labels, encode
-from sdcp_sm.data.time.date_text import looks_like_dates
+from sdcp_sm.data.calendar.periods import in_order
+from sdcp_sm.data.calendar.reader import CONVERT, ambiguity, likeliest, unreadable
+from sdcp_sm.data.calendar.text import looks_like_dates
+from sdcp_sm.data.columns.labels import Labels
 from sdcp_sm.data.time.given import implied_entity
-from sdcp_sm.data.time.periods import periods_of
 from sdcp_sm.data.time.source import (
     Times,
     from_columns,
     from_index,
-    in_order,
     period_columns,
     repeats,
     unit_column,
@@ -27,32 +25,21 @@ _FEW = 10
 _NAME_IT = "Pass `time=` to say what the time is."
 
 
-def _reading(times: Times, entity: Labels | None) -> Any | None:
-    """Return the one way to read the times: that in which they are in order, or the only one."""
+def _reading(times: Times, entity: Labels | None) -> tuple[Times | None, str | None]:
+    """Return the times in their likeliest reading, if they have one, and any doubt about it."""
     if len(times.keys) == 1:
-        return times.keys[0]
-    ordered = [key for key in times.keys if in_order(key, entity)]
-    first, *others = ordered or times.keys
-    ranks = encode(first)[0]
-    alike = [key for key in others if np.array_equal(ranks, encode(key)[0])]
-    if not ordered and len(alike) < len(others):
-        return None
-    # 02/01 and 03/01 are in order as days and as months, but only one reading leaves no gaps.
-    return max([first, *alike], key=lambda key: (p := periods_of(key)).coverage * bool(p.step))
+        return times, None
+    known = times.known
+    best, certain = likeliest([key[known] for key in times.keys], entity and entity.take(known))
+    text = next(field for field in times.fields if len(field.keys) > 1)
+    doubt = ambiguity(text.values, [*text.readings], times.where, (best or 0) % len(text.keys))
+    return None if best is None else times.reading(best), None if certain else doubt
 
 
-def _unsorted_text(line: Timeline, times: Times) -> Timeline:
-    first = next(field.values[0] for field in times.fields if field.text)
-    return line.refused(
-        f"There are dates as text in {times.where}, starting with {first!r}, and they are not in "
-        "time order",
-        "Convert them with pandas.to_datetime (mind `dayfirst`), and pass them as `time=`.",
-    )
-
-
-def _repeated(line: Timeline, key: Any, times: Times, frame: pd.DataFrame | None) -> Timeline:
+def _repeated(line: Timeline, times: Times, frame: pd.DataFrame | None) -> Timeline:
     """Judge guessed dates that do not tell the rows of an entity apart."""
     entity = line.entity
+    key = times.keys[0]
     count, ordered = repeats(key, entity), in_order(key, entity)
     fact = f"The dates in {times.where} have {count:,} duplicate{'s' * (count > 1)}"
     stacked = count >= _STACKED * key.size
@@ -76,7 +63,7 @@ def _repeated(line: Timeline, key: Any, times: Times, frame: pd.DataFrame | None
     return line.refused(f"{fact}, as when several series are stacked", advice)
 
 
-def _resorted(line: Timeline, key: Any, times: Times) -> Timeline:
+def _resorted(line: Timeline, times: Times) -> Timeline:
     """Judge a single series that its guessed dates put in another order."""
     if times.column and times.fields[0].kind == "date":
         refusal = (
@@ -84,9 +71,7 @@ def _resorted(line: Timeline, key: Any, times: Times) -> Timeline:
             f"lagged. Pass time={times.fields[0].name!r} (`time=` sorts them), or sort by date."
         )
         return replace(line, refusal=refusal)
-    if times.text:
-        return replace(line, refusal=_unsorted_text(line, times).refusal)
-    how = "run newest first" if in_order(key[::-1], None) else "are not in time order"
+    how = "run newest first" if in_order(times.keys[0][::-1], None) else "are not in time order"
     caution = (
         f"The dates{f' in {times.where}' * times.column} {how}; the rows were sorted by date "
         "before lagging. Pass `time=` to confirm that order, or to give another."
@@ -98,28 +83,36 @@ def _guessed(times: Times, entity: Labels | None, frame: pd.DataFrame | None) ->
     """Return the order that some dates give, with what is doubtful in taking them as the time."""
     missing = f"There are missing dates in {times.where}, and the time order is unknown"
     advice = "Fill them in, or pass them as `time=` with missing='drop'."
-    if not times.keys and times.known.all():
-        return undated(entity).doubted(
-            f"The labels in {times.where}, such as {times.fields[0].values[0]!r}, look like dates "
-            "but cannot all be read, so their order was not checked",
-            "Convert them with pandas.to_datetime, or pass `time=`.",
-            "taken as oldest first",
-        )
+    known = times.known
+    if not times.keys and times.text and known.all():
+        fact = f"{unreadable(times.fields[0].values, times.where)}, so their order was not checked"
+        return undated(entity).doubted(fact, f"{CONVERT} {_NAME_IT}", "taken as oldest first")
     if not times.keys:
         return undated(entity).refused(missing, advice)
-    key = _reading(times, entity)
-    if not (known := times.known).all():
-        if times.column and in_order(times.keys[0][known], entity and entity.take(known)):
+    read, doubt = _reading(times, entity)
+    if not known.all():
+        units = entity and entity.take(known)
+        key = (read or times).keys[0][known]
+        if times.column and in_order(key, units):
             return undated(entity).doubted(missing, advice)
-        line, units = undated(entity), entity and entity.take(known)
-        if key is not None and repeats(key[known], units) + (~known).sum() < _STACKED * known.size:
-            line = by_time(key, times, entity)
+        line = undated(entity)
+        if read is not None and repeats(key, units) + (~known).sum() < _STACKED * known.size:
+            line = by_time(read, entity)
         return replace(line, dated=False, dates=None).refused(missing, advice)
-    if key is None:
-        return _unsorted_text(undated(entity), times)
-    if not (line := by_time(key, times, entity)).dated:
-        return _repeated(line, key, times, frame)
-    return line if entity is not None or line.order is None else _resorted(line, key, times)
+    if read is None:
+        return undated(entity).refused(f"{doubt}, and they are not in time order", CONVERT)
+    line = _in_doubt(by_time(read, entity), doubt)
+    if not line.dated:
+        return _repeated(line, read, frame)
+    return line if entity is not None or line.order is None else _resorted(line, read)
+
+
+def _in_doubt(line: Timeline, doubt: str | None) -> Timeline:
+    """Add the doubt about a reading. It leaves the order alone, so matters only to lags."""
+    if doubt is None:
+        return line
+    caution = f"{doubt}, and the first was taken. {CONVERT} {line.caution or ''}"
+    return replace(line, caution=caution.strip())
 
 
 def _by_columns(frame: pd.DataFrame, entity: Labels | None) -> Timeline | None:
@@ -176,13 +169,19 @@ def unnamed_periods(index: pd.Index, frame: pd.DataFrame | None, entity: Labels 
     """Take the rows as they come, in doubt if some numbers would give other lags as the time."""
     line = undated(entity)
     for times in period_columns(index, frame, entity):
-        if not line.agrees(by_time(times.keys[0], replace(times, given=True), entity), len(index)):
+        if not line.agrees(by_time(replace(times, given=True), entity), len(index)):
             fact = f"The numbers in {times.where} look like periods that have gaps or are unsorted"
             return line.doubted(fact, "If they are the time, pass them as `time=`.")
     return line
 
 
-def _staggered(index: pd.MultiIndex, key: Any, times: Times, single: Timeline) -> Timeline | None:
+def _follow_better(panel: Timeline, single: Timeline, size: int) -> bool:
+    """Return whether more rows follow one another as a panel than as a single series."""
+    as_panel, as_single = (line.follows(size).sum() if line.step else 0 for line in (panel, single))
+    return bool(as_panel > as_single)
+
+
+def _staggered(index: pd.MultiIndex, times: Times, single: Timeline) -> Timeline | None:
     """Return the panel in an index, where each entity reports on days that no other does.
 
     The index's other levels may as well be parts of its time. They are entities if its time needs
@@ -191,23 +190,38 @@ def _staggered(index: pd.MultiIndex, key: Any, times: Times, single: Timeline) -
     own, entity = from_index(index, None)
     if own is None or entity is None or (single.step and single.clock is None):
         return None
-    panel = by_time(key, times, entity)
-    runs = [line.follows(key.size).sum() * bool(line.step) for line in (panel, single)]
-    return panel if runs[0] > runs[1] or (own.keys and not repeats(own.keys[0], None)) else None
+    panel = by_time(times, entity)
+    whole = own.keys and not repeats(own.keys[0], None)
+    return panel if whole or _follow_better(panel, single, len(index)) else None
 
 
 def _given(times: Times, index: pd.Index | None, entity: Labels | None) -> Timeline:
-    if (key := _reading(times, entity)) is None:
-        raise ValueError(
-            f"`time` holds dates as text, such as {times.fields[0].values[0]!r}, that can be read "
-            "in several ways. Convert them with pandas.to_datetime (mind `dayfirst`)."
-        )
+    read, doubt = _reading(times, entity)
+    if read is None:
+        raise ValueError(f"{doubt}. {CONVERT}")
     if entity is None and index is not None:
-        entity = implied_entity(index, key)
-    known, line = times.known, by_time(key, times, entity)
+        entity = implied_entity(index, read.keys[0])
+    line = by_time(read, entity)
     if entity is None and isinstance(index, pd.MultiIndex):
-        line = _staggered(index, key, times, line) or line
-    return replace(line, unplaced=None if known.all() else ~known)
+        line = _staggered(index, read, line) or line
+    return replace(_in_doubt(line, doubt), unplaced=None if read.known.all() else ~read.known)
+
+
+def crossed_labels(line: Timeline, sets: list[Labels]) -> Labels | None:
+    """Return the clusters or effects that may be the entities of rows taken as one series."""
+    if line.entity is not None or line.caution:
+        return None
+    for labels in sets:
+        size = labels.codes.size
+        if not 1 < len(labels.levels) <= size / 2:
+            continue
+        if line.times is None or not line.dated:
+            return labels
+        times = replace(line.times, given=True)
+        times = times if line.order is None else times.take(line.order)
+        if _follow_better(by_time(times, labels), by_time(times, None), size):
+            return labels
+    return None
 
 
 def read_timeline(

@@ -1,7 +1,7 @@
 """The sampling frequency of a time variable, and the number of each row's period."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,14 @@ _UNITS = {
     "year": 365.2425, "quarter": 91.3106, "month": 30.4369, "week": 7, "day": 1, "hour": 1 / 24,
     "minute": 1 / 1_440, "second": 1 / 86_400,
 }  # fmt: skip
+
+
+class Entities(Protocol):
+    """The units of a panel."""
+
+    @property
+    def codes(self) -> Ints:
+        """Each row's unit, or -1."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,62 @@ class Periods:
     def coverage(self) -> float:
         """The share of the periods from first to last that some row has."""
         return pd.unique(self.numbers).size / (int(np.ptp(self.numbers)) + 1)
+
+
+def from_ordinals(ordinals: Any, freq: Any) -> pd.PeriodIndex:
+    """Return the periods that pandas numbers so."""
+    dtype = pd.PeriodDtype(freq)
+    return pd.PeriodIndex(pd.arrays.PeriodArray(np.asarray(ordinals, np.int64), dtype=dtype))
+
+
+def starts(periods: pd.PeriodIndex) -> Any:
+    """Return the first moment of each period, also before 1677."""
+    return periods.asfreq("us", "start").asi8.astype("datetime64[us]")
+
+
+def as_periods(stamps: Any, like: pd.PeriodIndex, later: int = 0) -> pd.PeriodIndex:
+    """Return the periods that hold some moments, or `later` ones, in the steps of `like`.
+
+    pandas lets a period of 15 minutes start at any minute. These start where those of `like` do.
+    """
+    known = like.dropna().asi8
+    step = np.gcd.reduce(known - known[0], initial=like.freq.n)
+    ordinals = from_ordinals(stamps.astype("datetime64[us]").astype(np.int64), "us")
+    counts = (ordinals.asfreq(like.freq, "start").asi8 - known[0]) // step + later
+    return from_ordinals(known[0] + counts * step, like.freq).where(~np.isnat(stamps))
+
+
+def is_daily(dates: pd.DatetimeIndex) -> bool:
+    """Return whether no day has two different times."""
+    local = dates.tz_localize(None)
+    return bool(local.normalize().nunique() == local.nunique())
+
+
+def time_key(times: pd.Index) -> Any:
+    """Return dates, periods or durations as ``datetime64``, and numbers as an array.
+
+    Days are local, but the hours of a day run on evenly when the clocks change.
+    """
+    if isinstance(times, pd.PeriodIndex):
+        return starts(times)
+    if isinstance(times, pd.DatetimeIndex):
+        local = times.tz is None or is_daily(times)
+        return (times.tz_localize(None) if local else times.tz_convert(None)).to_numpy()
+    if times.dtype.kind == "m":
+        return np.datetime64(0, "s") + pd.TimedeltaIndex(times).to_numpy()
+    whole = times.dtype.kind in "iu" and not times.hasnans
+    return times.to_numpy(np.int64) if whole else times.to_numpy(float, na_value=np.nan)
+
+
+def in_order(key: Any, entity: Entities | None, either_way: bool = False) -> bool:
+    """Return whether each entity's rows run oldest first or, `either_way`, all newest first."""
+    codes = np.zeros(key.size, np.int64) if entity is None else entity.codes
+    rows = np.argsort(codes, kind="stable")
+    key = key[rows]
+    codes = codes[rows]
+    apart = (codes[1:] != codes[:-1]) | (codes[1:] < 0)
+    newest_first = either_way and ((key[1:] <= key[:-1]) | apart).all()
+    return bool(newest_first or ((key[1:] >= key[:-1]) | apart).all())
 
 
 def within_cycles(cycles: Any, parts: Any, length: int | None = None) -> Ints:
@@ -87,9 +151,23 @@ class Spelling:
         return parts_in_year(self.parts) or int(self.parts.max())
 
     @property
-    def days(self) -> Any | None:
-        """The dates, if the parts are months and days."""
-        return as_days(self.years, *np.divmod(self.parts, 100)) if self.base == 10_000 else None
+    def dates(self) -> Any | None:
+        """The days that they spell, or the first days of their periods. Weeks have none."""
+        if self.base == 10_000:
+            days = as_days(self.years, *np.divmod(self.parts, 100))
+        elif 12 % self.length == 0:
+            days = as_days(self.years, (self.parts - 1) * (12 // self.length) + 1, 1)
+        else:
+            return None
+        return None if days is None else days.astype("datetime64[s]")
+
+    def spelt(self, dates: pd.DatetimeIndex) -> Floats:
+        """Return other dates in the same spelling."""
+        if self.base == 10_000:
+            parts = dates.month * 100 + dates.day
+        else:
+            parts = (dates.month - 1) * self.length // 12 + 1
+        return np.asarray((dates.year * self.base + parts) / self.scale)
 
 
 def spelling(key: Any) -> Spelling | None:
@@ -108,18 +186,9 @@ def spelling(key: Any) -> Spelling | None:
         if np.abs(digits - key * scale).max() > 0.02 or parts.min() < 1 or parts.max() > most:
             continue
         found = Spelling(scale, base, years, parts)
-        if base < 10_000 or found.days is not None:
+        if base < 10_000 or found.dates is not None:
             return found
     return None
-
-
-def _unpacked(key: Any) -> tuple[Any, str | None]:
-    """Return the dates or the periods that some numbers spell, and the length of such a period."""
-    if (found := spelling(key)) is None:
-        return key, None
-    if (days := found.days) is not None:
-        return days, None
-    return within_cycles(found.years, found.parts, found.length), f"1/{found.length} of a year"
 
 
 def _step(gaps: Floats, shortest: float) -> float | None:
@@ -142,32 +211,18 @@ def _in_words(days: float) -> str:
     return str(pd.Timedelta(days=days))
 
 
+def open_days(dates: Any) -> Bools:
+    """Return which days of the week, from Monday on, some dates fall on."""
+    return np.bincount((dates.astype("datetime64[D]").astype(np.int64) + 3) % 7, minlength=7) > 0
+
+
 def _business_days(distinct: Any) -> Ints | None:
     """Return the numbers of daily dates in a week that leaves out a weekend, if theirs does."""
     days = distinct.astype("datetime64[D]")
-    open_on = np.bincount((days.astype(np.int64) + 3) % 7, minlength=7) > 0
+    open_on = open_days(days)
     if not 5 <= open_on.sum() < 7 or (days[1:] == days[:-1]).any():
         return None
     return np.busday_count(days[0], days, weekmask=open_on).astype(np.int64)
-
-
-def _dated(key: Any, distinct: Any, rank: Ints, same: Bools) -> Periods:
-    """Count periods by the steps within entities, which may each date a period differently."""
-    days = (distinct - distinct[0]) / np.timedelta64(1, "D")
-    moves = np.diff(days[rank])
-    gaps = moves[same & (moves > 0)]
-    gaps = gaps if gaps.size else np.diff(days)
-    if (step := _step(gaps, np.quantile(gaps, _ODD, method="lower"))) is None:
-        return Periods(rank, None)
-    if abs(step - 1) < _SLACK and (numbers := _business_days(distinct)) is not None:
-        return Periods(numbers[rank], "one business day", closures=True)
-    if np.diff(days).min() > (1 - _SLACK) * step:
-        numbers = _counted(np.diff(days), step)[rank]
-    else:
-        starts = np.maximum.accumulate(np.where(np.append(False, same), 0, np.arange(key.size)))
-        running = _counted(np.where(same, moves, 0), step)
-        numbers = running - running[starts] + (days[rank][starts] / step + _SLACK).astype(np.int64)
-    return Periods(numbers, _in_words(step), closures=step < 1 - _SLACK)
 
 
 def periods_of(key: Any) -> Periods:
@@ -180,18 +235,35 @@ def count_periods(key: Any, same: Bools) -> Periods:
     """Return the periods of dates or numbers that are sorted by entity and then by time.
 
     `same` says whether each row but the first has the entity of the row before. One period is the
-    shortest step between numbers, and the usual short step between dates.
+    shortest step between numbers, and the usual short step between dates. Steps are taken within
+    entities, which may each date a period differently.
     """
-    key, words = (key, None) if key.dtype.kind == "M" else _unpacked(key)
+    packed = None if key.dtype.kind == "M" else spelling(key)
+    if packed is not None:
+        key = packed.dates
+        key = within_cycles(packed.years, packed.parts, packed.length) if key is None else key
     rising = (key[1:] > key[:-1]).all()
     distinct, rank = (key, np.arange(key.size)) if rising else np.unique(key, return_inverse=True)
     if distinct.size < 2:
         return Periods(rank, None)
-    if key.dtype.kind == "M":
-        if rising and ((gaps := np.diff(key)) == gaps[0]).all():
-            return Periods(rank, _in_words(gaps[0] / np.timedelta64(1, "D")))
-        return _dated(key, distinct, rank, same)
-    gaps = np.diff(distinct).astype(float)
-    if (step := _step(gaps, gaps.min())) is None:
+    dated = key.dtype.kind == "M"
+    places = (distinct - distinct[0]) / (np.timedelta64(1, "D") if dated else 1)
+    moves = np.diff(places[rank])
+    gaps = moves[same & (moves > 0)]
+    gaps = gaps if gaps.size else np.diff(places)
+    step = _step(gaps, np.quantile(gaps, _ODD if dated else 0, method="lower"))
+    if step is None:
         return Periods(rank, None)
-    return Periods(_counted(gaps, step)[rank], words if words and step == 1 else f"{step:.3g}")
+    if dated and abs(step - 1) < _SLACK:
+        numbers = _business_days(distinct)
+        if numbers is not None:
+            return Periods(numbers[rank], "one business day", closures=True)
+    if np.diff(places).min() > (1 - _SLACK) * step:
+        numbers = _counted(np.diff(places), step)[rank]
+    else:
+        first = np.maximum.accumulate(np.where(np.append(False, same), 0, np.arange(key.size)))
+        running = _counted(np.where(same, moves, 0), step)
+        numbers = running - running[first] + (places[rank][first] / step + _SLACK).astype(np.int64)
+    if dated:
+        return Periods(numbers, _in_words(step), closures=step < 1 - _SLACK)
+    return Periods(numbers, f"{step:.3g}" if packed is None else _in_words(7 * step))
