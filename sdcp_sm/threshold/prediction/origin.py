@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.calendar.ahead import following
+from sdcp_sm.data.calendar.reader import DATED, readings
 from sdcp_sm.data.columns.frames import own_index
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.new_rows import match_columns, read_new_rows
 from sdcp_sm.data.sample import Variables
-from sdcp_sm.data.time.dates import following
-from sdcp_sm.data.time.horizon import across_gaps
 from sdcp_sm.exceptions import held_warnings
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.threshold.design.system import match_series, read_system, without_time
@@ -41,25 +41,12 @@ def latest(variables: Variables, column: Column, count: int) -> Floats:
 
 def time_labels(variables: Variables) -> pd.Index:
     """Return the `placed` rows' times if the user gave them, and otherwise their index."""
-    line = variables.timeline
-    if not line.given or line.dates is None:
-        return variables.index[placed(variables)]
-    return (line.dates if line.order is None else line.dates[line.order])[placed(variables)]
+    return variables.time_labels()[placed(variables)]
 
 
 def labels_ahead(variables: Variables, steps: int) -> pd.Index:
-    """Return the labels of the next periods, in the step of the rows since the last gap."""
-    labels, gaps = time_labels(variables), np.flatnonzero(np.diff(periods(variables)) > 1)
-    if variables.timeline.given and (ahead := across_gaps(labels, steps)) is not None:
-        return ahead
-    if gaps.size and labels.dtype.kind in "iuf" and len(labels) > 1:
-        step = (labels[-1] - labels[-2]) / np.diff(periods(variables))[-1]
-        numbers = labels[-1] + step * np.arange(1, steps + 1)
-        return pd.Index(numbers.astype(labels.dtype), name=labels.name)
-    # A calendar's step shows only in three dates or more.
-    return following(
-        labels[gaps[-1] + 1 :] if gaps.size and gaps[-1] + 3 < len(labels) else labels, steps
-    )
+    """Return the labels of the next periods."""
+    return following(time_labels(variables), steps)
 
 
 def continues(old: Variables, new: Variables) -> bool:
@@ -79,8 +66,7 @@ def new_time(old: Variables, endog: Any, time: Any) -> Any:
         return time
     if index is not None and line.name in index.names:
         return index.get_level_values(line.name)
-    dated = pd.DatetimeIndex | pd.PeriodIndex
-    if not (isinstance(index, dated) and isinstance(line.dates, dated)):
+    if index is None or not (isinstance(line.dates, DATED) and readings(index)):
         raise ValueError("The model was given `time`, so the new rows need their `time` too.")
     return index
 
@@ -142,12 +128,12 @@ class History:
         columns = self.columns(argument)
         if data is None and not (columns and count):
             return np.empty((count, len(columns)))
-        variables, own, dated = self.variables, own_index(data), pd.DatetimeIndex | pd.PeriodIndex
-        times, rows, line = time_labels(variables), placed(variables), variables.timeline
-        if line.given and line.dates is not None and own is not None and own.name == line.name:
-            index = times if isinstance(times, dated) else times.rename("time")  # Read it as one.
-        elif isinstance(times, dated) and isinstance(own, dated):
-            index = times
+        variables, own = self.variables, own_index(data)
+        rows, line = placed(variables), variables.timeline
+        if own is not None and isinstance(line.dates, DATED) and readings(own):
+            index = variables.time_labels(as_written=True)[rows]
+        elif line.given and line.dates is not None and own is not None and own.name == line.name:
+            index = time_labels(variables).rename("time")  # Read it as one.
         else:
             index = variables.index[rows]
         columns = [replace(column, values=column.values[rows], index=index) for column in columns]
