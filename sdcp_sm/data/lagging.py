@@ -129,6 +129,8 @@ class Sample:
     def at(self, time: Ints) -> "Sample":
         """Return the rows at the given positions in time."""
         keep = np.isin(self.time, time)
+        if keep.all():
+            return self
         names = ("response", "state", "controls", "time", "index", "rows", "clock")
         changes = {name: getattr(self, name)[keep] for name in names}
         for name in ("dates", "period"):

@@ -1,7 +1,9 @@
 """The design matrix of a formula: dummy coding and interactions, by patsy's rules."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import chain, product
 from numbers import Real
 from typing import Any
 
@@ -107,12 +109,21 @@ def read_factor(
 
 
 def _for_patsy(factor: Factor) -> Any:
+    """Return one row, from which patsy learns a factor's width or its levels."""
     if factor.levels is None:
-        return factor.values
+        return np.zeros((1, factor.values.shape[1]))
     levels = pd.Index(factor.levels, dtype=object, tupleize_cols=False)
-    return patsy.builtins.C(
-        pd.Categorical.from_codes(factor.values.clip(0), levels), factor.contrast
-    )
+    return patsy.builtins.C(pd.Categorical.from_codes([0], levels), factor.contrast)
+
+
+def _products(subterm: Any, factors: Mapping[str, Factor]) -> Iterator[Floats]:
+    """Yield the columns of one of patsy's subterms, with its first factor moving fastest."""
+    blocks = []
+    for lookup in reversed(subterm.factors):
+        values = factors[lookup.name()].values
+        contrast = subterm.contrast_matrices.get(lookup)
+        blocks.append(values.T if contrast is None else contrast.matrix.T.take(values, axis=1))
+    return (reduce(np.multiply, columns[::-1]) for columns in product(*blocks))
 
 
 def _require_room(terms: Sequence[Term], factors: Mapping[str, Factor], size: int) -> None:
@@ -141,16 +152,13 @@ def code_terms(
     _require_room(terms, used, size)
     lookups = {patsy.Term([patsy.LookupFactor(name) for name in term]): term for term in terms}
     data = {name: _for_patsy(factor) for name, factor in used.items()}
-    with np.errstate(all="ignore"):
-        matrix = patsy.dmatrix(
-            patsy.ModelDesc([], [patsy.INTERCEPT, *lookups]),
-            data,
-            NA_action=patsy.NAAction(NA_types=[]),
-        )
-    names, values, columns = matrix.design_info.column_names, np.asarray(matrix), []
-    for lookup, where in list(matrix.design_info.term_slices.items())[1:]:
+    design = patsy.dmatrix(patsy.ModelDesc([], [patsy.INTERCEPT, *lookups]), data).design_info
+    names = iter(design.column_names[1:])
+    columns = []
+    for lookup, subterms in list(design.term_codings.items())[1:]:
         term = lookups[lookup]
         gaps = np.logical_or.reduce([used[name].gaps for name in term])
-        for j in range(where.start, where.stop):
-            columns.append((term, names[j], np.where(gaps, np.nan, values[:, j])))
+        with np.errstate(all="ignore"):
+            for values in chain.from_iterable(_products(each, used) for each in subterms):
+                columns.append((term, next(names), np.where(gaps, np.nan, values)))
     return columns

@@ -19,3 +19,5 @@ NULL_THRESHOLDS = 9
 PLAUSIBLE_DISTANCE = 30.0
 #: Beyond this many instruments for each entity, the summary warns of their bias.
 MANY_INSTRUMENTS = 0.5
+#: A variable is held as a sparse row if less than this share of it differs from zero.
+SPARSE_SHARE = 0.15

@@ -14,6 +14,7 @@ from scipy import optimize
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.threshold.dynamic.equations import DifferencedEquations
 from sdcp_sm.threshold.dynamic.instruments import inverse_root
+from sdcp_sm.threshold.dynamic.mixed_rows import MixedRows
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class UpdatedCriterion:
     """The criterion and its derivatives, at the coefficients `params` of the regressors `x`."""
 
     equations: DifferencedEquations
-    x: Floats
+    x: MixedRows
     params: Floats
 
     @cached_property
@@ -61,7 +62,7 @@ class UpdatedCriterion:
     @cached_property
     def jacobian(self) -> Floats:
         """``R Z'X`` with those weights: Kleibergen's Jacobian."""
-        return np.asarray(self.root @ (self.equations.instruments @ (self.x * self.row_weights).T))
+        return np.asarray(self.root @ self.equations.instruments.cross(self.x * self.row_weights))
 
     @property
     def gradient(self) -> Floats:
@@ -72,13 +73,13 @@ class UpdatedCriterion:
     def hessian(self) -> Floats:
         """The second."""
         equations = self.equations
-        sums = equations.entities.sums(self.x * (self.total @ self.root @ equations.instruments))
+        sums = equations.by_entity(self.x, self.total @ self.root @ equations.instruments)
         moved = self.jacobian - self.scores @ sums.T
         return np.asarray(moved.T @ moved - sums @ sums.T)
 
 
 def continuously_updated(
-    equations: DifferencedEquations, x: Floats, start: Floats, jacobian: Floats
+    equations: DifferencedEquations, x: MixedRows, start: Floats, jacobian: Floats
 ) -> tuple[UpdatedCriterion, Floats]:
     """Minimise ``Q(b) + (b - start)' P (b - start)``, and return the criterion there, and ``P``.
 

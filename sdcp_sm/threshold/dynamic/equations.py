@@ -1,22 +1,27 @@
 """The first-differenced equations of a dynamic panel, and their moments at every threshold."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from sdcp_sm.data.sample import Sample, Variables
 from sdcp_sm.numerics.arrays import Bools, Floats
-from sdcp_sm.numerics.batched_linalg import cholesky, products_at
+from sdcp_sm.numerics.batched_linalg import cholesky
 from sdcp_sm.numerics.sorting import spaced
 from sdcp_sm.shared.groups import GroupIndex, first_appearance
 from sdcp_sm.threshold.design.constants import MOMENT_ENTRIES
 from sdcp_sm.threshold.design.design import Candidates, Design, Specification
+from sdcp_sm.threshold.design.limits import require_size
 from sdcp_sm.threshold.design.transitions import COMMON
 from sdcp_sm.threshold.dynamic.constants import MIN_CANDIDATES
 from sdcp_sm.threshold.dynamic.exogeneity import TimedVariable
-from sdcp_sm.threshold.dynamic.instruments import InstrumentOptions, InstrumentSet
+from sdcp_sm.threshold.dynamic.instruments import InstrumentOptions, InstrumentSet, differencing
+from sdcp_sm.threshold.dynamic.mixed_rows import MixedRows
+
+_Rows = TypeVar("_Rows", Floats, MixedRows)
 
 _TOO_FEW_PERIODS = (
     "Too few periods: no entity has three in a row. The lag takes one period and the first "
@@ -52,6 +57,7 @@ def _level_rows(variables: Variables) -> tuple[Sample, int]:
         variables.shifted(variables.endog, 2) + variables.shifted(variables.endog, 1)
     ).all():
         raise ValueError(_TOO_FEW_PERIODS)
+    require_size(len(variables.index), len(variables.exog) + 1)
     sample = variables.sample(int(variables.state is None), [1], least=2)
     used = sample.follows | np.append(sample.follows[1:], False)
     if not used.any():
@@ -59,18 +65,26 @@ def _level_rows(variables: Variables) -> tuple[Sample, int]:
     return sample.at(sample.time[used]), int((~used).sum())
 
 
-def _redundant(sample: Sample, rows: Floats) -> Bools:
+def _rescaled(variables: Iterable[Floats], size: int) -> MixedRows:
+    """Return variables less their medians, which leaves a dummy sparse, and at most 1 in size."""
+    centred = (values - np.median(values[:: size // 1000 + 1]) for values in variables)
+    return MixedRows.of((values / (np.abs(values).max() or 1) for values in centred), size)
+
+
+def _redundant(rows: MixedRows, operator: Any) -> Bools:
     """Return which variables are, once differenced, a linear function of those before them."""
-    rows = rows - rows.mean(axis=1, keepdims=True)
-    rows /= np.abs(rows).max(axis=1, keepdims=True).clip(min=1e-300)
-    differences = np.diff(rows)[:, sample.follows[1:]]
-    sizes = (rows**2).sum(axis=1)
-    return ~cholesky((differences @ differences.T)[..., None], sizes[:, None])[1][:, 0]
+    differences = rows.mapped(operator)
+    size = operator.shape[1]
+    squares = np.diag(rows.cross(rows)) - (rows @ np.ones(size)) ** 2 / size
+    return ~cholesky(differences.cross(differences)[..., None], squares[:, None])[1][:, 0]
 
 
 def _without_absorbed(sample: Sample, n_common: int) -> tuple[Sample, list[str]]:
     """Drop the common regressors that differencing removes, and name them."""
-    redundant, names = _redundant(sample, sample.controls.T), np.array(sample.control_names)
+    redundant = _redundant(_rescaled(sample.controls.T, sample.nobs), differencing(sample.follows))
+    if not redundant.any():
+        return sample, []
+    names = np.array(sample.control_names)
     if redundant[: names.size - n_common].any():
         raise ValueError(
             f"The regressor {str(names[redundant.argmax()])!r} is constant within entities, or a "
@@ -91,7 +105,7 @@ class DifferencedEquations:
     """
 
     levels: Design
-    instruments: Floats
+    instruments: MixedRows
     timed: list[TimedVariable]
     options: InstrumentOptions
     absorbed: list[str]
@@ -111,12 +125,14 @@ class DifferencedEquations:
         sample, absorbed = _without_absorbed(sample, n_common)
         timed = [each for each in timed[:-1] if each.name not in absorbed] + timed[-1:]
         levels = Design.of(sample, replace(spec, n_common=n_common - len(absorbed)))
-        rows = np.vstack([levels.sample.controls.T, sample.state])
-        if spec.shape == "kink" and _redundant(sample, rows)[-1]:
-            raise ValueError(
-                f"A kink needs a `state` that varies within entities, apart from the regressors; "
-                f"{sample.state_name} does not. For the lagged response, pass the response itself."
-            )
+        if spec.shape == "kink":
+            rows = _rescaled([*levels.sample.controls.T, sample.state], sample.nobs)
+            if _redundant(rows, differencing(sample.follows))[-1]:
+                raise ValueError(
+                    "A kink needs a `state` that varies within entities, apart from the "
+                    f"regressors; {sample.state_name} does not. For the lagged response, pass the "
+                    "response itself."
+                )
         instruments = InstrumentSet(variables, levels, timed, options).in_levels()
         return cls(levels, instruments, timed, options, absorbed, isolated)
 
@@ -142,10 +158,19 @@ class DifferencedEquations:
         return GroupIndex(first_appearance(self.sample.entity[self.levels.data.order])[0])
 
     @cached_property
-    def linear(self) -> Floats:
+    def linear(self) -> MixedRows:
         """``X``: the regressors, and in a kink the state after them."""
         data = self.levels.data
-        return np.vstack([data.regressors[1:], *[self.levels.standardise(data.state)] * self.kink])
+        state = [self._state] if self.kink else []
+        return MixedRows.of([*data.regressors[1:], *state], data.nobs)
+
+    @cached_property
+    def _state(self) -> Floats:
+        return self.levels.standardise(self.levels.data.state)
+
+    @cached_property
+    def _differencing(self) -> Any:
+        return differencing(self.sample.follows, self.levels.data.order)
 
     @cached_property
     def shifts(self) -> bool:
@@ -154,8 +179,8 @@ class DifferencedEquations:
             return False
         data, cuts = self.levels.data, self._all_candidates.cuts
         steps = (np.arange(data.nobs) >= cut for cut in cuts[spaced(cuts.size, MIN_CANDIDATES)])
-        stacks = (data.in_sample_order(np.vstack([self.linear, step])) for step in steps)
-        return not all(_redundant(self.sample, rows)[-1] for rows in stacks)
+        stacks = (self.linear.stacked(1.0 * step[None]) for step in steps)
+        return not all(_redundant(rows, self._differencing)[-1] for rows in stacks)
 
     @cached_property
     def _switching(self) -> Floats:
@@ -192,32 +217,38 @@ class DifferencedEquations:
         """The moments at every candidate."""
         return self.moments_of(self.instruments, self.candidates)
 
-    def moments_of(self, z: Floats, found: Candidates) -> MomentConditions:
+    def moments_of(self, z: MixedRows, found: Candidates) -> MomentConditions:
         """Return the moments of any instruments, from running sums along the state."""
         data = self.levels.data
-        rows = np.vstack([data.rows[0], self.linear[-1]]) if self.kink else self._switching
-        above = (rows @ z.T)[..., None] - products_at(rows, z, found.cuts)
+        rows = np.vstack([data.rows[0], self._state]) if self.kink else self._switching
+        cells = np.searchsorted(found.cuts, np.arange(data.nobs), "right")
+        sums = np.array([z.sums(row, cells, found.size + 1) for row in rows])
+        above = np.cumsum(sums[..., :0:-1], axis=2)[..., ::-1].copy()
         if self.kink:
             above = above[1:] - self.levels.standardise(found.values) * above[:1]
-        return MomentConditions(z @ data.response, z @ self.linear.T, above)
+        return MomentConditions(z @ data.response, z.cross(self.linear), above)
 
-    def regressors(self, candidate: int) -> Floats:
+    def regressors(self, candidate: int) -> MixedRows:
         """Return ``X`` and then ``U`` at one candidate."""
         found = self.candidates
         above = np.arange(self.levels.data.nobs) >= found.cuts[candidate]
-        rows = self._switching if not self.kink else self.linear[-1:]
+        rows = self._state[None] if self.kink else self._switching
         origin = self.levels.standardise(found.values[candidate]) if self.kink else 0.0
-        return np.vstack([self.linear, (rows - origin) * above])
+        return self.linear.stacked((rows - origin) * above)
+
+    def by_entity(self, rows: MixedRows, weights: Floats) -> Floats:
+        """Return each variable's weighted sums, with a column for each entity."""
+        return rows.sums(weights, self.entities.codes, self.entities.size)
 
     def scores(self, residuals: Floats) -> Floats:
         """Return ``Z_i' De_i``, with a column for each entity."""
-        entities, n = self.entities, residuals.size
-        by_entity = sparse.csc_matrix((residuals, entities.codes, np.arange(n + 1)))
-        return np.asarray((by_entity @ self.instruments.T).T)
+        return self.by_entity(self.instruments, residuals)
 
-    def difference(self, values: Floats) -> Floats:
+    def difference(self, values: _Rows) -> _Rows:
         """Take first differences along the last axis, and return them by entity and time."""
-        return np.diff(self.levels.data.in_sample_order(values))[..., self.sample.follows[1:]]
+        if isinstance(values, MixedRows):
+            return values.mapped(self._differencing)
+        return np.asarray((self._differencing @ values.T).T)
 
     @cached_property
     def reported(self) -> Bools:

@@ -17,6 +17,7 @@ from sdcp_sm.threshold.dynamic.constants import NULL_EIGENVALUE
 from sdcp_sm.threshold.dynamic.continuous_updating import continuously_updated
 from sdcp_sm.threshold.dynamic.equations import DifferencedEquations, MomentConditions
 from sdcp_sm.threshold.dynamic.instruments import inverse_root
+from sdcp_sm.threshold.dynamic.mixed_rows import MixedRows
 
 _MORE_INSTRUMENTS = "Raise `instrument_lags` or `instrument_degree`, or pass collapse=False."
 
@@ -119,7 +120,7 @@ class TwoStepGMM:
         return self.second.coefficients[:, self.second.best]
 
     @cached_property
-    def regressors(self) -> Floats:
+    def regressors(self) -> MixedRows:
         """The regressors at the estimated threshold."""
         return self.equations.regressors(self.second.best)
 
@@ -147,7 +148,7 @@ class TwoStepGMM:
         weighted = left @ self.root
         x = equations.regressors(self.first.best)
         by_row = (weighted @ scores)[equations.entities.codes]
-        derivative = z @ (x * by_row).T + scores @ equations.entities.sums(x * (weighted @ z)).T
+        derivative = z.cross(x * by_row) + scores @ equations.by_entity(x, weighted @ z).T
         first = np.linalg.pinv(equations.moments.at(self.first.best)) @ scores
         return np.asarray(solver @ (scores + derivative @ first))
 
