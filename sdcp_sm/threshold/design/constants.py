@@ -160,14 +160,10 @@ EXPLOSIVE_SHARE = 0.025
 MAX_ENTRIES = 50_000_000
 #: Arithmetic operations of a search. This many take about a minute.
 MAX_WORK = 2e11
-#: Operations of a simulation: steps times paths times terms. This many take about 15 seconds.
-MAX_PATH_WORK = 1e10
 #: Drawing a path's error and taking its quantiles cost as much as so many terms of its mean.
 PATH_OVERHEAD = 50
 #: A step costs the interpreter as much as so many paths.
 STEP_OVERHEAD = 4000
-#: Values of simulated paths that are held at one time: 400 MB.
-MAX_PATH_VALUES = 50_000_000
 #: More regimes than this are a mistake in the call.
 MAX_REGIMES = 100
 #: So is a longer horizon.

@@ -7,6 +7,7 @@ from sdcp_sm.numerics.sorting import spaced
 from sdcp_sm.shared.null_distribution import Simulated, pvalue
 from sdcp_sm.threshold.design.constants import MOMENT_ENTRIES
 from sdcp_sm.threshold.design.design import Candidates
+from sdcp_sm.threshold.design.limits import require_draws
 from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate, estimate_at
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
@@ -32,6 +33,7 @@ def _sup_test(
     base, errors = design.project(design.matrix(null.transition)), Independent(n)
     where = where[spaced(where.size, max(20, MOMENT_ENTRIES // design.data.width**2))]
     scan = ThresholdScan(base, null.residuals[0], design.data.regressors, where.cuts)
+    require_draws(draws.reps, m * scan.x.size)
     factor, tops = scan.all_moments().factor, []
 
     def statistics(residuals: Floats) -> Floats:
