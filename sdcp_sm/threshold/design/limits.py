@@ -5,6 +5,9 @@ A limit is for input that nobody means. Real work that takes long shows a progre
 
 from sdcp_sm.threshold.design.constants import MAX_ENTRIES, MAX_WORK, PATH_OVERHEAD, STEP_OVERHEAD
 
+#: Operations of all the searches that select a model: five times those of one. That admits twelve
+#: orders and delays, and up to three regimes, for three monthly series.
+MAX_COMPARISON_WORK = 1e12
 #: Operations of a simulation: steps times paths times terms. This many take a quarter of an hour.
 #: Every response of eight monthly series, with twelve lags and over five years, takes a third.
 MAX_PATH_WORK = 1e12
@@ -34,10 +37,19 @@ def require_size(nobs: int, coefficients: int, work: float = 0.0) -> None:
             f"The model is too large: {nobs:,} rows times {coefficients:,} coefficients exceeds "
             f"{MAX_ENTRIES:,}. Use fewer rows, regressors or regimes, or a lower `order`."
         )
-    if work > MAX_WORK:
+    _require_search(work, MAX_WORK)
+
+
+def require_comparison(work: float) -> None:
+    """Refuse a selection among too many, or too large, models."""
+    _require_search(work, MAX_COMPARISON_WORK)
+
+
+def _require_search(work: float, limit: float) -> None:
+    if work > limit:
         raise ValueError(
             f"The search is too large: about {work:.1e} operations, and the limit is "
-            f"{MAX_WORK:.0e}. Use fewer rows or regressors, or a lower order (`order`, or "
+            f"{limit:.0e}. Use fewer rows or regressors, or a lower order (`order`, or "
             "`max_order` and `max_delay`)."
         )
 
