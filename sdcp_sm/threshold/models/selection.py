@@ -12,7 +12,7 @@ from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.report.tables import Report, Table
 from sdcp_sm.threshold.design.constants import FIT_OVERHEAD
 from sdcp_sm.threshold.design.design import Design
-from sdcp_sm.threshold.design.limits import require_size, search_work
+from sdcp_sm.threshold.design.limits import require_comparison, search_work
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.estimation.least_squares import estimate
 
@@ -90,7 +90,7 @@ def _require_work(largest: ThresholdProblem, n_delays: int, regimes: range) -> N
         # More than two regimes take a search over pairs of up to 1,500 candidates.
         rows = nobs * (count - 1) + min(nobs, 1500) ** 2 // 4 * (count > 2)
         work += search_work(rows, order + others) + FIT_OVERHEAD[spec.shape] * count
-    require_size(0, 0, n_delays * work)
+    require_comparison(n_delays * work)
 
 
 def criteria(

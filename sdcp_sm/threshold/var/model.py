@@ -13,7 +13,7 @@ from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.design.constants import EXACT_CANDIDATES, FIT_OVERHEAD
 from sdcp_sm.threshold.design.design import Specification
-from sdcp_sm.threshold.design.limits import require_size, search_work
+from sdcp_sm.threshold.design.limits import require_comparison, search_work
 from sdcp_sm.threshold.estimation.least_squares import estimate
 from sdcp_sm.threshold.models.selection import Selectable, best_model
 from sdcp_sm.threshold.var.problem import SystemProblem, SystemVariables
@@ -34,7 +34,7 @@ def _criteria(
         for count in regimes
     }
     work = (search_work(rows[count], (order + 1) * largest.n_series) for order, _, count in keys)
-    require_size(0, 0, sum(work) + FIT_OVERHEAD["jump"] * len(keys))
+    require_comparison(sum(work) + FIT_OVERHEAD["jump"] * len(keys))
     times = reduce(np.intersect1d, (replace(largest, delay=each).sample.time for each in delays))
     table: list[dict[str, float]] = []
     with progress_bar(progress) as report:
