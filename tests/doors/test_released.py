@@ -4,11 +4,15 @@ import ast
 import json
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from sdcp_sm import ChangePointModel, DataWarning, ThresholdRegression, fit_many
 from tests.conftest import ROOT
 from tests.doors import interface
 
+DRAWS = {"reps": 39, "rng": 0}
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text("utf-8"))
 # Defaults that became None, which follows the fit. docs/upgrade.md has each.
 FOLLOW_THE_FIT = {
@@ -80,3 +84,42 @@ def test_no_call_has_seven_positional_arguments():
         if isinstance(node, ast.Call) and len(node.args) >= 7
     ]
     assert not long
+
+
+def firms():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.standard_normal((400, 3)), columns=["y", "x", "q"])
+    return data.assign(firm=np.arange(400) // 8, a=rng.integers(2, size=400), b=data["x"].gt(0) * 1)
+
+
+@pytest.mark.parametrize(
+    "errors",
+    [
+        lambda d, g: ThresholdRegression.from_formula("y ~ x", d, state="q", groups=g).fit().bse,
+        lambda d, g: (
+            ChangePointModel.from_formula("y ~ 1", d, state="q", groups=g).fit(**DRAWS).scan["bse"]
+        ),
+        lambda d, g: fit_many(d, endog="y", state="q", groups=g, **DRAWS)["statistic"],
+    ],
+)
+def test_three_groups_cluster_on_their_cells(errors):
+    data = firms().assign(cell=lambda d: d.groupby(["firm", "a", "b"]).ngroup())
+    with pytest.warns(DataWarning, match="not three-way"):
+        found = errors(data, ["firm", "a", "b"])
+    np.testing.assert_allclose(found, errors(data, "cell"))
+
+
+@pytest.mark.parametrize("term", ["I(a ^ b)", "I(a ^ b ^ 0)", "I(1 * ((x > 0) ^ a))"])
+def test_an_exclusive_or_of_dummies(term):
+    data = firms().assign(either=lambda d: 1 * (d["a"] != d["b"]))
+    found, expected = (
+        ThresholdRegression.from_formula(f"y ~ {each}", data, state="q", thresholds=0).fit()
+        for each in (term, "either")
+    )
+    np.testing.assert_allclose(found.predict(data), expected.fittedvalues)
+
+
+@pytest.mark.parametrize("term", ["I(a ^ 2)", "I(firm ^ a)", "I(x ^ a)"])
+def test_a_caret_as_a_power_is_refused(term):
+    with pytest.raises(ValueError, match="write a power with"):
+        ThresholdRegression.from_formula(f"y ~ {term}", firms(), state="q")
