@@ -123,3 +123,20 @@ def test_an_exclusive_or_of_dummies(term):
 def test_a_caret_as_a_power_is_refused(term):
     with pytest.raises(ValueError, match="write a power with"):
         ThresholdRegression.from_formula(f"y ~ {term}", firms(), state="q")
+
+
+def test_a_singleton_keeps_its_row():
+    data = firms().assign(firm=lambda d: d["firm"].mask(d.index == 5, 999))[::-1]
+    options = {"state": "q", "entity": "firm", "entity_effects": True}
+    fit, without = (
+        ThresholdRegression.from_formula("y ~ x", rows, **options).fit("HC1")
+        for rows in (data, data.drop(index=5))
+    )
+    assert fit.nobs == 399
+    np.testing.assert_allclose(fit.bse, without.bse)
+    pd.testing.assert_series_equal(fit.resid, without.resid.reindex(data.index, fill_value=0.0))
+    np.testing.assert_allclose(fit.fittedvalues + fit.resid, data["y"])
+    np.testing.assert_array_equal(fit.regimes, data["q"] > fit.thresholds[0])
+    pd.testing.assert_series_equal(fit.predict(data), fit.fittedvalues)
+    errors = fit.get_prediction(data).summary_frame()["mean_se"]
+    assert errors.index[errors.isna()].tolist() == [5]

@@ -73,6 +73,11 @@ class ThresholdProblem:
         return sample if kept.all() else sample.at(sample.time[kept])
 
     @property
+    def listed(self) -> Sample:
+        """The rows of the fitted values. Under entity effects alone, a singleton is among them."""
+        return self.sample if self.spec.absorb else self.complete
+
+    @property
     def n_singletons(self) -> int:
         """The rows that were left out as the only one of a fixed effect."""
         return self.complete.nobs - self.sample.nobs

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from sdcp_sm.data.formula.reader import read_formula
@@ -54,6 +55,26 @@ class ThresholdRegressionResults(ThresholdResults):
     >>> fit.predict([1, 1], state=[-1, 1]).round(1).tolist()
     [1.0, 2.0]
     """
+
+    @property
+    def regimes(self) -> pd.Series:
+        """The regime of each row: the number of thresholds below its state."""
+        rows = self._record.problem.listed
+        return rows.series(self._record.regimes(rows.state), "regime")
+
+    @property
+    def resid(self) -> pd.Series:
+        """The residuals. That of an entity's only row is 0, under `entity_effects`."""
+        rows = self._record.problem.listed
+        residuals = np.zeros(rows.nobs)
+        residuals[np.isin(rows.time, self._record.sample.time)] = self._record.residuals
+        return rows.series(residuals, "resid")
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fit, with any fixed effects."""
+        rows = self._record.problem.listed
+        return rows.series(rows.response, "fitted") - self.resid.to_numpy()
 
     def predict(
         self,

@@ -153,6 +153,7 @@ def _with_effects(
         df = np.minimum(df, own_df)
         if isinstance(record.errors, NeweyWest) and (short := (own_df < _FEW_DF) & ~unknown).any():
             warn(_SHORT_LEVELS.format(short.sum(), _FEW_DF, record.errors.lags), DataWarning)
+    unknown |= np.min(levels, axis=0) < 0
     return np.where(unknown, np.nan, np.where(total > 0, total, floor)), df
 
 

@@ -28,7 +28,8 @@ from sdcp_sm.threshold.record import ThresholdRecord
 class PredictedRows:
     """The variables of the rows to predict, and the `order` in which to return them.
 
-    `levels` has each row's level in each set of fixed effects, or -1 if it has no effect.
+    `levels` has each row's level in each set of fixed effects, or -1 if it has none. `lone` is
+    then the effect of an entity that had one row, or else NaN.
     """
 
     controls: list[Floats]
@@ -36,6 +37,7 @@ class PredictedRows:
     index: pd.Index
     levels: list[Ints] = field(default_factory=list)
     order: Ints | None = None
+    lone: Floats | float = np.nan
 
     def series(self, values: Floats, name: str) -> pd.Series:
         """Label one value for each row."""
@@ -47,7 +49,7 @@ def predicted(record: ThresholdRecord, rows: PredictedRows) -> pd.Series:
     """Return the mean, with any fixed effects."""
     mean = record.prediction(rows.controls, rows.state)
     for effects, levels in zip(record.effects, rows.levels, strict=True):
-        mean += np.append(effects, np.nan)[levels]
+        mean += np.where(levels < 0, rows.lone, effects[levels])
     return rows.series(mean, "fitted")
 
 
@@ -114,7 +116,7 @@ def _new_absorbed(variables: Variables, new: dict[str, Any], index: pd.Index) ->
     return [named[each.name] for each in known] if set(named) == {s.name for s in known} else given
 
 
-def _positions(new: Labels, fitted: Labels, complete: Labels, index: pd.Index) -> Ints:
+def _positions(new: Labels, fitted: Labels, complete: Labels, index: pd.Index, quiet: bool) -> Ints:
     """Return each new row's place among the `fitted` levels, or -1 if it has none."""
     argument = fitted.argument
     if new.codes.size != len(index) or not (new.index is None or new.index.equals(index)):
@@ -127,21 +129,33 @@ def _positions(new: Labels, fitted: Labels, complete: Labels, index: pd.Index) -
             raise ValueError(
                 f"`{argument}` {unseen[0]}{where} was not in the sample, so its effect is unknown."
             )
-        warn(
-            f"Predictions are NaN for the {which} that had one row and were dropped from the fit: "
-            f"{len(lacking)}, such as {lacking[0]}.",
-            DataWarning,
-        )
+        if not quiet:
+            warn(
+                f"Predictions are NaN for the {which} that had one row and were dropped from the "
+                f"fit: {len(lacking)}, such as {lacking[0]}.",
+                DataWarning,
+            )
     return np.append(positions, -1)[new.codes]
 
 
-def _levels(record: ThresholdRecord, new: dict[str, Any], index: pd.Index) -> list[Ints]:
-    """Return each new row's level in each set of fixed effects."""
+def _lone_effects(record: ThresholdRecord, entity: Labels) -> Floats:
+    """Return what the mean leaves of each new row's entity, in the first row that it had."""
+    rows = record.problem.complete
+    assert rows.entity is not None and rows.entity_labels is not None
+    first = np.unique(rows.entity, return_index=True)[1]
+    effects = rows.response[first] - record.prediction([*rows.controls[first].T], rows.state[first])
+    return np.append(effects[rows.entity_labels.get_indexer(entity.levels)], np.nan)[entity.codes]
+
+
+def _levels(
+    record: ThresholdRecord, new: dict[str, Any], index: pd.Index
+) -> tuple[list[Ints], Floats | float]:
+    """Return each new row's level in each set of fixed effects, and its effect as a singleton."""
     problem, variables, effects = record.problem, record.problem.variables, record.design.effects
     if new["absorb"] is not None and not variables.absorbed:
         raise ValueError("The model absorbs no effects, so leave `absorb` out.")
     if effects is None:
-        return []
+        return [], np.nan
     given = _new_absorbed(variables, new, index) if variables.absorbed else []
     if problem.spec.entity_effects:
         entity = new["entity"]
@@ -154,7 +168,9 @@ def _levels(record: ThresholdRecord, new: dict[str, Any], index: pd.Index) -> li
     sets = zip(
         given, problem.effect_labels, problem.spec.effect_labels(problem.complete), strict=True
     )
-    levels = [_positions(*each, index) for each in sets]
+    kept = problem.listed.nobs > problem.sample.nobs
+    levels = [_positions(*each, index, quiet=kept) for each in sets]
+    lone = _lone_effects(record, given[0]) if kept else np.nan
     known = np.min(levels, axis=0) >= 0
     if effects.several and (apart := known & ~effects.identified(levels)).any():
         warn(
@@ -163,7 +179,7 @@ def _levels(record: ThresholdRecord, new: dict[str, Any], index: pd.Index) -> li
             DataWarning,
         )
         known &= ~apart
-    return [np.where(known, each, -1) for each in levels]
+    return [np.where(known, each, -1) for each in levels], lone
 
 
 def regression_rows(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRows:
@@ -180,7 +196,8 @@ def regression_rows(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRo
         columns = _new_state(problem, state) + match_columns(exog, "exog", problem.columns("exog"))
         columns += match_columns(common, "common", problem.columns("common"))
     index, (states, *controls) = _shared_index(columns), [column.values for column in columns]
-    return PredictedRows(controls, states, index, _levels(record, new, index))
+    levels, lone = _levels(record, new, index)
+    return PredictedRows(controls, states, index, levels, lone=lone)
 
 
 def regressors(problem: ThresholdProblem, state: Any, given: list[Any]) -> list[Any]:
