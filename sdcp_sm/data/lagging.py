@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.calendar.reader import as_index
 from sdcp_sm.data.columns.dates import StateDates
 from sdcp_sm.data.columns.labels import Labels
 from sdcp_sm.data.columns.numeric import Column
@@ -372,7 +373,7 @@ class Variables:
         line = self.timeline
         if line.times is None or line.dates is None:
             return self.index
-        if not (line.given or line.times.labels.dtype == self.index.dtype):
+        if not (line.given or line.times.labels.dtype == as_index(self.index).dtype):
             return self.index
         labels = line.times.labels if as_written else line.dates
         return labels if line.order is None else labels[line.order]

@@ -185,3 +185,41 @@ def predicted(call, table, options, fitting):
         return own, fit.fittedvalues
     others = {key: given[key] for key in ("state", "common", "entity", "absorb") if key in given}
     return fit.predict(given.get("exog"), **others), fit.fittedvalues
+
+
+def instants(dates):
+    """Return dates of any type as the days on which they start."""
+    dates = pd.Index(dates)
+    stamps = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else pd.DatetimeIndex(dates)
+    return stamps.to_numpy("datetime64[D]").astype(float)
+
+
+def against_dates(table):
+    """Give dates to every argument of the jump test that takes them."""
+    dates, y = table["d"], table["y"] + (table.frame.index >= 100)
+    model = sdcp_sm.ChangePointModel(y, state=dates)
+    fit = model.fit(**DRAWS)
+    options = {"grid": dates[[100]], "bandwidth": pd.Timedelta(days=3000), **DRAWS}
+    return {
+        "statistic": fit.statistic,
+        "pvalue": fit.pvalue,
+        "bse": fit.bse,
+        "fitted": fit.fittedvalues,
+        "regimes": fit.regimes,
+        "predicted": fit.predict(dates[5:8]) - fit.fittedvalues[5:8],
+        "interval": model.fit(interval=list(dates[[41, 150]]), **DRAWS).statistic,
+        "grid": instants(model.fit(**options).change_points),
+        "search": sdcp_sm.search_states(y, dates, **options)["statistic"],
+        "many": sdcp_sm.fit_many({"y": y, "d": dates}, state="d", **options)["statistic"],
+    }
+
+
+def forecasts(table):
+    """Forecast a series and a system, with their regressor's future taken by date."""
+    rows, x = table.frame[:-3], table["x"].set_axis(table["d"])
+    numbers = {}
+    for model, endog in ((sdcp_sm.ThresholdAR, "y"), (sdcp_sm.ThresholdVAR, ["y", "s"])):
+        fit = model(rows[endog], exog=rows["x"], time=rows["d"]).fit()
+        found = fit.forecast(3, exog=x, **DRAWS)
+        numbers[model.__name__] = np.column_stack([instants(found.index), found])
+    return numbers

@@ -95,6 +95,20 @@ def with_other_names(table):
     return replace(table, frame=table.frame.rename(columns=names), names=names)
 
 
+def with_dates_as(write):
+    """Write the dates in another way."""
+    return lambda table: table.assign(d=write(table["d"].dt))
+
+
+DATE_FORMS = {
+    "periods": lambda dates: dates.to_period("Q"),
+    "ISO text": lambda dates: dates.strftime("%Y-%m-%d"),
+    "day-first text": lambda dates: dates.strftime("%d/%m/%Y"),
+    "quarters as text": lambda dates: dates.to_period("Q").astype(str),
+    "zoned text": lambda dates: dates.tz_localize("Europe/Dublin").astype(str),
+}
+
+
 def relabelled(table):
     """Give categories, entities and clusters labels that sort the other way round."""
     roles = [role for role in "kegh" if role in table.frame]

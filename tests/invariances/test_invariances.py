@@ -196,6 +196,23 @@ def test_a_change_moves_nothing(name, change):
     assert_same(after, before, [key for key in before if key not in free])
 
 
+@pytest.mark.parametrize("dates", tables.DATE_FORMS)
+@pytest.mark.parametrize(
+    "name", [name for name, (_, data, o, _) in CASES.items() if data is quarters and "time" in o]
+)
+def test_the_form_of_the_time_moves_nothing(name, dates):
+    call, data, options, fitting = CASES[name]
+    table = tables.with_dates_as(tables.DATE_FORMS[dates])(original(data))
+    assert_same(call(table, options, fitting), expected(name), expected(name))
+
+
+@pytest.mark.parametrize("call", [calls.against_dates, calls.forecasts])
+def test_the_form_of_a_state_and_of_new_dates_moves_nothing(call):
+    before = call(original(quarters))
+    for write in tables.DATE_FORMS.values():
+        assert_same(call(tables.with_dates_as(write)(original(quarters))), before, before)
+
+
 def predicts(call, options):
     return call in (regression, autoregression) or (
         call is change_point and "state" in options and {"delay", "lags"}.isdisjoint(options)

@@ -225,6 +225,15 @@ def _business_days(distinct: Any) -> Ints | None:
     return np.busday_count(days[0], days, weekmask=open_on).astype(np.int64)
 
 
+def at_frequency(periods: Periods, dates: pd.DatetimeIndex, freq: Any) -> Periods:
+    """Count dates again by the frequency of the user's index, to which a holiday is no gap."""
+    if isinstance(freq, pd.offsets.Tick) or (periods.step and periods.coverage == 1):
+        return periods
+    forwards = freq if freq.n > 0 else -freq
+    numbers = pd.date_range(dates.min(), dates.max(), freq=forwards).get_indexer(dates)
+    return periods if numbers.min() < 0 else Periods(numbers, periods.step or forwards.freqstr)
+
+
 def periods_of(key: Any) -> Periods:
     """Return the periods of the distinct dates or numbers in `key`, in rising order."""
     distinct = np.unique(key)

@@ -41,6 +41,7 @@ def is_text(values: pd.Index) -> bool:
 
 def readings(values: pd.Index, in_utc: bool = False) -> list[pd.Index]:
     """Return an index for each way to read the values as dates: none, if they are no dates."""
+    values = as_index(values)
     if isinstance(values, DATED):
         return [values]
     if values.dtype.kind not in "MOU" or values.nlevels > 1:
@@ -79,7 +80,7 @@ def likeliest(keys: list[Any], entity: Entities | None = None) -> tuple[int | No
         periods = periods_of(keys[j])
         filled[j] = periods.coverage if periods.step else 0.0
     best, *others = sorted(filled, key=lambda j: -filled[j])
-    if all(filled[best] > max(0.5, _PLAINLY * filled[j]) for j in others):
+    if filled[best] > max([0.5, *(_PLAINLY * filled[j] for j in others)]):
         return best, True
     ranks = [np.argsort(keys[j], kind="stable") for j in filled]
     alike = all(np.array_equal(ranks[0], other) for other in ranks[1:])

@@ -71,9 +71,16 @@ def time_columns(
             )
         if labels is not None and index is not None and not labels.equals(index):
             raise ValueError("`time` and the data have different indexes. Align them first.")
-    # An index stays as it is, and so keeps its frequency.
-    columns = [c if isinstance(c, pd.Index) else pd.Series(c) for c in columns]
-    return [pd.Index(c.astype(float) if c.dtype == np.float16 else c) for c in columns]
+    return [_as_index(column, index) for column in columns]
+
+
+def _as_index(column: Any, index: pd.Index | None) -> pd.Index:
+    """Return a column as an index, with its own frequency or that of an equal `index`."""
+    column = column if isinstance(column, pd.Index) else pd.Series(column)
+    values = pd.Index(column.astype(float) if column.dtype == np.float16 else column)
+    if isinstance(index, pd.DatetimeIndex) and index.freq and values.dtype == index.dtype:
+        return index.rename(values.name) if index.equals(values) else values
+    return values
 
 
 def read_time(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdcp_sm.data.calendar.periods import periods_of
-from sdcp_sm.data.calendar.reader import DATED, Dates, comparable
+from sdcp_sm.data.calendar.reader import DATED, Dates, as_index, comparable
 from sdcp_sm.data.columns.labels import Labels, encode
 from sdcp_sm.data.time.fields import date_field
 from sdcp_sm.data.time.given import readable
@@ -21,7 +21,7 @@ def read_like(old: Times, new: Times, argument: str = "time") -> Times:
     if not (new.text and new.dates is not None and isinstance(old.dates, DATED)):
         return new
     field = new.fields[0]
-    dates = Dates(old.labels, old.dates).read_new(field.values, argument)
+    dates = Dates(as_index(old.labels), old.dates).read_new(field.values, argument)
     if dates is None:
         return new
     field = date_field(field.name, field.values, [dates])
@@ -56,7 +56,7 @@ def _together(old: Times, new: Times) -> Times | None:
     else:
         return None
     times = readable([a.append(b).rename(a.name) for a, b in pairs])
-    return times if times is not None and len(times.keys) == 1 else None
+    return replace(times, freq=old.freq) if times is not None and len(times.keys) == 1 else None
 
 
 def _entities(line: Timeline, size: int) -> Ints:
@@ -89,7 +89,8 @@ def _in_periods_of(old: Timeline, new: Timeline) -> Timeline:
         new = replace(new, since=int(period[new.times.known].min() - last))
     moves = np.diff(period if new.order is None else period[new.order])
     steps = np.ones(size - 1, np.int64) if new.clock is None else np.diff(new.clock)
-    if not (longer := (moves > steps) & (steps <= size)).any():
+    differ = (moves > steps if old.step is None else moves != steps) & (steps <= size)
+    if not differ.any():
         return new
     if old.step is None:
         if new.doubt or periods_of(times.keys[0][times.known]).closures:
@@ -97,6 +98,6 @@ def _in_periods_of(old: Timeline, new: Timeline) -> Timeline:
         fact = f"The dates in {where} have gaps, in the step of the model's data"
         return new.doubted(fact, "Give the model `time=`, and no lag will bridge a gap.")
     # A gap that is longer than the rows are many ends the run, as another entity would.
-    steps = np.where(longer, np.where(moves > size, 2 * size + 1, moves), steps)
+    steps = np.where(differ, np.where(moves > size, 2 * size + 1, moves), steps)
     clock = np.append(0, np.cumsum(steps))
     return replace(new, clock=clock, step=old.step, caution=None, doubt=None)

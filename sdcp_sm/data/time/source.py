@@ -24,13 +24,14 @@ class Times:
     """The time of each row, from one field or from several, such as a year and a month.
 
     `keys` sort like the times, in one array for each way to read them. `column` says that they
-    are no part of the index, and `given` that the user named them.
+    are no part of the index, and `given` that the user named them. `freq` is pandas' frequency.
     """
 
     fields: Sequence[TimeField]
     keys: list[Any]
     column: bool = False
     given: bool = False
+    freq: Any = None
 
     @property
     def name(self) -> str:
@@ -131,7 +132,7 @@ def joined(
     named = not every or all(field.kind != "count" for field in fields)
     rank = sorted(fields, key=lambda field: (_KINDS.index(field.kind), field.rank))
     first, *finer = rank if named else fields
-    times = coarsest = Times([first], first.keys, column)
+    times = coarsest = Times([first], first.keys, column, freq=getattr(first.values, "freq", None))
     for field in finer:
         if not times.keys or not (every or repeats(times.keys[0], entity)):
             return times

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.calendar.periods import count_periods, in_order
+from sdcp_sm.data.calendar.periods import at_frequency, count_periods, in_order
 from sdcp_sm.data.columns.labels import Labels, encode
 from sdcp_sm.data.time.source import Times
 from sdcp_sm.exceptions import DataWarning, warn
@@ -132,6 +132,8 @@ def by_time(times: Times, entity: Labels | None) -> Timeline:
     order = np.arange(size) if ready else np.lexsort((key, runs))
     same, ordered = np.diff(runs[order]) == 0, key[order[:count]]
     periods = count_periods(ordered, same[: count - 1])
+    if times.freq is not None and isinstance(times.dates, pd.DatetimeIndex):
+        periods = at_frequency(periods, times.dates[order[:count]], times.freq)
     follow = times.given or (
         entity is not None and not periods.closures and periods.coverage > _MOST
     )

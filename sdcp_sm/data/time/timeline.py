@@ -209,7 +209,7 @@ def _given(times: Times, index: pd.Index | None, entity: Labels | None) -> Timel
 
 def crossed_labels(line: Timeline, sets: list[Labels]) -> Labels | None:
     """Return the clusters or effects that may be the entities of rows taken as one series."""
-    if line.entity is not None or line.caution:
+    if line.entity is not None or (line.caution and not line.dated):
         return None
     for labels in sets:
         size = labels.codes.size
