@@ -92,7 +92,8 @@ def test_a_season_adds_nothing_to_its_own_dummies(panel, feature, season):
 
 @pytest.mark.parametrize("feature", FEATURES)
 def test_dates_are_their_numbers(panel, feature):
-    assert_same(fitted(panel, feature, season=12), fitted(panel, feature, state="t", season=12))
+    days = panel.assign(day=(panel["date"].dt.to_timestamp() - pd.Timestamp("1990")).dt.days)
+    assert_same(fitted(days, feature, season=12), fitted(days, feature, state="day", season=12))
 
 
 @pytest.mark.parametrize("feature", ["plain", "controls", "weights"])

@@ -303,7 +303,9 @@ def test_tests_take_a_state_and_regressors(d):
 
 @pytest.mark.parametrize("grouped", [False, True])
 def test_robust_linearity_is_the_plain_lm(d, grouped):
-    variables = read_variables(d.y, d.s, d.x, groups=d.firm if grouped else None, missing="raise")
+    variables = read_variables(
+        d.y, d.s, d.x, groups=d.firm if grouped else None, missing="raise", lagged=False
+    )
     test, units = linearity_test(variables.sample(0, (), least=9)), 20 if grouped else N
     added = np.vander(pd.Series(d.s).rank() / N, 5)[:, :4]
     pairs = 1.0 * (d.firm[:, None] == d.firm) if grouped else np.eye(N)

@@ -138,8 +138,7 @@ def test_entities_of_one_row_are_dropped(d):
         (300, *alone.thresholds, *alone.pvalues)
     )
     assert "only row of their entity: 200" in fit.summary().extra_txt
-    with pytest.warns(DataWarning, match="dropped from the fit: 200"):
-        assert fit.predict(both).isna().sum() == 200
+    assert fit.predict(both)[300:].to_numpy() == approx(single.y.to_numpy())
 
 
 @pytest.mark.slow

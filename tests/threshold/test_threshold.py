@@ -189,8 +189,10 @@ def test_forecast_dates(tar, index):
 def test_forecast_without_regular_dates_or_last_value(dated):
     with pytest.warns(DataWarning, match="gap"):
         fit = ThresholdAR(dated.drop(dated.index[5])).fit()
+    assert fit.forecast(2, rng=0).index.equals(ThresholdAR(dated).fit().forecast(2, rng=0).index)
+    irregular = dated.set_axis(pd.to_datetime(np.arange(len(dated)) ** 1.5, unit="D"))
     with pytest.warns(DataWarning, match="no regular step"):
-        fit.forecast(2, rng=0)
+        ThresholdAR(irregular, time=irregular.index).fit().forecast(2, rng=0)
     with pytest.raises(ValueError, match="last 1 values"):
         ThresholdAR(dated.shift(-1), missing="drop").fit().forecast()
 
