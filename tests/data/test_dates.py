@@ -24,6 +24,7 @@ Y, X = np.random.default_rng(0).standard_normal((2, 124))
 DAYS = pd.bdate_range(end="2021-06-04", periods=124)
 MONTHS = pd.date_range("1995", periods=124, freq="MS")
 QUARTERS = MONTHS[0].to_period("Q") + np.arange(124)
+WEEKS = pd.period_range("2019-06-03", periods=124, freq="W")
 LONDON = DAYS.tz_localize("Europe/London")
 HOURS = pd.date_range("2021-03-26", periods=124, freq="60min", tz="Europe/Paris")
 #: Dates, and another way to write them.
@@ -45,6 +46,8 @@ SPELLINGS = {
     "first days, day first": (MONTHS, MONTHS.strftime("%d/%m/%Y")),
     "first days, month first": (MONTHS, MONTHS.strftime("%m/%d/%Y")),
     "quarters": (pd.PeriodIndex(QUARTERS).to_timestamp(), pd.PeriodIndex(QUARTERS).astype(str)),
+    "weeks": (WEEKS.to_timestamp(), WEEKS.astype(str)),
+    "ISO weeks": (WEEKS.to_timestamp(), WEEKS.to_timestamp().strftime("%G-W%V")),
     "one offset": (HOURS[:40].tz_localize(None), HOURS[:40].astype(str)),
 }
 LONG = [name for name, (dates, _) in SPELLINGS.items() if len(dates) == 124]
@@ -113,6 +116,20 @@ def test_a_list_is_read_one_way():
     assert scale.to_numbers(["2020", DAYS[0], "March 3rd 2020"], "grid")[::2].tolist() == [0, 62]
     with pytest.warns(DataWarning, match="`grid`.*'01/02/2020' may be 2020-01-02 or.*`dayfirst`"):
         assert scale.to_numbers(["01/01/2020", "01/02/2020"], "grid").tolist() == [0, 1]
+
+
+def test_ambiguous_text_beside_timestamps():
+    scale, numbers = StateDates.of(pd.Series(MONTHS))
+    text = MONTHS.strftime("%d/%m/%Y")
+    assert_allclose(scale.to_numbers(text, "state"), numbers)
+    with pytest.warns(DataWarning, match="may be 1995-03-01 or 1995-01-03"):
+        assert scale.to_numbers(text[2], "grid") == numbers[2]
+
+
+def test_text_names_a_quarter_of_the_states_own_fiscal_year():
+    quarters = pd.period_range("2000Q1", periods=9, freq="Q-JUN")
+    scale, numbers = StateDates.of(pd.Series(quarters))
+    assert_allclose(scale.to_numbers(quarters.astype(str), "grid"), numbers)
 
 
 def test_a_period_stands_for_the_states_own_date_in_it():
@@ -256,7 +273,7 @@ def test_numbers_of_which_one_has_a_label():
 )
 def test_a_term_that_only_formulaic_knows(term):
     frame = pd.DataFrame({"y": Y, "x": X, "g": YEAR})
-    with pytest.raises(ValueError, match="always read by patsy.*formulaic"):
+    with pytest.raises(ValueError, match=r"always read by patsy.*formulaic"):
         formula_sample(f"y ~ {term}", frame)
-    with pytest.raises(ValueError, match="'typo' is not defined$"):
+    with pytest.raises(ValueError, match=r"'typo' is not defined$"):
         formula_sample("y ~ typo", frame)

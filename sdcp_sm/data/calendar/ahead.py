@@ -1,11 +1,13 @@
 """The labels of the periods that follow some data."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sdcp_sm.data.calendar.periods import (
+    BUSINESS_DAY,
     Periods,
     from_ordinals,
     open_days,
@@ -14,6 +16,7 @@ from sdcp_sm.data.calendar.periods import (
     starts,
     time_key,
 )
+from sdcp_sm.data.calendar.reader import converted
 from sdcp_sm.exceptions import DataWarning, warn
 
 #: Times that fill less than this share of their periods may well skip the next one too.
@@ -22,33 +25,34 @@ _MOST = 0.9
 
 def _frequency(dates: pd.DatetimeIndex, periods: Periods) -> Any | None:
     """Return the step of dates: the one that pandas finds in their longest unbroken run."""
-    if periods.step == "one business day":
-        return pd.offsets.CustomBusinessDay(weekmask=open_days(time_key(dates)).tolist())
+    if periods.step == BUSINESS_DAY:
+        return pd.offsets.CustomBusinessDay(weekmask=open_days(time_key(dates)))
     ends = np.r_[0, np.flatnonzero(np.diff(periods.numbers) > 1) + 1, len(dates)]
     longest = np.diff(ends).argmax()
     run = dates[ends[longest] : ends[longest + 1]]
     months = np.diff(run.year * 12 + run.month)
     if months.any() and dates.day.nunique() == 1 and 1 < dates.day[0] <= 28:
         return pd.DateOffset(months=int(months.min()))
+    with suppress(pd.errors.OutOfBoundsDatetime):
+        run = run.as_unit("ns")  # pandas 2.0 misreads the step in any other unit.
     return pd.DatetimeIndex(run, freq="infer").freq
 
 
 def _open_hours(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex | None:
-    """Continue dates by their times of day, if they are those of a market that closes at night."""
+    """Continue dates by their times of day, and the days of the week that they fall on."""
     local = dates.tz_localize(None)
     days = local.normalize()
     times = np.unique(local - days)
-    rest = np.timedelta64(1, "D") - (times[-1] - times[0])
-    if times.size < 2 or times.size > len(dates) / 2 or rest <= np.diff(times).min():
+    if not 2 <= times.size <= len(dates) / 2:
         return None
-    weekmask = open_days(local.to_numpy()).tolist()
+    weekmask = open_days(local.to_numpy())
     coming = pd.bdate_range(days[-1], periods=steps // times.size + 2, freq="C", weekmask=weekmask)
     stamps = pd.DatetimeIndex(np.add.outer(coming.to_numpy(), times).ravel())
-    return stamps[stamps > local[-1]][:steps].tz_localize(dates.tz)
+    return converted(stamps[stamps > local[-1]][:steps], dates)
 
 
 def _dates_ahead(dates: pd.DatetimeIndex, periods: Periods, steps: int) -> pd.Index | None:
-    if dates.freq is None and periods.closures and periods.coverage < 1:
+    if dates.freq is None and periods.closures and periods.coverage < _MOST:
         within_hours = _open_hours(dates, steps)
         if within_hours is not None:
             return within_hours
@@ -108,7 +112,7 @@ def next_labels(labels: pd.Index, steps: int) -> tuple[pd.Index | None, bool]:
         coming = None
     if coming is None:
         return None, False
-    complete = periods.coverage == 1 or (periods.coverage >= _MOST and not periods.closures)
+    complete = periods.coverage >= (1 if periods.step == BUSINESS_DAY else _MOST)
     return pd.Index(coming, name=labels.name), declared or complete
 
 

@@ -13,6 +13,7 @@ _SLACK = 0.25
 #: Times are regular if no more than this share of their steps are odd, as after a change of
 #: fiscal year.
 _ODD = 0.1
+BUSINESS_DAY = "one business day"
 _UNITS = {
     "year": 365.2425, "quarter": 91.3106, "month": 30.4369, "week": 7, "day": 1, "hour": 1 / 24,
     "minute": 1 / 1_440, "second": 1 / 86_400,
@@ -80,7 +81,8 @@ def time_key(times: pd.Index) -> Any:
     Days are local, but the hours of a day run on evenly when the clocks change.
     """
     if isinstance(times, pd.PeriodIndex):
-        return starts(times)
+        finest = isinstance(times.freq, pd.offsets.Nano)
+        return times.asi8.astype("datetime64[ns]") if finest else starts(times)
     if isinstance(times, pd.DatetimeIndex):
         local = times.tz is None or is_daily(times)
         return (times.tz_localize(None) if local else times.tz_convert(None)).to_numpy()
@@ -211,16 +213,17 @@ def _in_words(days: float) -> str:
     return str(pd.Timedelta(days=days))
 
 
-def open_days(dates: Any) -> Bools:
+def open_days(dates: Any) -> list[bool]:
     """Return which days of the week, from Monday on, some dates fall on."""
-    return np.bincount((dates.astype("datetime64[D]").astype(np.int64) + 3) % 7, minlength=7) > 0
+    weekdays = (dates.astype("datetime64[D]").astype(np.int64) + 3) % 7
+    return (np.bincount(weekdays, minlength=7) > 0).tolist()
 
 
 def _business_days(distinct: Any) -> Ints | None:
     """Return the numbers of daily dates in a week that leaves out a weekend, if theirs does."""
     days = distinct.astype("datetime64[D]")
     open_on = open_days(days)
-    if not 5 <= open_on.sum() < 7 or (days[1:] == days[:-1]).any():
+    if not 5 <= sum(open_on) < 7 or (days[1:] == days[:-1]).any():
         return None
     return np.busday_count(days[0], days, weekmask=open_on).astype(np.int64)
 
@@ -266,7 +269,7 @@ def count_periods(key: Any, same: Bools) -> Periods:
     if dated and abs(step - 1) < _SLACK:
         numbers = _business_days(distinct)
         if numbers is not None:
-            return Periods(numbers[rank], "one business day", closures=True)
+            return Periods(numbers[rank], BUSINESS_DAY, closures=True)
     if np.diff(places).min() > (1 - _SLACK) * step:
         numbers = _counted(np.diff(places), step)[rank]
     else:

@@ -9,6 +9,7 @@ import pandas as pd
 from sdcp_sm.data.calendar.periods import (
     Entities,
     as_periods,
+    from_ordinals,
     in_order,
     periods_of,
     starts,
@@ -20,6 +21,10 @@ from sdcp_sm.numerics.sorting import spaced
 
 DATED = pd.DatetimeIndex | pd.PeriodIndex
 CONVERT = "Convert them with pandas.to_datetime, whose `dayfirst` or `format` settles it."
+TOOK_FIRST = f", and the first was taken. {CONVERT}"
+_FISCAL = (pd.offsets.QuarterEnd, pd.offsets.YearEnd)
+#: Fewer dates than this may be evenly spaced by chance.
+_SHOW_A_STEP = 8
 #: One reading of text is plainly right if it fills this many times the share of its periods that
 #: any other does.
 _PLAINLY = 1.5
@@ -128,13 +133,13 @@ class Dates:
             fact = ambiguity(values, found, f"`{argument}`", best or 0)
             if best is None:
                 raise ValueError(f"{fact}. {CONVERT}")
-            warn(f"{fact}, and the first was taken. {CONVERT}", DataWarning)
+            warn(fact + TOOK_FIRST, DataWarning)
         return cls(values, found[best or 0])
 
     def read_new(self, column: Any, argument: str) -> pd.Index | None:
         """Read further dates, of any type. Text is read as the column's own was, if it can be.
 
-        A few dates show no step, so any other ambiguous text is read as by pandas, with a warning.
+        Any other ambiguous text gets a warning, unless there is enough of it to show its step.
         """
         values = as_index(column)
         zoned = getattr(self.index, "tz", None) is not None
@@ -145,10 +150,22 @@ class Dates:
                 if both[: rows.size].astype(object).equals(self.index[rows].astype(object)):
                     return both[rows.size :]
         found = [index for index in readings(values, zoned) if isinstance(index, DATED)]
-        if found[1:] and not ISO_MONTH.fullmatch(values.dropna()[0]):
-            fact = ambiguity(values, found, f"`{argument}`")
-            warn(f"{fact}, and the first was taken. {CONVERT}", DataWarning)
-        return found[0] if found else None
+        if not found or not is_text(values):
+            return found[0] if found else None
+        best, certain = likeliest([time_key(index)[values.notna()] for index in found])
+        if best is None or not certain or values.nunique() < _SHOW_A_STEP:
+            # Without a step, it is the reading that the column's own dates have, or else pandas'.
+            best = int(np.argmax([converted(d, self.index).isin(self.index).all() for d in found]))
+            if ISO_MONTH.fullmatch(values.dropna()[0]):
+                best = 0
+            elif found[1:]:
+                warn(ambiguity(values, found, f"`{argument}`", best) + TOOK_FIRST, DataWarning)
+        dates = found[best]
+        own = getattr(self.index, "freq", None)
+        if isinstance(self.index, pd.PeriodIndex) and isinstance(own, _FISCAL):
+            # "2020Q1" names a quarter of the column's own year, wherever that ends.
+            return from_ordinals(dates.asi8, own) if type(dates.freq) is type(own) else dates
+        return dates
 
 
 def converted(dates: pd.Index, like: pd.Index) -> pd.Index:

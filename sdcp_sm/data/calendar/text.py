@@ -96,13 +96,17 @@ def _parsed(text: pd.Index, form: str) -> pd.DatetimeIndex | None:
     return None if dates.hasnans else dates.tz_localize(None)
 
 
-def _iso_dates(labels: pd.Index, in_utc: bool) -> pd.DatetimeIndex | None:
+def _iso_dates(labels: pd.Index, in_utc: bool) -> pd.Index | None:
     """Read ISO 8601. Offsets that change name no zone: days are then local, and hours in UTC."""
+    if re.fullmatch(f"{_ISO.pattern}/{_ISO.pattern}", labels[0]):  # A week, as pandas writes it.
+        ends = _parsed(labels.str[-10:], "ISO8601")
+        return None if ends is None else ends.to_period(pd.offsets.Week(weekday=ends[0].weekday()))
     universal = _parsed(labels, "ISO8601")
     if universal is None or not re.search(_OFFSET, labels[0]):
         return universal
     local = _parsed(labels.str.replace(_OFFSET, r"\1", regex=True), "ISO8601")
-    assert local is not None
+    if local is None:
+        return None
     if (local - universal).nunique() == 1:
         return universal.tz_localize("UTC").tz_convert(pd.Timestamp(labels[0]).tz)
     return local if is_daily(local) and not in_utc else universal.tz_localize("UTC")

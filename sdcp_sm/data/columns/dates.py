@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sdcp_sm.data.calendar.periods import as_periods, is_daily, starts
-from sdcp_sm.data.calendar.reader import Dates, as_index, converted, is_text
+from sdcp_sm.data.calendar.reader import Dates, as_index, converted, is_text, readings
 from sdcp_sm.data.calendar.text import as_numbers
 from sdcp_sm.data.columns.frames import as_pandas
 from sdcp_sm.exceptions import DataWarning, warn
@@ -109,8 +109,8 @@ class StateDates:
             first, *others = (self.read([value], argument) for value in values)
             return first.append(others)
         if found is None and isinstance(values[0], str):
-            with suppress(ValueError):
-                found = pd.DatetimeIndex([pd.Timestamp(values[0])])
+            with suppress(ValueError, IndexError):
+                found = readings(pd.Index([pd.Timestamp(values[0])], dtype=object))[0]
         if found is None:
             raise TypeError(
                 f"The state holds dates, so `{argument}` must hold dates too, such as "

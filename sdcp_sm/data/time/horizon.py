@@ -13,7 +13,6 @@ from sdcp_sm.data.time.given import readable
 from sdcp_sm.data.time.source import Times
 from sdcp_sm.data.time.time_index import Timeline, by_time
 from sdcp_sm.data.time.timeline import read_timeline
-from sdcp_sm.numerics.arrays import Ints
 
 
 def read_like(old: Times, new: Times, argument: str = "time") -> Times:
@@ -59,10 +58,6 @@ def _together(old: Times, new: Times) -> Times | None:
     return replace(times, freq=old.freq) if times is not None and len(times.keys) == 1 else None
 
 
-def _entities(line: Timeline, size: int) -> Ints:
-    return np.zeros(size, np.int64) if line.entity is None else line.entity.codes
-
-
 def _in_periods_of(old: Timeline, new: Timeline) -> Timeline:
     """Count the periods of new rows in the step of a model's data.
 
@@ -74,7 +69,8 @@ def _in_periods_of(old: Timeline, new: Timeline) -> Timeline:
     if (times := _together(old.times, new.times)) is None:
         return new
     start, size, where = old.times.known.size, new.times.known.size, new.times.where
-    before, after = _entities(old, start), _entities(new, size)
+    before = np.zeros(start, np.int64) if old.entity is None else old.entity.codes
+    after = np.zeros(size, np.int64) if new.entity is None else new.entity.codes
     codes = np.append(before, np.where(after < 0, -1, after + before.max() + 1))
     both = by_time(times, Labels(codes, encode(codes)[1], "entity", "entity"))
     if both.period is None or both.step is None or not both.dated:

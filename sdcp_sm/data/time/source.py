@@ -1,6 +1,7 @@
 """Detection of the time variable and the panel identifier, in an index or a frame."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sdcp_sm.data.calendar.periods import as_days, in_order, periods_of, within_cycles
+from sdcp_sm.data.calendar.reader import DATED
 from sdcp_sm.data.columns.labels import Labels, combined, encode
 from sdcp_sm.data.time.fields import TimeField, time_field
 from sdcp_sm.numerics.arrays import Bools, Ints
@@ -72,7 +74,9 @@ class Times:
     def dates(self) -> pd.Index | None:
         """The times as they were read, if one field holds them."""
         first, *others = self.fields
-        return None if others else first.readings[0] if first.readings else first.values
+        # Weeks in text that the calendar does not have are only numbered.
+        usable = first.readings and (isinstance(first.readings[0], DATED) or not first.text)
+        return None if others else first.readings[0] if usable else first.values
 
     def take(self, rows: Ints) -> "Times":
         """Return the times of some rows."""
@@ -143,16 +147,13 @@ def joined(
             times = Times([*times.fields, field], keys, column)
         elif in_order(times.keys[0], entity):
             # Parts that cannot be read, such as seasons by name, are taken as they come.
-            place = pd.Series(times.keys[0]).groupby(_cells(times.keys[0], entity)).cumcount()
+            cells = [times.keys[0]] if entity is None else [times.keys[0], entity.codes]
+            place = pd.Series(times.keys[0]).groupby(cells).cumcount()
             times = Times(
                 times.fields, [_within(times.keys[0], place.fillna(0).to_numpy())], column
             )
     told = every or not times.keys or not repeats(times.keys[0], entity)
     return times if told or not column or not in_order(first.keys[0], entity) else coarsest
-
-
-def _cells(key: Any, entity: Labels | None) -> list[Any]:
-    return [key] if entity is None else [key, entity.codes]
 
 
 def level_labels(index: pd.MultiIndex, j: int) -> Labels:
@@ -274,24 +275,15 @@ def _behave_as_periods(key: Any, known: Ints, entity: Labels | None) -> bool:
     return bool(whole or ((periods := periods_of(key)).step and periods.coverage > 0.5))
 
 
-def _tells_apart(column: pd.Series, key: Any) -> bool:
-    try:
-        codes, levels = encode(column)
-    except TypeError:
-        return False
-    units = Labels(codes, levels, "", "entity")
-    return codes.min() >= 0 and not repeats(key, units)
-
-
 def unit_column(frame: pd.DataFrame, times: Times) -> Any | None:
     """Return the name of a column that tells apart the rows of one date, as a panel's units do."""
-    taken, key = [field.name for field in times.fields], times.keys[0]
+    taken = [field.name for field in times.fields]
     for name, column in frame.items():
-        head = column.iloc[:_HEAD]
-        if name in taken or (head.dtype.kind == "f" and not head.equals(head.round())):
+        if name in taken or (column.dtype.kind == "f" and not column.equals(column.round())):
             continue
-        if head.dtype == np.float16 or not _tells_apart(head, key[:_HEAD]):
-            continue
-        if column.nunique() <= len(frame) / 2 and _tells_apart(column, key):
-            return name
+        with suppress(TypeError, NotImplementedError):
+            units = Labels(*encode(column), "", "entity")
+            few = len(units.levels) <= len(frame) / 2
+            if few and units.codes.min() >= 0 and not repeats(times.keys[0], units):
+                return name
     return None

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from sdcp_sm.data.calendar.periods import in_order
-from sdcp_sm.data.calendar.reader import CONVERT, ambiguity, likeliest, unreadable
+from sdcp_sm.data.calendar.reader import CONVERT, TOOK_FIRST, ambiguity, likeliest, unreadable
 from sdcp_sm.data.calendar.text import looks_like_dates
 from sdcp_sm.data.columns.labels import Labels
 from sdcp_sm.data.time.given import implied_entity
@@ -111,7 +111,7 @@ def _in_doubt(line: Timeline, doubt: str | None) -> Timeline:
     """Add the doubt about a reading. It leaves the order alone, so matters only to lags."""
     if doubt is None:
         return line
-    caution = f"{doubt}, and the first was taken. {CONVERT} {line.caution or ''}"
+    caution = f"{doubt}{TOOK_FIRST} {line.caution or ''}"
     return replace(line, caution=caution.strip())
 
 
