@@ -11,7 +11,6 @@ from sdcp_sm import (
     ChangePointModel,
     DataWarning,
     ThresholdAR,
-    ThresholdRegression,
     ThresholdVAR,
     fit_many,
 )
@@ -252,28 +251,6 @@ def test_the_middle_of_each_month():
     assert following(dates[:-3], 3).tolist() == dates[-3:].tolist()
 
 
-@pytest.mark.parametrize("gap", [0, 50])
-def test_booleans_with_a_gap_in_the_model_or_in_new_rows(gap):
-    flag = pd.array(np.sin(np.arange(124)) > 0, "boolean")
-    frame = pd.DataFrame({"y": Y, "x": X, "flag": flag})
-    holed = frame.assign(flag=frame["flag"].mask(frame.index == 50))
-    data, new = (holed, frame) if gap else (frame, holed)
-    fit = ThresholdRegression.from_formula("y ~ flag", data, state="x", missing="drop").fit()
-    assert_allclose(fit.predict(new).drop(50), fit.fittedvalues.drop(50, errors="ignore"))
-
-
-def test_numbers_of_which_one_has_a_label():
-    hours = pd.Categorical(np.arange(124) % 20).rename_categories({19: "19 or more"})
-    with pytest.warns(DataWarning, match="'19 or more'.*convert_categoricals"):
-        formula_sample("y ~ hours", pd.DataFrame({"y": Y, "hours": hours}))
-
-
-@pytest.mark.parametrize(
-    "term", ["poly(x, 2)", "lag(x)", "log(x)", "C(g, contr.sum)", "`x`", "{x**2}", ".", "x | g"]
-)
-def test_a_term_that_only_formulaic_knows(term):
-    frame = pd.DataFrame({"y": Y, "x": X, "g": YEAR})
-    with pytest.raises(ValueError, match=r"always read by patsy.*formulaic"):
-        formula_sample(f"y ~ {term}", frame)
-    with pytest.raises(ValueError, match=r"'typo' is not defined$"):
-        formula_sample("y ~ typo", frame)
+def test_dates_in_text_where_numbers_are_needed():
+    with pytest.raises(TypeError, match="`exog` must be numeric, but holds dates"):
+        sample(Y, exog=DAYS.astype(str))

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.calendar.reader import readings
+from sdcp_sm.data.calendar.text import as_numbers
 from sdcp_sm.data.columns.dates import StateDates
 from sdcp_sm.data.columns.frames import as_pandas, own_index
 from sdcp_sm.numerics.arrays import Bools, Floats
@@ -58,11 +60,18 @@ def widened(values: Any) -> Floats:
     return out
 
 
+def _is_date(text: str) -> bool:
+    label = pd.Index([text])
+    return as_numbers(label) is None and bool(readings(label))
+
+
 def _from_objects(values: Any, argument: str) -> Floats:
     out = np.full(len(values), np.nan)
     for i, value in enumerate(values):
         if value is None or value is pd.NA or value is np.ma.masked:
             continue
+        if isinstance(value, str) and _is_date(value):
+            raise dates_refused(argument)
         if not isinstance(value, Real | Decimal | np.bool_) or isinstance(value, np.timedelta64):
             kind = "text" if isinstance(value, str | bytes) else f"a {type(value).__name__}"
             raise TypeError(

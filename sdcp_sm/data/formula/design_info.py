@@ -31,12 +31,12 @@ _FORMULAIC_ONLY = {
     r"name 'contr' is not": "For contr.sum and the like, write C(g, Sum).",
     r"name 'cs' is not": "For cs(x), write cr(x, df=4) or cc(x, df=4).",
     r"name 'hashed' is not": "For hashed(g), write C(g).",
-    r"^.*`": 'For `a name`, write Q("a name").',
-    r"^.*[~+:*]\s*\{": "For {x**2}, write I(x**2).",
-    r"^.*[~+]\s*\.(?!\d)": "In place of the dot, list the columns.",
-    r"^.*%in%": "For b %in% a, write a:b.",
-    r"^.*\)\s*\^": "For (a + b)^2, write (a + b)**2.",
-    r"^.*(\||\[.*~)": "A formula has one part; fixed effects go in `absorb`.",
+    r"`": 'For `a name`, write Q("a name").',
+    r"[~+:*]\s*\{": "For {x**2}, write I(x**2).",
+    r"[~+]\s*\.(?!\d)": "In place of the dot, list the columns.",
+    r"%in%": "For b %in% a, write a:b.",
+    r"\)\s*\^": "For (a + b)^2, write (a + b)**2.",
+    r"(\||\[.*~)": "A formula has one part; fixed effects go in `absorb`.",
 }
 
 
@@ -48,8 +48,9 @@ def explained(frame: pd.DataFrame, text: str = "") -> Iterator[None]:
     except (patsy.PatsyError, SyntaxError) as error:
         message = f"Cannot evaluate `formula` or `state` on the columns {list(frame.columns)}"
         message = f"{message}: {error}"
+        at_fault = str(error) if "NameError" in str(error) else text
         for pattern, advice in _FORMULAIC_ONLY.items():
-            if re.search(pattern, f"{text}\n{error}"):
+            if re.search(pattern, at_fault):
                 message += f"\n{_ALWAYS_PATSY} {advice}"
                 break
         raise ValueError(message) from error

@@ -1,5 +1,6 @@
 """Read a formula and a frame. Rows with gaps are kept, since they are dropped after lagging."""
 
+import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -234,6 +235,18 @@ def _warn_of_numbers_as_text(formula: Formula, values: Mapping[str, Factor]) -> 
             )
 
 
+def _warn_of_parts(formula: Formula) -> None:
+    """Point out ``x | firm``. formulaic reads two parts there, and patsy one term."""
+    for name in formula.factors:
+        term = ast.parse(name.strip(), mode="eval").body
+        if isinstance(term, ast.BinOp) and isinstance(term.op, ast.BitOr):
+            warn(
+                f"`{name}` was read as a bitwise or: formulas are always patsy's, and have one "
+                f"part. Pass fixed effects as `absorb`, or write I({name}) to confirm it.",
+                DataWarning,
+            )
+
+
 def _parse(formula: str, state: Any, common: str | None, scope: Scope) -> Formula:
     model = patsy.ModelDesc.from_formula(formula)
     left = _terms(model.lhs_termlist)
@@ -349,6 +362,7 @@ def read_formula(
         values = {name: values[name] for name in parsed.factors}
         _require_shared_levels(values)
         _warn_of_numbers_as_text(parsed, values)
+        _warn_of_parts(parsed)
         parsed = parsed.with_levels(values, slice(None) if excluded is None else ~excluded)
         columns = parsed.columns(values, rows.index)
     return Inputs(
