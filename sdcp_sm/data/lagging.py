@@ -1,8 +1,9 @@
 """The estimation sample: lags within entities and periods, then listwise deletion."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -219,20 +220,15 @@ class Variables:
 
     def _arrays(
         self, terms: list[tuple[Column, int]], rows: slice | Ints, difference: bool
-    ) -> tuple[list[Floats], Bools]:
-        """Return the response and the lagged terms on `rows`, and which of those are incomplete."""
+    ) -> Iterator[Floats]:
+        """Yield the response and the lagged terms on `rows`."""
+        response = self.endog.values
+        yield (response - self.shifted(self.endog, 1) if difference else response)[rows]
+        yield from (self.shifted(column, lag)[rows] for column, lag in terms)
 
-        def lagged(column: Column, lag: int) -> Floats:
-            if isinstance(rows, slice):
-                return column.values[rows.start - lag : rows.stop - lag]
-            return self.shifted(column, lag)[rows]
-
-        response = lagged(self.endog, 0)
-        arrays = [response - lagged(self.endog, 1) if difference else response]
-        arrays += [lagged(*term) for term in terms]
-        gaps = np.isnan(arrays[0])
-        for array in arrays[1:]:
-            gaps |= np.isnan(array)
+    def _gaps(self, terms: list[tuple[Column, int]], rows: slice | Ints, difference: bool) -> Bools:
+        """Return which of `rows` are incomplete."""
+        gaps = reduce(np.logical_or, map(np.isnan, self._arrays(terms, rows, difference)))
         for labels in (self.groups, self.second_groups, self.entity, *self.absorbed):
             if labels is not None:
                 gaps |= labels.codes[rows] < 0
@@ -241,7 +237,7 @@ class Variables:
         if (unplaced := self.timeline.unplaced) is not None:
             order = self.timeline.order
             gaps |= (unplaced if order is None else unplaced[order])[rows]
-        return arrays, gaps
+        return gaps
 
     def _left_out(self, rows: slice | Ints) -> Bools:
         """Return which of `rows` only supply lags."""
@@ -280,24 +276,31 @@ class Variables:
         time, index = np.arange(size)[rows], self.index[rows]
         within = "" if self.entity is None else f" within each entity ({self.entity.name})"
         _require_rows(time.size, least, f"of its {size} rows are left after lagging{within}")
-        arrays, gaps = self._arrays(terms, rows, difference)
+        gaps = self._gaps(terms, rows, difference)
         left_out = self._left_out(rows)
         weightless = 0 if self.weights is None else (self.weights.values[rows] == 0).sum()
         if (lost := gaps | left_out).any():
             gaps &= ~left_out
-            arrays, time, index = [array[~lost] for array in arrays], time[~lost], index[~lost]
+            rows = time = time[~lost]
+            index = index[~lost]
             why = f", as {_HOLES}" * self._mostly_holes(skip)
             used = ", and in the subset with a weight above 0" * bool(left_out.any())
             which = f"of its {size} rows are complete after lagging{used}{why}"
             _require_rows(time.size, least, which)
             if why and gaps.any():
                 warn(f"{gaps.sum():,} of {size:,} rows were dropped{why}.", DataWarning)
-        _require_variation(self.endog, arrays[0], " once differenced" * difference)
-        _require_variation(terms[0][0], arrays[1], "")
+        arrays = self._arrays(terms, rows, difference)
+        response = next(arrays)
+        state = next(arrays)
+        controls = np.empty((len(terms) - 1, time.size))
+        for row, values in zip(controls, arrays, strict=True):
+            row[:] = values
+        _require_variation(self.endog, response, " once differenced" * difference)
+        _require_variation(terms[0][0], state, "")
         return Sample(
-            response=arrays[0],
-            state=arrays[1],
-            controls=np.reshape(arrays[2:], (len(terms) - 1, time.size)).T,
+            response=response,
+            state=state,
+            controls=controls.T,
             time=time,
             index=index,
             response_name=f"D.{self.endog.name}" if difference else self.endog.name,
@@ -357,7 +360,7 @@ class Variables:
         if formula is None or not formula.levels:
             return self
         rows = self._laggable(min(max(delay, *lags, difference), size))
-        gaps = self._arrays(self._terms(delay, lags), rows, difference)[1]
+        gaps = self._gaps(self._terms(delay, lags), rows, difference)
         time = np.arange(size)[rows][~(gaps | self._left_out(rows))]
         if time.size in (0, size):
             return self
@@ -365,8 +368,9 @@ class Variables:
         narrower = formula.with_levels(values, time if order is None else order[time])
         if narrower.levels == formula.levels:
             return self
-        exog = sorted_columns(narrower.columns(values, formula.rows.index), order, self.index)
-        return replace(self, exog=exog, formula=narrower)
+        if order is not None:
+            values = {name: replace(f, values=f.values[order]) for name, f in values.items()}
+        return replace(self, exog=narrower.columns(values, self.index), formula=narrower)
 
     def time_labels(self, as_written: bool = False) -> pd.Index:
         """Return the rows' times if they were given or are the index, and otherwise the index."""

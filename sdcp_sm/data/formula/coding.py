@@ -160,5 +160,6 @@ def code_terms(
         gaps = np.logical_or.reduce([used[name].gaps for name in term])
         with np.errstate(all="ignore"):
             for values in chain.from_iterable(_products(each, used) for each in subterms):
-                columns.append((term, next(names), np.where(gaps, np.nan, values)))
+                column = np.where(gaps, np.nan, values) if gaps.any() else values
+                columns.append((term, next(names), column))
     return columns

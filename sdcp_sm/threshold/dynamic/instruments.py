@@ -124,7 +124,8 @@ class InstrumentSet:
     def _change(self, source: Column) -> Floats:
         """Return the first difference of a variable, with a largest size of one."""
         change = np.diff(source.values)[self._rows - 1]
-        return np.asarray(change / (np.abs(change).max() or 1))
+        change /= max(change.max(), -change.min()) or 1
+        return change
 
     @cached_property
     def _states(self) -> tuple[Floats, float]:

@@ -67,7 +67,9 @@ class MixedRows:
         return np.asarray(self.dense @ of_dense + self.thin @ of_thin).T
 
     def __mul__(self, weights: Floats) -> "MixedRows":
-        return self.mapped(sparse.diags(weights, format="csr"))
+        thin = self.thin.copy()
+        thin.data *= np.repeat(weights, np.diff(thin.indptr))
+        return replace(self, dense=self.dense * weights[:, None], thin=thin)
 
     def mapped(self, operator: Any) -> "MixedRows":
         """Apply to each variable a sparse matrix, which has a column for each observation."""
@@ -94,5 +96,8 @@ class MixedRows:
         """Return each variable's weighted sum in each of `count` groups."""
         shape = (count, groups.size)
         members = sparse.csc_matrix((weights, groups, np.arange(groups.size + 1)), shape)
-        totals = self.mapped(members)
-        return self.mix @ np.hstack([totals.dense, totals.thin.toarray()]).T
+        # Entries of one group are added up as the matrix is made dense.
+        entries = self.thin.tocoo()
+        parts = entries.data * weights[entries.row], (groups[entries.row], entries.col)
+        of_thin = sparse.coo_matrix(parts, (count, self.thin.shape[1])).toarray()
+        return self.mix @ np.hstack([members @ self.dense, of_thin]).T
