@@ -96,7 +96,7 @@ def test_ecdc_file_as_it_comes(ecdc):
     with pytest.warns(DataWarning, match="newest first"):
         fit = ChangePointModel(logs.where(cases > 0), missing="drop").fit(rng=0)
     assert fit.resid.index.is_monotonic_increasing
-    with pytest.raises(ValueError, match="dates as text"):
+    with pytest.warns(DataWarning, match="newest first"):
         ChangePointModel(pd.Series(cases.to_numpy(), cases.index.strftime("%d/%m/%Y")))
     with pytest.raises(ValueError, match="duplicates"):
         ChangePointModel(ecdc["cases"])
