@@ -246,6 +246,12 @@ def test_a_frequency_that_the_index_has():
         assert fit.forecast(1, **DRAWS).index[0] == days[-1]
 
 
+def test_months_of_which_each_year_has_only_a_few():
+    winters = MONTHS[MONTHS.month <= 3]
+    for time in (winters, winters + pd.offsets.MonthEnd(0), winters.strftime("%Ym%m")):
+        assert sample(Y[: winters.size], time=time).nobs == (winters.month > 1).sum()
+
+
 def test_the_middle_of_each_month():
     dates = MONTHS + pd.Timedelta(days=14)
     assert following(dates[:-3], 3).tolist() == dates[-3:].tolist()

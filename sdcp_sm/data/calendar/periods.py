@@ -228,6 +228,15 @@ def _business_days(distinct: Any) -> Ints | None:
     return np.busday_count(days[0], days, weekmask=open_on).astype(np.int64)
 
 
+def _elapsed_days(dates: Any) -> Floats:
+    """Return the days since the first date. Whole months all count with their mean length."""
+    for shifted in (dates, dates + np.timedelta64(1, "D")):
+        months = shifted.astype("datetime64[M]")
+        if (months == shifted).all():
+            return (months - months[0]).astype(float) * _UNITS["month"]
+    return (dates - dates[0]) / np.timedelta64(1, "D")
+
+
 def at_frequency(periods: Periods, dates: pd.DatetimeIndex, freq: Any) -> Periods:
     """Count dates again by the frequency of the user's index, to which a holiday is no gap."""
     if isinstance(freq, pd.offsets.Tick) or (periods.step and periods.coverage == 1):
@@ -259,7 +268,7 @@ def count_periods(key: Any, same: Bools) -> Periods:
     if distinct.size < 2:
         return Periods(rank, None)
     dated = key.dtype.kind == "M"
-    places = (distinct - distinct[0]) / (np.timedelta64(1, "D") if dated else 1)
+    places = _elapsed_days(distinct) if dated else (distinct - distinct[0]).astype(float)
     moves = np.diff(places[rank])
     gaps = moves[same & (moves > 0)]
     gaps = gaps if gaps.size else np.diff(places)

@@ -100,7 +100,10 @@ def _iso_dates(labels: pd.Index, in_utc: bool) -> pd.Index | None:
     """Read ISO 8601. Offsets that change name no zone: days are then local, and hours in UTC."""
     if re.fullmatch(f"{_ISO.pattern}/{_ISO.pattern}", labels[0]):  # A week, as pandas writes it.
         ends = _parsed(labels.str[-10:], "ISO8601")
-        return None if ends is None else ends.to_period(pd.offsets.Week(weekday=ends[0].weekday()))
+        if ends is None:
+            return None
+        weeks = ends.to_period(pd.offsets.Week(weekday=ends[0].weekday()))
+        return weeks if (weeks.astype(str) == labels).all() else None
     universal = _parsed(labels, "ISO8601")
     if universal is None or not re.search(_OFFSET, labels[0]):
         return universal
@@ -117,9 +120,9 @@ def _periods(years: Ints, parts: Ints, length: int | None, iso: bool) -> pd.Inde
     if length in _FREQUENCIES and parts.min() >= 1 and parts.max() <= length:
         ordinals = (years - 1970) * length + parts - 1
         return from_ordinals(ordinals * (6 if length == 2 else 1), _FREQUENCIES[length])
-    numbers = within_cycles(years, parts, parts_in_year(parts))
+    numbers = within_cycles(years, parts, length if parts.max() <= (length or 0) else None)
     mondays = _parsed(pd.Index(years * 1000 + parts * 10 + 1).astype(str), "%G%V%u")
-    if mondays is None or parts.min() < 1:
+    if mondays is None or parts.min() < 1 or length in _FREQUENCIES:
         return pd.Index(numbers)
     # Stata's years all have 52 weeks, so they are ISO weeks only while no year has more.
     weeks = mondays.to_period("W")
@@ -142,7 +145,8 @@ def _year_and_part(words: pd.Index, codes: Ints, iso: bool) -> Iterator[pd.Index
             padded = found["part"].fillna("").str.len().min() == 2
             lengths = [12] if padded and parts.max() <= 12 else []
             if not lengths or (parts.max() <= 4 and np.ptp(parts)):
-                lengths.append(parts_in_year(parts) or int(parts.max()))
+                halves = parts.min() >= 1 and parts.max() <= 2
+                lengths.append(int(parts.max()) if halves else parts_in_year(parts))
         for full_years in _full_years(years, years.max() < 100):
             yield from (_periods(full_years, parts, length, iso) for length in lengths)
 
