@@ -272,7 +272,7 @@ def count_periods(key: Any, same: Bools) -> Periods:
     moves = np.diff(places[rank])
     gaps = moves[same & (moves > 0)]
     gaps = gaps if gaps.size else np.diff(places)
-    step = _step(gaps, np.quantile(gaps, _ODD if dated else 0, method="lower"))
+    step = _step(gaps, float(np.quantile(gaps, _ODD if dated else 0, method="lower")))
     if step is None:
         return Periods(rank, None)
     if dated and abs(step - 1) < _SLACK:
