@@ -12,6 +12,7 @@ from sdcp_sm.data.columns.frames import as_pandas
 from sdcp_sm.data.columns.numeric import Column, read_columns
 from sdcp_sm.data.time.horizon import read_like
 from sdcp_sm.data.time.timeline import read_timeline
+from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Ints
 
 
@@ -130,7 +131,22 @@ def _future(columns: list[Column], known: list[Column], count: int | None) -> In
     line.before_lagging()
     rows = rows if line.order is None else line.order
     values = np.column_stack([column.values[rows] for column in columns])
-    return rows[_past_rows(values, None if new is None else new[rows], known, count) :]
+    rows = rows[_past_rows(values, None if new is None else new[rows], known, count) :]
+    if new is not None and old is not None and rows.size and _skips(old, new[rows[0]]):
+        warn(
+            f"The rows of `{columns[0].argument}` are taken as the next periods, but their index "
+            f"starts at {new[rows[0]]}, and the model's ends at {old[-1]}.",
+            DataWarning,
+        )
+    return rows
+
+
+def _skips(old: pd.Index, label: Any) -> bool:
+    """Tell whether a number lies beyond a rising index by a step that the index never takes."""
+    if old.dtype.kind not in "iu" or not isinstance(label, int | np.integer):
+        return False
+    steps = np.diff(old.to_numpy(np.int64))
+    return bool(steps.size and steps.min() > 0 and label > old[-1] and label - old[-1] not in steps)
 
 
 def read_new_rows(

@@ -52,7 +52,7 @@ def _open_hours(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex | None:
 
 
 def _dates_ahead(dates: pd.DatetimeIndex, periods: Periods, steps: int) -> pd.Index | None:
-    if dates.freq is None and periods.closures and periods.coverage < _MOST:
+    if dates.freq is None and periods.closures:
         within_hours = _open_hours(dates, steps)
         if within_hours is not None:
             return within_hours

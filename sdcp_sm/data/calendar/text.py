@@ -78,7 +78,10 @@ def _words(label: str) -> str:
 
 
 def _full_years(years: Ints, short: bool) -> Iterator[Ints]:
-    """Yield two-digit years as the shortest span that holds them, and as a run over a century."""
+    """Yield two-digit years as the shortest span that holds them, and as a run over a century.
+
+    The span is the latest one that ends before 2050.
+    """
     if not short:
         yield years
         return
@@ -86,7 +89,8 @@ def _full_years(years: Ints, short: bool) -> Iterator[Ints]:
     seen = np.unique(years)
     gaps = np.diff(seen, prepend=seen[-1] - 100)
     first = seen[gaps.argmax()]
-    yield (years - first) % 100 + first + (1900 if first > 49 else 2000)
+    run = (years - first) % 100 + first
+    yield run + (1900 if run.max() > 49 else 2000)
     if seen.size == 100:
         yield 1900 + years + 100 * np.cumsum(np.diff(years, prepend=years[0]) == -99)
 
@@ -179,7 +183,8 @@ def text_readings(text: pd.Index, in_utc: bool = False) -> list[pd.Index]:
     present = text.notna()
     codes, labels = pd.factorize(text[present])
     labels = labels.str.strip()
-    dates = _iso_dates(labels, in_utc) if _ISO.match(labels[0]) else None
+    # pandas would read a month among days as its first day.
+    dates = _iso_dates(labels, in_utc) if labels.str.match(_ISO.pattern).all() else None
     if dates is not None:
         found = [dates[codes]]
     else:
