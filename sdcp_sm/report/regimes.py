@@ -15,6 +15,14 @@ def regime_names(state: str, cuts: Sequence[str], closed_above: bool = False) ->
     return [Inequality.of(state, before, cuts[0]), *inner, Inequality.of(state, last, cuts[-1])]
 
 
+def regime_title(before: str, name: str, count: int) -> str:
+    """Return the title of a regime's table, from one of the `regime_names`."""
+    pieces = list(name.pieces) if isinstance(name, Inequality) else [name]
+    pieces[0] = before + pieces[0]
+    pieces[-1] += f" ({count} observations)"
+    return Inequality.of(*pieces)
+
+
 def regime_labels(state: str, cuts: Sequence[str], closed_above: bool = False) -> list[str]:
     """Return the regimes' names for a legend. The space keeps one that starts with ``_`` in it."""
     return [" " + label(name) for name in regime_names(state, cuts, closed_above)]

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from sdcp_sm.data.options import choice, flag, integer
-from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.report.progress import progress_bar
-from sdcp_sm.threshold.cautions import cautions
+from sdcp_sm.threshold.cautions import cautions, warn_of
 from sdcp_sm.threshold.design.constants import DEFAULT_JACKKNIFE_ENTRIES, MANY_CLUSTERS, MAX_ENTRIES
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.problem import ThresholdProblem
@@ -90,8 +89,11 @@ def fit_record(
     cov_type = "HC1" if cov_type == "HC" else cov_type
     errors = _errors(fit, cov_type, maxlags)
     record = ThresholdRecord(
-        problem, fit, cov_type, errors, small_sample if asked is None else asked
+        problem=problem,
+        estimate=fit,
+        cov_type=cov_type,
+        errors=errors,
+        small_sample=small_sample if asked is None else asked,
     )
-    for message in cautions(record):
-        warn(message, DataWarning)
+    warn_of(cautions(record))
     return record

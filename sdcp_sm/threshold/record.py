@@ -1,4 +1,4 @@
-"""The one record of a threshold fit, which the results, the summary and the plots all read."""
+"""The record of a fit of one equation, which the results, the summary and the plots all read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,18 +6,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import stats
 from scipy.linalg import block_diag
 
 from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import DataWarning, warn
-from sdcp_sm.numerics.arrays import Bools, Floats, Ints
-from sdcp_sm.threshold.design.design import Design
+from sdcp_sm.numerics.arrays import Bools, Floats
+from sdcp_sm.report.notes import Note
+from sdcp_sm.threshold.base_record import LeastSquaresRecord
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.design.transitions import Transition
-from sdcp_sm.threshold.estimation.least_squares import Estimate
 from sdcp_sm.threshold.inference import intervals
 from sdcp_sm.threshold.inference.covariance import (
     JACKKNIFE,
@@ -41,20 +39,18 @@ from sdcp_sm.threshold.inference.identification import (
 from sdcp_sm.threshold.inference.intervals import Interval, Profile
 from sdcp_sm.threshold.inference.satterthwaite import effective_df, pointwise_df, working_sd
 
-#: Why a regime that is fitted exactly has no t ratios and no tests.
-EXACT_REGIME = (
-    "A regime is fitted exactly: its residuals are rounding error, so ratios and tests are NaN "
-    "for {}."
-)
-#: Why a regime in one cluster has no standard errors.
-ONE_CLUSTER = (
-    "A regime lies within one cluster or period, so its variance is not identified, and standard "
-    "errors and tests are NaN for {}. Move the threshold, raise `trim`, or use finer clusters."
-)
+
+def one_cluster(what: str) -> Note:
+    """Say why a regime in one cluster has no standard errors."""
+    return Note(
+        "A regime lies within one cluster or period, so its variance is not identified, and "
+        f"standard errors and tests are NaN for {what}.",
+        "Move the threshold, raise `trim`, or use finer clusters.",
+    )
 
 
-@dataclass(frozen=True)
-class ThresholdRecord:
+@dataclass(frozen=True, kw_only=True)
+class ThresholdRecord(LeastSquaresRecord):
     """What was asked, the least-squares fit, and the model of the errors.
 
     With `small_sample`, tests and intervals have Satterthwaite's degrees of freedom, and the
@@ -62,15 +58,8 @@ class ThresholdRecord:
     """
 
     problem: ThresholdProblem
-    estimate: Estimate
-    cov_type: str
     errors: ErrorCovariance
     small_sample: bool
-
-    @property
-    def design(self) -> Design:
-        """The arranged rows and the terms."""
-        return self.estimate.design
 
     @property
     def sample(self) -> Sample:
@@ -78,25 +67,19 @@ class ThresholdRecord:
         return self.problem.sample
 
     @property
-    def thresholds(self) -> Floats:
-        """The thresholds, in increasing order."""
-        return self.estimate.transition.thresholds
+    def estimates(self) -> Floats:
+        """The coefficients, with zero for one that is omitted."""
+        return self.estimate.coefficients
 
-    def regimes(self, state: Floats) -> Ints:
-        """Return the regime of each state."""
-        return self.estimate.transition.regimes(state)
+    @property
+    def exact(self) -> bool:
+        """Whether all the residuals are rounding error."""
+        return self.estimate.exact
 
-    @cached_property
-    def state_scale(self) -> float:
-        """The state's mean distance from its median."""
-        state = self.design.data.state
-        return float(np.abs(state - state[state.size // 2]).mean())
-
-    @cached_property
-    def residuals(self) -> Floats:
-        """The residuals, in the data's units and the sample's order."""
-        data = self.design.data
-        return data.in_sample_order(data.restore_residuals(self.estimate.residuals))
+    @property
+    def corrects_small_samples(self) -> bool:
+        """Whether each test has Satterthwaite's degrees of freedom."""
+        return self.small_sample
 
     def mean(
         self,
@@ -140,13 +123,16 @@ class ThresholdRecord:
         own_variance = self.robust or self.design.spec.by_regime
         return (np.isin(regimes, np.flatnonzero(fit.exact_regimes)) & own_variance) | fit.exact
 
-    def untestable(self, r: Floats) -> str | None:
+    @property
+    def without_variance(self) -> Bools:
+        """The coefficients whose variance is not identified."""
+        return self.undetermined | self.in_one_cluster
+
+    def untestable(self, r: Floats) -> Note | None:
         """Say why the restrictions ``R b`` have no test, if they have none."""
         if r[:, self.in_one_cluster].any():
-            return ONE_CLUSTER.format("the restriction")
-        rest = np.where(self.noiseless, 0.0, r)
-        lost = self.noiseless.any() and np.linalg.matrix_rank(rest) < np.linalg.matrix_rank(r)
-        return EXACT_REGIME.format("the restriction") if lost else None
+            return one_cluster("the restriction")
+        return super().untestable(r)
 
     def undetermined_at(self, state: Floats) -> Bools:
         """Tell at which states the mean depends on what is not identified."""
@@ -206,11 +192,6 @@ class ThresholdRecord:
         return effective_df(rows @ self._loadings, clusterings(self.errors))
 
     @cached_property
-    def df_params(self) -> Floats:
-        """The degrees of freedom of each coefficient's t ratio."""
-        return np.array([self.df_test(row[None]) for row in np.eye(self.design.terms.size)])
-
-    @cached_property
     def _covariance(self) -> Covariance:
         return covariance(self.estimate, self.cov_type, self.errors)
 
@@ -240,9 +221,16 @@ class ThresholdRecord:
             return matrix / 2 + matrix.T / 2
 
     @cached_property
-    def positive_covariance(self) -> Floats:
-        """What stands in for `joint_covariance` where two-way clusters make a variance negative."""
+    def _joint_positive(self) -> Floats:
         return self._in_units(self._covariance.positive)
+
+    @property
+    def positive_covariance(self) -> Floats | None:
+        """What stands in for the covariance where two-way clusters make a variance negative."""
+        if not isinstance(self.errors, TwoWayClustered):
+            return None
+        size = self.design.terms.size
+        return self._joint_positive[:size, :size]
 
     @cached_property
     def negative_variances(self) -> Bools:
@@ -257,7 +245,7 @@ class ThresholdRecord:
         What is held fixed has zeros.
         """
         negative, matrix = self.negative_variances, self._in_units(self._covariance.matrix)
-        return np.where(negative | negative[:, None], self.positive_covariance, matrix)
+        return np.where(negative | negative[:, None], self._joint_positive, matrix)
 
     def jacobian(self, controls: Sequence[Any], state: Floats) -> Floats:
         """Return the mean's derivative in the standardised parameters, at the design's controls."""
@@ -297,21 +285,21 @@ class ThresholdRecord:
         return np.where(self._covariance.estimated & ~unknown, errors, np.nan)
 
     @property
-    def params(self) -> pd.Series:
-        """The coefficients, with NaN for any that the data do not determine."""
-        values = np.where(self.undetermined, np.nan, self.estimate.coefficients)
-        return pd.Series(values, self.design.labels)
+    def coefficient_covariance(self) -> Floats:
+        """The covariance of the coefficients."""
+        size = self.design.terms.size
+        return self.joint_covariance[:size, :size]
 
-    def table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return each coefficient with its error, ratio, p-value and interval."""
-        params, df = self.params, self.df_params
-        bse = pd.Series(self.joint_bse[: params.size], params.index)
-        ratios = params / bse.mask(self.noiseless)
-        tails = stats.norm.sf(ratios.abs()) if np.isinf(df).all() else stats.t.sf(ratios.abs(), df)
-        margin = intervals.quantile(alpha, df) * bse
-        columns = params, bse, ratios, 2 * tails, params - margin, params + margin
-        names = "params", "bse", "tvalues", "pvalues", "lower", "upper"
-        return pd.DataFrame(dict(zip(names, columns, strict=True)))
+    @property
+    def bse(self) -> Floats:
+        """Their standard errors."""
+        return self.joint_bse[: self.design.terms.size]
+
+    @property
+    def threshold_bse(self) -> Floats:
+        """The standard error of each threshold of a kink or a logistic transition."""
+        errors = self.joint_bse[self.design.terms.size :][: self.thresholds.size]
+        return errors if errors.size else super().threshold_bse
 
     @cached_property
     def profiles(self) -> list[Profile]:
@@ -376,8 +364,3 @@ class ThresholdRecord:
     def uses_time(self) -> bool:
         """Whether the order of the rows matters, to a lag or to the covariance."""
         return self.sample.lagged or isinstance(self.errors, NeweyWest)
-
-    @property
-    def robust(self) -> bool:
-        """Whether the intervals allow for heteroskedasticity, unless told otherwise."""
-        return self.cov_type != "nonrobust"

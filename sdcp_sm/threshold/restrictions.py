@@ -1,86 +1,85 @@
 """The t and Wald tests of linear restrictions, with statsmodels' syntax and results."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import patsy
-from statsmodels.stats.contrast import ContrastResults
 
-from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats
-from sdcp_sm.threshold.cautions import EXACT_FIT, NOT_POSITIVE
-from sdcp_sm.threshold.inference.error_model import TwoWayClustered
-from sdcp_sm.threshold.record import ThresholdRecord
+from sdcp_sm.report.printed_test import ContrastTest
+from sdcp_sm.threshold.base_record import RegimeRecord
+from sdcp_sm.threshold.cautions import EXACT_FIT, not_positive, warn_of
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
-#: Says why the rows of ``R`` have no test, or returns None.
-Objection = Callable[[Floats], str | None]
 
-
-def _refused(record: ThresholdRecord, r: Floats, objection: Objection | None) -> bool:
+def _refused(record: RegimeRecord, r: Floats) -> bool:
     """Tell whether restrictions have no test, and warn of a reason that is not yet given."""
-    if record.estimate.exact:
+    if record.exact:
         return True
-    if why := objection and objection(r):
-        warn(why, DataWarning)
-    return bool(why)
+    why = record.untestable(r)
+    if why is not None:
+        warn_of([why])
+    return why is not None
 
 
-def _restrictions(record: ThresholdRecord, r_matrix: Any) -> tuple[Floats, Floats]:
-    """Return ``R`` and ``q`` of the restrictions ``R b = q``.
+def _parsed(record: RegimeRecord, r_matrix: Any) -> tuple[Any, list[str]]:
+    """Return patsy's reading of the restrictions, and the names by which it read them.
 
     In text a number is always a number, so a coefficient named like one stands in backticks.
     """
-    labels = record.design.labels
-    if not isinstance(r_matrix, Mapping):
-        labels = [f"`{label}`" if _NUMBER.fullmatch(label) else label for label in labels]
-    try:
-        parsed = patsy.DesignInfo(labels).linear_constraint(r_matrix)
-    except (patsy.PatsyError, ValueError, TypeError) as error:
-        raise ValueError(f"Cannot read `r_matrix` on the coefficients {labels}: {error}") from None
-    r, q = parsed.coefs, parsed.constants.ravel()
+    for labels in record.spellings:
+        if not isinstance(r_matrix, Mapping):
+            labels = [f"`{label}`" if _NUMBER.fullmatch(label) else label for label in labels]
+        try:
+            return patsy.DesignInfo(labels).linear_constraint(r_matrix), labels
+        except (patsy.PatsyError, ValueError, TypeError) as error:
+            message = f"Cannot read `r_matrix` on the coefficients {labels}: {error}"
+    raise ValueError(message)
+
+
+def _restrictions(record: RegimeRecord, r_matrix: Any) -> tuple[Floats, Floats]:
+    """Return ``R`` and ``q`` of the restrictions ``R b = q``."""
+    parsed, labels = _parsed(record, r_matrix)
+    r = parsed.coefs
+    q = parsed.constants.ravel()
     if not (np.isfinite(r).all() and np.isfinite(q).all() and r.any(axis=1).all()):
         raise ValueError("Each row of `r_matrix` must be finite, and involve a coefficient.")
-    if (unknown := r.any(axis=0) & record.undetermined).any():
+    unknown = r.any(axis=0) & record.undetermined
+    if unknown.any():
         raise ValueError(f"`r_matrix` involves {labels[unknown.argmax()]}, which is undetermined.")
-    if record.estimate.exact:
-        warn(EXACT_FIT, DataWarning)
+    if record.exact:
+        warn_of([EXACT_FIT])
     return r, q
 
 
-def _variance(record: ThresholdRecord, r: Floats) -> Floats:
+def _variance(record: RegimeRecord, r: Floats) -> Floats:
     """Return ``R V R'``."""
-    size = r.shape[1]
-    variance = r @ record.joint_covariance[:size, :size] @ r.T
-    if isinstance(record.errors, TwoWayClustered):
-        positive = r @ record.positive_covariance[:size, :size] @ r.T
+    variance = r @ record.coefficient_covariance @ r.T
+    if record.positive_covariance is not None:
+        positive = r @ record.positive_covariance @ r.T
         sd = np.sqrt(np.diag(positive).clip(min=1e-300))
         if np.linalg.eigvalsh(variance / sd / sd[:, None])[0] < -1e-11:
-            warn(NOT_POSITIVE.format("the restrictions"), DataWarning)
+            warn_of([not_positive("the restrictions")])
             return positive
     return variance
 
 
-def t_test(
-    record: ThresholdRecord, r_matrix: Any, objection: Objection | None = None
-) -> ContrastResults:
+def t_test(record: RegimeRecord, r_matrix: Any) -> ContrastTest:
     """Test each restriction by itself."""
     r, q = _restrictions(record, r_matrix)
-    effect, df = (
-        r @ record.estimate.coefficients,
-        np.array([record.df_test(row[None]) for row in r]),
-    )
+    effect = r @ record.estimates
+    df = np.array([record.df_test(row[None]) for row in r])
     sd = np.sqrt(np.array([_variance(record, row[None])[0, 0] for row in r]).clip(min=0))
-    refused = np.array([_refused(record, row[None], objection) for row in r])
-    sd = sd if record.estimate.exact else np.where(refused, np.nan, sd)
+    refused = np.array([_refused(record, row[None]) for row in r])
+    sd = sd if record.exact else np.where(refused, np.nan, sd)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = (effect - q) / np.where(refused, np.nan, sd)
     if np.isinf(df).all():
-        return ContrastResults(effect=effect, statistic=ratio, sd=sd, distribution="norm")
-    return ContrastResults(effect=effect, t=ratio, sd=sd, df_denom=df if np.ptp(df) else df[0])
+        return ContrastTest(effect=effect, statistic=ratio, sd=sd, distribution="norm")
+    return ContrastTest(effect=effect, t=ratio, sd=sd, df_denom=df if np.ptp(df) else df[0])
 
 
 def _wald(difference: Floats, variance: Floats) -> float:
@@ -94,31 +93,28 @@ def _wald(difference: Floats, variance: Floats) -> float:
     return float(z @ np.linalg.solve(correlation, z))
 
 
-def _joint(
-    record: ThresholdRecord, r_matrix: Any, objection: Objection | None
-) -> tuple[float, int, float]:
+def _joint(record: RegimeRecord, r_matrix: Any) -> tuple[float, int, float]:
     """Return the Wald statistic, the number of restrictions, and their variance's freedom."""
-    fit, (r, q) = record.estimate, _restrictions(record, r_matrix)
-    refused = _refused(record, r, objection)
-    wald = np.nan if refused else _wald(r @ fit.coefficients - q, _variance(record, r))
+    r, q = _restrictions(record, r_matrix)
+    wald = np.nan
+    if not _refused(record, r):
+        wald = _wald(r @ record.estimates - q, _variance(record, r))
     return wald, q.size, record.df_test(r)
 
 
-def wald_test(
-    record: ThresholdRecord, r_matrix: Any, objection: Objection | None = None
-) -> ContrastResults:
+def wald_test(record: RegimeRecord, r_matrix: Any) -> ContrastTest:
     """Test the restrictions jointly."""
-    wald, count, df = _joint(record, r_matrix, objection)
+    wald, count, df = _joint(record, r_matrix)
     if df < np.inf:
         # Hotelling's form, since the variance rests on few independent sums.
         df_denom = max(df - count + 1, 1)
-        return ContrastResults(F=wald * df_denom / (df * count), df_denom=df_denom, df_num=count)
-    return ContrastResults(statistic=wald, df_denom=count, distribution="chi2", dist_args=(count,))
+        return ContrastTest(F=wald * df_denom / (df * count), df_denom=df_denom, df_num=count)
+    return ContrastTest(statistic=wald, df_denom=count, distribution="chi2", dist_args=(count,))
 
 
-def f_test(record: ThresholdRecord, r_matrix: Any) -> ContrastResults:
+def f_test(record: RegimeRecord, r_matrix: Any) -> ContrastTest:
     """Test them jointly by statsmodels' F, unless the fit corrects for small samples."""
-    if record.small_sample:
-        return wald_test(record, r_matrix, record.untestable)
-    wald, count, df = _joint(record, r_matrix, record.untestable)
-    return ContrastResults(F=wald / count, df_denom=min(df, record.df_resid), df_num=count)
+    if record.corrects_small_samples:
+        return wald_test(record, r_matrix)
+    wald, count, df = _joint(record, r_matrix)
+    return ContrastTest(F=wald / count, df_denom=min(df, record.df_resid), df_num=count)

@@ -57,7 +57,7 @@ def test_a_threshold_beyond_the_trimming_is_noted(model, shape):
     edge = np.quantile(S, 0.93)
     y = 0.2 * E + 4 * (np.maximum(S - edge, 0) if shape == "kink" else edge < S)
     notes = [model(y, state=S, shape=shape, trim=t).fit().summary().extra_txt for t in (0.15, 0.02)]
-    assert "limit that `trim` sets" in notes[0] and "limit" not in notes[1]
+    assert "the least size of a regime" in notes[0] and "limit" not in notes[1]
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -197,7 +197,7 @@ def test_a_grid():
     assert (fit.ssr, *fit.thresholds) == approx(
         min((ssr(y, plain.jump(both, s, [c])), c) for c in grid[1:])
     )
-    assert "1 of the 4 values of `grid`" in fit.summary().extra_txt
+    assert "1 of the 4 values of the grid" in fit.summary().extra_txt
     exact, coarse = (ThresholdRegression(y, x, state=s, grid=count).fit() for count in (None, 7))
     lower, upper = coarse.threshold_conf_int()[0]
     assert coarse.ssr > exact.ssr and lower <= exact.thresholds[0] <= upper

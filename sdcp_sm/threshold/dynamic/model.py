@@ -5,7 +5,7 @@ from typing import Any, Self
 from sdcp_sm.data.formula.reader import read_formula
 from sdcp_sm.data.options import MAX_REPS, RandomState, choice, integer, seed_entropy
 from sdcp_sm.data.sample import read_variables
-from sdcp_sm.exceptions import DataWarning, warn
+from sdcp_sm.threshold.cautions import warn_of
 from sdcp_sm.threshold.design.design import Specification
 from sdcp_sm.threshold.dynamic.constants import INSTRUMENT_DEGREE
 from sdcp_sm.threshold.dynamic.equations import DifferencedEquations
@@ -137,6 +137,7 @@ class DynamicPanelThreshold:
             endog, state, exog, common=common, missing=missing, entity=entity, time=time
         ).without_empty_levels(0, [1])
         timed = read_exogeneity(variables, endogenous, predetermined)
+        self._variables = variables
         self._equations = DifferencedEquations.of(variables, spec, timed, options)
         self.shape, self.trim = spec.shape, spec.trim
         self.n_instruments = len(self._equations.instruments)
@@ -253,10 +254,17 @@ class DynamicPanelThreshold:
         Windmeijer's for "two-step". The sum allows for the estimation of the threshold, and
         :math:`\kappa` is the mean factor by which Windmeijer's correction raises a variance.
         """
-        draws = integer("reps", reps, 1, MAX_REPS), seed_entropy(rng)
+        reps = integer("reps", reps, 1, MAX_REPS)
+        entropy = seed_entropy(rng)
         choice("method", method, ("cue", "two-step"))
         estimate = GMMEstimate.of(TwoStepGMM.of(self._equations), method)
-        record = DynamicRecord(estimate, *draws, progress)
-        for message in cautions(record):
-            warn(message, DataWarning)
+        record = DynamicRecord(
+            variables=self._variables,
+            estimate=estimate,
+            cov_type="newey-windmeijer" if method == "cue" else "windmeijer",
+            reps=reps,
+            entropy=entropy,
+            progress=progress,
+        )
+        warn_of(cautions(record))
         return DynamicPanelThresholdResults(self, record)

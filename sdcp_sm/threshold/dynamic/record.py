@@ -4,29 +4,31 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
-from scipy import stats
 
+from sdcp_sm.data.sample import Sample, Variables
 from sdcp_sm.numerics.arrays import Bools, Floats
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.threshold.base_record import RegimeRecord
+from sdcp_sm.threshold.design.design import Design
+from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.dynamic.equations import DifferencedEquations
 from sdcp_sm.threshold.dynamic.gmm import GMMEstimate, TwoStepGMM
 from sdcp_sm.threshold.dynamic.inference.grid_bootstrap import GridBootstrap, spanned
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
-from sdcp_sm.threshold.inference.intervals import Interval, quantile
+from sdcp_sm.threshold.inference.intervals import Interval, Profile
 
 
-@dataclass(frozen=True)
-class DynamicRecord:
+@dataclass(frozen=True, kw_only=True)
+class DynamicRecord(RegimeRecord):
     """The GMM fit, and the options of the bootstrap behind its threshold's interval."""
 
+    variables: Variables
     estimate: GMMEstimate
     reps: int
     entropy: list[int]
     progress: bool | None
 
-    #: No model of the errors needs special care in a test of restrictions.
-    errors = None
+    criterion = "GMM distance"
 
     @property
     def search(self) -> TwoStepGMM:
@@ -34,55 +36,75 @@ class DynamicRecord:
         return self.estimate.search
 
     @property
-    def design(self) -> DifferencedEquations:
+    def equations(self) -> DifferencedEquations:
         """The equations and their instruments."""
         return self.search.equations
 
     @property
+    def design(self) -> Design:
+        """The rows and the terms in levels."""
+        return self.equations.levels
+
+    @property
+    def sample(self) -> Sample:
+        """The later row of each differenced equation."""
+        return self.equations.differenced
+
+    @property
     def estimated(self) -> bool:
         """Whether the threshold was sought, and not given."""
-        return self.design.levels.spec.thresholds is None
+        return self.design.spec.thresholds is None
 
     @property
-    def threshold(self) -> float:
-        """The threshold."""
-        return float(self.design.candidates.values[self.search.second.best])
+    def transition(self) -> Transition:
+        """The jump or the kink."""
+        return self.design.transition(self.equations.candidates.values[[self.search.second.best]])
 
     @property
-    def threshold_bse(self) -> float:
-        """The standard error of a kink's threshold, from its quasi-posterior, or else NaN."""
-        if not (self.design.kink and self.estimated):
-            return np.nan
-        moves = self.design.candidates.values - self.threshold
-        return float(np.sqrt(self.search.threshold_weights @ moves**2))
+    def residuals(self) -> Floats:
+        """The residuals of the differenced equations."""
+        in_levels = self.design.data.restore_residuals(self.estimate.residuals)
+        return self.equations.difference(in_levels)
 
     @property
-    def joint_covariance(self) -> Floats:
-        """The covariance of the coefficients."""
+    def estimates(self) -> Floats:
+        """The coefficients."""
+        return self.estimate.coefficients
+
+    @property
+    def coefficient_covariance(self) -> Floats:
+        """Their covariance."""
         return self.estimate.covariance
 
     @property
-    def undetermined(self) -> Bools:
-        """The coefficients that are reported as NaN. A fit that would have any was refused."""
-        return np.zeros(len(self.design.labels), bool)
+    def reported_terms(self) -> Bools:
+        """The terms that survive differencing."""
+        return self.equations.reported
 
     @property
     def df_inference(self) -> float:
         """The degrees of freedom of a t ratio: the entities less one."""
-        return self.design.entities.size - 1
+        return self.equations.entities.size - 1
 
-    def df_test(self, r: Floats) -> float:
-        """Return the degrees of freedom of the estimated variance of ``R b``."""
-        return self.df_inference
+    @property
+    def threshold_bse(self) -> Floats:
+        """The standard error of a kink's threshold, from its quasi-posterior, or else NaN."""
+        if not (self.equations.kink and self.estimated):
+            return super().threshold_bse
+        moves = self.equations.candidates.values - self.thresholds[0]
+        return np.sqrt([self.search.threshold_weights @ moves**2])
 
-    def table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return each coefficient with its error, ratio, p-value and interval."""
-        params, bse = self.estimate.coefficients, np.sqrt(np.diag(self.joint_covariance))
-        margin = quantile(alpha, self.df_inference) * bse
-        pvalues = 2 * stats.t.sf(np.abs(params / bse), self.df_inference)
-        columns = params, bse, params / bse, pvalues, params - margin, params + margin
-        names = "params", "bse", "tvalues", "pvalues", "lower", "upper"
-        return pd.DataFrame(dict(zip(names, columns, strict=True)), self.design.labels)
+    @property
+    def profiles(self) -> list[Profile]:
+        """The GMM distance of each threshold that was tried."""
+        tried = np.isfinite(self.search.distances)
+        values = self.equations.candidates.values[tried]
+        at_boundary = not values[0] < self.thresholds[0] < values[-1]
+        return [Profile(values, self.search.distances[tried], at_boundary)]
+
+    def profile_critical(self, j: int, alpha: float) -> Floats:
+        """Return the critical value of each of those distances."""
+        return self.critical_values(alpha)[np.isfinite(self.search.distances)]
 
     @cached_property
     def _bootstrap(self) -> GridBootstrap:
@@ -92,13 +114,15 @@ class DynamicRecord:
 
     def critical_values(self, alpha: float) -> Floats:
         """Return the critical value of each candidate's GMM distance."""
-        return self._bootstrap.critical_values(alpha, self.design.candidates.size)
+        return self._bootstrap.critical_values(alpha, self.equations.candidates.size)
 
-    def threshold_interval(self, alpha: float) -> Interval:
+    def threshold_interval(self, j: int, alpha: float, robust: bool) -> Interval:
         """Return the span of the thresholds that the grid bootstrap does not reject."""
+        if not robust:
+            raise ValueError("The interval of a GMM fit is always robust, so leave `robust` out.")
         critical, distances = self.critical_values(alpha), self.search.distances
         best = self.search.second.best
         accepted = np.union1d(np.flatnonzero(distances <= critical), [best])
         ends = np.flatnonzero(np.isfinite(distances))[[0, -1]]
         truncated = distances.size > 1 and bool(np.isin(ends, accepted).any())
-        return Interval(*spanned(self.design, accepted), float(critical[best]), truncated)
+        return Interval(*spanned(self.equations, accepted), float(critical[best]), truncated)

@@ -6,8 +6,7 @@ import pandas as pd
 
 from sdcp_sm.data.options import RandomState, number
 from sdcp_sm.report import canvas
-from sdcp_sm.report.regimes import regime_labels
-from sdcp_sm.threshold.models.results import ThresholdResults
+from sdcp_sm.threshold.models.results import SingleEquationResults
 from sdcp_sm.threshold.prediction.delta_method import ThresholdPrediction, prediction
 from sdcp_sm.threshold.prediction.forecast import STATISTICS, Future, simulate_ahead
 from sdcp_sm.threshold.prediction.impulse_response import (
@@ -21,14 +20,13 @@ from sdcp_sm.threshold.prediction.predict import one_step, predicted
 from sdcp_sm.threshold.prediction.process import SeriesProcess
 from sdcp_sm.threshold.report import plots
 from sdcp_sm.threshold.report.responses import draw_responses
-from sdcp_sm.threshold.report.summary import threshold_figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class ThresholdARResults(ThresholdResults):
+class ThresholdARResults(SingleEquationResults):
     """The result of :meth:`ThresholdAR.fit <sdcp_sm.ThresholdAR.fit>`.
 
     Regimes count from 0, upwards in the state. Inference on the coefficients takes the
@@ -291,5 +289,5 @@ class ThresholdARResults(ThresholdResults):
         process, sample = SeriesProcess.of(self._record), self._record.sample
         experiment = Experiment.read(process, steps, regime, shock, state)
         table = impulse_responses(process, experiment, alpha, reps, rng, [sample.response_name])
-        names = regime_labels(sample.state_name, threshold_figures(self._record), True)
+        names = plots.legend_names(self._record)
         return draw_responses(table, names, "", alpha)

@@ -5,9 +5,9 @@ from typing import Any, Generic, TypeVar
 
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.fitting import fit_record
-from sdcp_sm.threshold.models.results import ThresholdResults
+from sdcp_sm.threshold.models.results import SingleEquationResults
 
-_Results = TypeVar("_Results", bound=ThresholdResults)
+_Results = TypeVar("_Results", bound=SingleEquationResults)
 
 
 class ThresholdModel(Generic[_Results]):

@@ -12,7 +12,7 @@ from sdcp_sm.data.sample import Variables, read_variables
 from sdcp_sm.threshold.design.design import Specification
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.models.base import ThresholdModel
-from sdcp_sm.threshold.models.results import ThresholdResults
+from sdcp_sm.threshold.models.results import SingleEquationResults
 from sdcp_sm.threshold.prediction.delta_method import ThresholdPrediction, prediction
 from sdcp_sm.threshold.prediction.predict import predicted, regression_rows
 
@@ -26,7 +26,7 @@ def _switches_categories(variables: Variables) -> bool:
     )
 
 
-class ThresholdRegressionResults(ThresholdResults):
+class ThresholdRegressionResults(SingleEquationResults):
     """The result of :meth:`ThresholdRegression.fit <sdcp_sm.ThresholdRegression.fit>`.
 
     Regimes count from 0, upwards in the state. Inference on the coefficients takes the

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,11 @@ from sdcp_sm.report import canvas
 from sdcp_sm.report.escape import label
 from sdcp_sm.report.regimes import regime_labels
 from sdcp_sm.report.time_axis import axis_values, finish_time_axis
-from sdcp_sm.threshold.design.design import Design, state_columns
+from sdcp_sm.threshold.base_record import RegimeRecord
+from sdcp_sm.threshold.design.design import state_columns
 from sdcp_sm.threshold.estimation.least_squares import Estimate
-from sdcp_sm.threshold.inference.intervals import Interval, Profile, quantile
+from sdcp_sm.threshold.inference.intervals import quantile
 from sdcp_sm.threshold.record import ThresholdRecord
-from sdcp_sm.threshold.report.summary import threshold_figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,23 +29,9 @@ FAN = (0.95, 0.8, 0.5)
 FAN_LEVELS = (0.5, *(0.5 + side * share / 2 for share in FAN for side in (-1, 1)))
 
 
-class Profiled(Protocol):
-    """A fit of one equation or of a system, with the likelihood ratios of its thresholds."""
-
-    @property
-    def design(self) -> Design:
-        """The arranged rows."""
-
-    @property
-    def robust(self) -> bool:
-        """Whether the intervals allow for heteroskedasticity."""
-
-    @property
-    def profiles(self) -> list[Profile]:
-        """The profile of each threshold."""
-
-    def threshold_interval(self, j: int, alpha: float, robust: bool) -> Interval:
-        """Return the interval of threshold `j`."""
+def legend_names(record: RegimeRecord) -> list[str]:
+    """Describe each regime for a legend."""
+    return regime_labels(record.sample.state_name, record.state_figures(record.thresholds), True)
 
 
 def _held(fit: Estimate, state: Floats) -> tuple[Floats, list[Any]]:
@@ -99,25 +85,33 @@ def _state_range(record: ThresholdRecord) -> tuple[float, float]:
     return (near[0], near[-1]) if high > low else (state[0], state[-1])
 
 
-def draw_profile(record: Profiled, ax: "Axes", alpha: float) -> "Figure":
-    """Draw each threshold's likelihood ratio, with its critical value and its interval."""
-    count, top = record.design.spec.n_regimes - 1, 0.0
-    for j, profile in enumerate(record.profiles[:count]):
-        found, style = record.threshold_interval(j, alpha, record.robust), canvas.regime_style(j)
-        inside = np.flatnonzero(profile.ratios <= 3 * found.critical)
-        shown = np.union1d(canvas.shown(profile.values.size), inside[canvas.shown(inside.size)])
+def draw_profile(record: RegimeRecord, ax: "Axes", alpha: float) -> "Figure":
+    """Draw the criterion along each threshold, with its critical value and the interval."""
+    intervals = record.threshold_intervals(alpha)
+    top = 0.0
+    for j, found in enumerate(intervals):
+        profile = record.profiles[j]
+        critical = record.profile_critical(j, alpha)
+        colour = canvas.regime_style(j)["color"]
+        near = np.flatnonzero(profile.ratios <= 3 * critical)
+        shown = np.union1d(canvas.shown(profile.values.size), near[canvas.shown(near.size)])
+        places = profile.values[shown]
         ax.plot(
-            profile.values[shown], profile.ratios[shown], color=style["color"], linewidth=1.2,
+            places, profile.ratios[shown], color=colour, linewidth=1.2,
             drawstyle="steps-post" if record.design.spec.shape == "jump" else "default",
-            label="likelihood ratio" if count == 1 else f"threshold {j + 1}",
+            label=record.criterion if len(intervals) == 1 else f"threshold {j + 1}",
         )  # fmt: skip
-        names = (f"{100 * alpha:g}% critical value", f"{100 * (1 - alpha):g}% interval")
-        line, span = (None, None) if j else names
-        ax.axhline(found.critical, color=style["color"], linestyle="--", linewidth=1, label=line)
-        ax.axvspan(found.lower, found.upper, color=style["color"], alpha=0.12, lw=0, label=span)
-        top = max(top, 1.3 * found.critical, min(1.05 * profile.ratios.max(), 15 * found.critical))
-    state = label(record.design.sample.state_name)
-    ax.set(xlabel=state, ylabel="likelihood ratio", ylim=(0, top or 1))
+        dashed: dict[str, Any] = {"color": colour, "linestyle": "--", "linewidth": 1}
+        dashed["label"] = None if j else f"{100 * alpha:g}% critical value"
+        if isinstance(critical, np.ndarray):
+            ax.plot(places, critical[shown], **dashed)
+        else:
+            ax.axhline(critical, **dashed)
+        span = None if j else f"{100 * (1 - alpha):g}% interval"
+        ax.axvspan(found.lower, found.upper, color=colour, alpha=0.12, lw=0, label=span)
+        highest = float(np.max(critical))
+        top = max(top, 1.3 * highest, min(1.05 * profile.ratios.max(), 15 * highest))
+    ax.set(xlabel=label(record.sample.state_name), ylabel=record.criterion, ylim=(0, top or 1))
     return canvas.finish(ax)
 
 
@@ -128,7 +122,7 @@ def draw_fit(record: ThresholdRecord, ax: "Axes", alpha: float = 0.05) -> "Figur
     rows = rows[(sample.state[rows] >= low) & (sample.state[rows] <= high)]
     x, size = sample.state[rows], float(np.clip(60 / np.sqrt(rows.size + 1), 1.5, 4))
     y, regimes = curve(fit, x) + record.residuals[rows], record.regimes(x)
-    for j, name in enumerate(regime_labels(sample.state_name, threshold_figures(record), True)):
+    for j, name in enumerate(legend_names(record)):
         ax.plot(
             x[regimes == j], y[regimes == j], linestyle="", markersize=size, markeredgewidth=0,
             alpha=0.6, rasterized=rows.size > 2000, label=name, **canvas.regime_style(j),

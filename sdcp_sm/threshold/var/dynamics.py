@@ -19,9 +19,10 @@ from sdcp_sm.threshold.prediction.impulse_response import (
     is_listed,
 )
 from sdcp_sm.threshold.prediction.origin import History
-from sdcp_sm.threshold.report.plots import FAN_LEVELS
+from sdcp_sm.threshold.report.plots import FAN_LEVELS, legend_names
 from sdcp_sm.threshold.report.responses import draw_responses
-from sdcp_sm.threshold.var.plots import draw_fans, legend_names
+from sdcp_sm.threshold.results.least_squares import LeastSquaresResults
+from sdcp_sm.threshold.var.plots import draw_fans
 from sdcp_sm.threshold.var.problem import position
 from sdcp_sm.threshold.var.process import SystemProcess
 from sdcp_sm.threshold.var.record import SystemRecord
@@ -30,11 +31,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class SystemDynamics:
+class SystemDynamics(LeastSquaresResults):
     """What a fitted system says of other periods, and of shocks."""
 
-    def __init__(self, record: SystemRecord) -> None:
-        self._record = record
+    _record: SystemRecord
 
     @cached_property
     def _process(self) -> SystemProcess:
@@ -43,11 +43,6 @@ class SystemDynamics:
     def _warn_explosive(self, held: Sequence[int] | None) -> None:
         if message := self._process.instability(held):
             warn(message, DataWarning)
-
-    @property
-    def fittedvalues(self) -> pd.DataFrame:
-        """The fit of each series."""
-        return self._record.frame(self._record.sample.response.T - self._record.residuals)
 
     def predict(
         self, endog: Any = None, *, state: Any = None, exog: Any = None, time: Any = None
@@ -87,7 +82,7 @@ class SystemDynamics:
             states = np.mean([new.lagged("state", lag)[0] for lag in lags], axis=0)
         mean = process.mean(recent, [column.values for column in new.variables.exog], states)
         mean[:, np.isnan(states)] = np.nan
-        frame = pd.DataFrame(mean.T, new.variables.index, self._record.labels)
+        frame = pd.DataFrame(mean.T, new.variables.index, self._record.series)
         back = new.variables.source_rows
         return frame if back is None else frame.iloc[np.argsort(back)]
 
@@ -148,7 +143,7 @@ class SystemDynamics:
         future = Future.read(self._process, steps, {"state": state, "exog": exog}, endog, time)
         tables = self._simulate(future, [0.5, tail, 1 - tail], reps, rng)
         codes = np.indices((len(STATISTICS), len(tables))).reshape(2, -1)
-        columns = pd.MultiIndex([STATISTICS, self._record.labels], codes)
+        columns = pd.MultiIndex([STATISTICS, self._record.series], codes)
         return pd.DataFrame(np.dstack(tables).reshape(future.steps, -1), tables[0].index, columns)
 
     def plot_forecast(
@@ -180,7 +175,7 @@ class SystemDynamics:
     def _responses(
         self, experiment: Experiment, impulse: Any, scale: str, alpha: float, reps: int, rng: Any
     ) -> pd.DataFrame:
-        record, labels = self._record, self._record.labels
+        record, labels = self._record, self._record.series
         unit = choice("scale", scale, ("sd", "unit")) == "unit"
         keys = labels if impulse is None else impulse if is_listed(impulse) else [impulse]
         impulses = list(dict.fromkeys(position(labels, key, "impulse") for key in keys))

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sdcp_sm.data.options import MAX_LAGS, MAX_ORDER, choice, integer
-from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.report.progress import progress_bar
+from sdcp_sm.threshold.cautions import warn_of
 from sdcp_sm.threshold.design.constants import EXACT_CANDIDATES, FIT_OVERHEAD
 from sdcp_sm.threshold.design.design import Specification
 from sdcp_sm.threshold.design.limits import require_comparison, search_work
@@ -184,9 +184,9 @@ class ThresholdVAR(Selectable):
         choice("cov_type", cov_type, COV_TYPES)
         with progress_bar(progress) as report:
             fit = estimate(self._design, report)
-        record = SystemRecord(self._problem, fit, "HC1" if cov_type == "HC" else cov_type)
-        for message in cautions(record):
-            warn(message, DataWarning)
+        cov_type = "HC1" if cov_type == "HC" else cov_type
+        record = SystemRecord(problem=self._problem, estimate=fit, cov_type=cov_type)
+        warn_of(cautions(record))
         return ThresholdVARResults(self, record)
 
     def _select(

@@ -8,21 +8,14 @@ import pandas as pd
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report import canvas
 from sdcp_sm.report.escape import label
-from sdcp_sm.report.regimes import regime_labels
 from sdcp_sm.report.time_axis import finish_time_axis, time_axis
 from sdcp_sm.threshold.prediction.origin import History, time_labels
-from sdcp_sm.threshold.report.plots import draw_fan, draw_profile
+from sdcp_sm.threshold.report.plots import draw_fan, draw_profile, legend_names
 from sdcp_sm.threshold.var.record import SystemRecord
-from sdcp_sm.threshold.var.summary import threshold_figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-def legend_names(record: SystemRecord) -> list[str]:
-    """Describe each regime for a legend."""
-    return regime_labels(record.sample.state_name, threshold_figures(record), True)
 
 
 def _draw_series(record: SystemRecord, values: Floats, name: str, ax: "Axes") -> None:
@@ -47,7 +40,7 @@ def _draw_series(record: SystemRecord, values: Floats, name: str, ax: "Axes") ->
 def draw_system(record: SystemRecord, alpha: float) -> "Figure":
     """Draw the profile of any estimated threshold, then the state and the series over time."""
     sample, searched = record.sample, bool(record.design.spec.estimated)
-    panels: list[tuple[Floats, Any]] = list(zip(sample.response.T, record.labels, strict=True))
+    panels: list[tuple[Floats, Any]] = list(zip(sample.response.T, record.series, strict=True))
     if record.thresholds.size:
         panels.insert(0, (sample.state, sample.state_name))
     heights = [2.0] * searched + [1.2] * len(panels)

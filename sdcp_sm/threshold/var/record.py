@@ -4,17 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from sdcp_sm.data.sample import Sample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.numerics.batched_linalg import cholesky
+from sdcp_sm.report.notes import Note
 from sdcp_sm.shared.groups import GroupIndex
+from sdcp_sm.threshold.base_record import LeastSquaresRecord
+from sdcp_sm.threshold.cautions import omitted_terms
 from sdcp_sm.threshold.design.constants import MIN_ROWS_PER_COEFFICIENT
-from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.estimation.least_squares import Estimate, regressions
 from sdcp_sm.threshold.inference import intervals
 from sdcp_sm.threshold.inference.covariance import covariance
@@ -79,66 +80,70 @@ def eta_squared(fit: Estimate, j: int) -> tuple[float, float]:
     return larger, larger
 
 
-@dataclass(frozen=True)
-class SystemRecord:
+@dataclass(frozen=True, kw_only=True)
+class SystemRecord(LeastSquaresRecord):
     """What was asked, and the least-squares fit of all the equations."""
 
     problem: SystemProblem
-    estimate: Estimate
-    cov_type: str
 
     @property
-    def design(self) -> Design:
-        """The arranged rows and the terms of one equation."""
-        return self.estimate.design
-
-    @property
-    def sample(self) -> Sample:
-        """The rows that were used."""
-        return self.design.sample
-
-    @property
-    def labels(self) -> pd.Index:
+    def series(self) -> pd.Index:
         """The names of the series."""
         return self.problem.inputs.labels
-
-    @property
-    def thresholds(self) -> Floats:
-        """The thresholds, in increasing order."""
-        return self.estimate.transition.thresholds
-
-    @property
-    def robust(self) -> bool:
-        """Whether the intervals allow for heteroskedasticity, unless told otherwise."""
-        return self.cov_type != "nonrobust"
-
-    @cached_property
-    def state_scale(self) -> float:
-        """The state's mean distance from its median."""
-        state = self.design.data.state
-        return float(np.abs(state - state[state.size // 2]).mean())
 
     @cached_property
     def coefficients(self) -> Floats:
         """The coefficients, with a row for each equation, and zero for one that is omitted."""
         return np.array([each.coefficients for each in self.estimate.equations])
 
-    @cached_property
-    def residuals(self) -> Floats:
-        """The residuals, in the data's units and the sample's order: a row for each equation."""
-        data = self.design.data
-        return data.in_sample_order(self.estimate.residuals * data.response_scales[:, None])
+    @property
+    def estimates(self) -> Floats:
+        """The same, laid end to end."""
+        return self.coefficients.ravel()
+
+    @property
+    def index(self) -> pd.Index:
+        """The equation and the term of each coefficient."""
+        codes = np.indices(self.coefficients.shape).reshape(2, -1)
+        return pd.MultiIndex([self.series, self.labels], codes, names=["equation", "term"])
+
+    @property
+    def spellings(self) -> list[list[str]]:
+        """A restriction names a coefficient as ``equation:term``, or as the term of a lone one."""
+        full = [f"{equation}:{term}" for equation, term in self.index]
+        return [self.labels, full] if len(self.series) == 1 else [full]
+
+    def by_coefficient(self, values: Any) -> pd.DataFrame:
+        """Label one value for each coefficient, with a column for each equation."""
+        rows = np.array(values).reshape(self.coefficients.shape).T
+        return pd.DataFrame(rows, self.labels, self.series)
+
+    def by_row(self, values: Floats, name: str) -> pd.DataFrame:
+        """Label a row of values for each series."""
+        rows = self.sample.series(np.arange(self.sample.nobs), "row")
+        return pd.DataFrame(values.T[rows.to_numpy()], rows.index, self.series)
+
+    @property
+    def undetermined(self) -> Bools:
+        """The coefficients that are reported as NaN."""
+        return np.tile(self.estimate.omitted, len(self.series))
+
+    @property
+    def noiseless(self) -> Bools:
+        """The coefficients of an equation that a regime fits exactly."""
+        regimes = self.design.terms.regimes
+        equations = self.estimate.equations
+        return np.ravel([np.isin(regimes, np.flatnonzero(q.exact_regimes)) for q in equations])
 
     @property
     def df_resid(self) -> int:
         """The rows less the coefficients of one equation, and the estimated thresholds."""
         return self.sample.nobs - self.estimate.equations[0].n_parameters
 
-    @cached_property
-    def rsquared(self) -> Floats:
-        """A row with each equation's R-squared, and a row with the adjusted one."""
+    def rsquared(self) -> pd.Series:
+        """Return the share of each series' variance that its equation explains."""
         shares = np.mean(self.residuals**2, axis=1) / self.sample.response.var(axis=0)
-        return 1 - np.outer([1, (self.sample.nobs - 1) / self.df_resid], shares)
+        return pd.Series(1 - shares, self.series)
 
     @cached_property
     def covariances(self) -> Floats:
@@ -159,8 +164,9 @@ class SystemRecord:
     def _own_blocks(self) -> list[Floats]:
         return [self._sandwich(e) for e in self.estimate.residuals]
 
-    def joint_covariance(self) -> Floats:
-        """Return the covariance of all the coefficients, equation by equation.
+    @cached_property
+    def coefficient_covariance(self) -> Floats:
+        """The covariance of all the coefficients, equation by equation.
 
         A sandwich ``V`` is quadratic in the residuals, so that between two equations is
         ``(V(e + f) - V(e) - V(f)) / 2``.
@@ -173,34 +179,16 @@ class SystemRecord:
         return np.block([[a @ blocks[i, j] @ b.T for j, b in maps] for i, a in maps])
 
     @cached_property
-    def bse(self) -> Floats:
-        """The standard errors, with a row for each equation."""
+    def equation_covariances(self) -> list[Floats]:
+        """The covariance of each equation's own coefficients."""
         pairs = zip(self.estimate.equations, self._own_blocks, strict=True)
-        variances = [np.diag(fit.to_units @ block @ fit.to_units.T) for fit, block in pairs]
-        return np.where(self.estimate.omitted, np.nan, np.sqrt(np.clip(variances, 0, None)))
+        return [fit.to_units @ block @ fit.to_units.T for fit, block in pairs]
 
-    @property
-    def params(self) -> Floats:
-        """The coefficients, with NaN for any that the data do not determine."""
-        return np.where(self.estimate.omitted, np.nan, self.coefficients)
-
-    def table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return each coefficient with its error, ratio, p-value and interval, by equation."""
-        exact = [each.exact_regimes[self.design.terms.regimes] for each in self.estimate.equations]
-        params, bse = self.params.ravel(), self.bse.ravel()
-        ratios, margin = params / np.where(np.ravel(exact), np.nan, bse), stats.norm.isf(alpha / 2)
-        pvalues = 2 * stats.norm.sf(np.abs(ratios))
-        columns = params, bse, ratios, pvalues, params - margin * bse, params + margin * bse
-        names = "params", "bse", "tvalues", "pvalues", "lower", "upper"
-        levels = [self.labels, self.design.labels]
-        codes = np.indices(self.params.shape).reshape(2, -1)
-        index = pd.MultiIndex(levels, codes, names=["equation", "term"])
-        return pd.DataFrame(dict(zip(names, columns, strict=True)), index)
-
-    def frame(self, values: Floats) -> pd.DataFrame:
-        """Label a row of values for each series, in the order of the sample."""
-        rows = self.sample.series(np.arange(self.sample.nobs), "row")
-        return pd.DataFrame(values.T[rows.to_numpy()], rows.index, self.labels)
+    @cached_property
+    def bse(self) -> Floats:
+        """The standard errors, which need no covariance between equations."""
+        variances = np.ravel([np.diag(each) for each in self.equation_covariances])
+        return np.where(self.undetermined, np.nan, np.sqrt(variances.clip(min=0)))
 
     @cached_property
     def profiles(self) -> list[Profile]:
@@ -223,26 +211,21 @@ class SystemRecord:
         )
 
 
-def cautions(record: SystemRecord) -> Iterator[str]:
+def cautions(record: SystemRecord) -> Iterator[Note]:
     """Say what the data do not determine. The fit warns of each, and the summary repeats it."""
     fit, k = record.estimate, record.design.data.width
     if message := endogenous_state(record.problem, fit):
-        yield message
+        yield Note(message)
     for j, count in enumerate(np.diff(fit.regime_bounds)):
         if count < MIN_ROWS_PER_COEFFICIENT * k:
-            yield (
+            yield Note(
                 f"Regime {j} has {count} rows for {k} coefficients in each equation, too many to "
-                "estimate well: the fit follows the noise, and intervals are too short. Lower "
-                "`order`, use fewer series, or raise `trim`."
+                "estimate well: the fit follows the noise, and intervals are too short.",
+                "Lower `order`, use fewer series, or raise `trim`.",
             )
-    if fit.omitted.any():
-        yield (
-            f"Not determined: {', '.join(np.array(record.design.labels)[fit.omitted])}. At these "
-            "thresholds the regressor is constant in its regime, or a linear function of the "
-            "others. The fit and its predictions leave the term out."
-        )
+    yield from omitted_terms(record)
     for i, j in zip(*np.nonzero(record.singular), strict=True):
-        yield (
-            f"The covariance of regime {j} is singular: there {record.labels[i]} is constant, or "
+        yield Note(
+            f"The covariance of regime {j} is singular: there {record.series[i]} is constant, or "
             "an exact linear function of the regressors and the series before it."
         )

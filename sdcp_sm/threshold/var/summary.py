@@ -1,24 +1,25 @@
-"""The summary of a threshold VAR."""
+"""The summary of a system."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sdcp_sm.report.columns import TableColumn, listed
-from sdcp_sm.report.escape import Inequality
-from sdcp_sm.report.notation import Notation, figure, total
-from sdcp_sm.report.prose import names_in
-from sdcp_sm.report.regimes import regime_names
-from sdcp_sm.report.tables import Report, Table, coefficients, facts, tails
+from sdcp_sm.report.columns import TableColumn
+from sdcp_sm.report.notation import Notation, total
+from sdcp_sm.report.notes import Note, dropped_rows, time_notes
+from sdcp_sm.report.tables import Report, Table, facts
 from sdcp_sm.threshold.inference.intervals import Interval
+from sdcp_sm.threshold.report.shared_notes import search_limits, search_notes
+from sdcp_sm.threshold.report.tables import (
+    coefficient_tables,
+    likelihood_facts,
+    regime_titles,
+    threshold_tables,
+    thresholds_cell,
+)
 from sdcp_sm.threshold.var.feedback import filter_text
 from sdcp_sm.threshold.var.process import SystemProcess
 from sdcp_sm.threshold.var.record import SystemRecord, cautions
-
-
-def threshold_figures(record: SystemRecord) -> list[str]:
-    """Format the thresholds, to the digits of the state's spread."""
-    return [figure(value, record.state_scale) for value in record.thresholds]
 
 
 def _header(record: SystemRecord) -> Table:
@@ -33,124 +34,119 @@ def _header(record: SystemRecord) -> Table:
         "Observations": str(sample.nobs),
         "SSR": total(fit.ssr),
         "Log determinant": f"{np.linalg.slogdet(pooled)[1]:.4f}",
-        "Log likelihood": f"{fit.llf:.2f}",
-        "AIC": f"{fit.criteria['aic']:.2f}",
-        "BIC": f"{fit.criteria['bic']:.2f}",
+        **likelihood_facts(record),
     }
     return facts("Threshold Vector Autoregression", left, right)
 
 
-def _thresholds(record: SystemRecord, intervals: list[Interval], alpha: float) -> Table:
-    numbers = np.column_stack([record.thresholds, [(it.lower, it.upper) for it in intervals]])
-    shown = Notation.of_intervals(numbers, [record.state_scale] * len(numbers))
-    rows = [[f"threshold {j + 1}", *map(shown, row)] for j, row in enumerate(numbers)]
-    return Table("Thresholds", rows, "lrrr", ["", "estimate", *tails(alpha)])
-
-
-def _title(before: str, name: str, after: str) -> str:
-    pieces = list(name.pieces) if isinstance(name, Inequality) else [name]
-    pieces[0] = before + pieces[0]
-    pieces[-1] += after
-    return Inequality.of(*pieces)
-
-
-def _regime(record: SystemRecord, j: int, name: str, alpha: float) -> Iterator[Table]:
-    """Yield a regime's equations, then the standard deviations and correlations of its errors."""
-    design, table, names = record.design, record.table(alpha), list(map(str, record.labels))
-    count = np.diff(record.estimate.regime_bounds)[j]
-    for i, series in enumerate(names):
-        own = table.iloc[i * design.terms.size :][: design.terms.size].set_axis(design.names)
-        title = _title(f"Equation {series}, regime {j}: ", name, f" ({count} observations)")
-        yield coefficients(title, own[design.terms.regimes == j], alpha, among=own)
-    sd = np.sqrt(np.diag(record.covariances[j]))
-    shown = Notation.of(sd)
-    with np.errstate(all="ignore"):
-        correlations = record.covariances[j] / sd / sd[:, None]
-    cells = [
-        [series, shown(sd[i]), *(f"{r:z.3f}" if np.isfinite(r) else "" for r in correlations[i])]
-        for i, series in enumerate(names)
+def _equation_cells(record: SystemRecord, i: int) -> list[str]:
+    """Return each coefficient of equation `i`, with its standard error in brackets."""
+    params = record.params.reshape(record.coefficients.shape)[i]
+    bse = record.bse.reshape(record.coefficients.shape)[i]
+    # Three digits of each coefficient, and two of its error.
+    shown = Notation.of(params, 10 * np.fmax(np.abs(params), bse), 10 * bse)
+    return [
+        "" if np.isnan(value) else f"{shown(value)} ({shown(error)})"
+        for value, error in zip(params, bse, strict=True)
     ]
-    title = f"Errors in regime {j}: standard deviations and correlations"
-    yield Table(title, cells, "lr" + "r" * len(names), ["", "std dev", *names])
 
 
-def _state(record: SystemRecord) -> Iterator[str]:
+def _side_by_side(record: SystemRecord) -> Iterator[Table]:
+    """Yield a table for each regime, with a column for each equation."""
+    columns = [_equation_cells(record, i) for i in range(len(record.series))]
+    rows = list(zip(record.term_names, *columns, strict=True))
+    headers = ["coef (std err)", *map(str, record.series)]
+    for j, title in regime_titles(record).items():
+        own = [rows[p] for p in np.flatnonzero(record.term_regimes == j)]
+        yield Table(title, own, "l" + "r" * len(columns), headers)
+
+
+def _errors(record: SystemRecord) -> Table:
+    """Return the standard deviations and the correlations of the errors, regime by regime."""
+    names = [str(name) for name in record.series]
+    sds = np.sqrt(np.einsum("jii->ji", record.covariances))
+    shown = Notation.of(sds.ravel())
+    rows = []
+    for j, sd in enumerate(sds):
+        with np.errstate(all="ignore"):
+            correlations = record.covariances[j] / sd / sd[:, None]
+        for i, name in enumerate(names):
+            cells = [f"{r:z.3f}" if np.isfinite(r) else "" for r in correlations[i]]
+            rows.append([str(j), name, shown(sd[i]), *cells])
+    title = "Errors: standard deviations and correlations"
+    return Table(title, rows, "llr" + "r" * len(names), ["regime", "", "std dev", *names])
+
+
+def _state(record: SystemRecord) -> Iterator[Note]:
     problem, inputs = record.problem, record.problem.inputs
     if problem.window > 1:
-        yield f"The state is the mean of {problem.window} values of {inputs.source_name}."
+        yield Note(f"The state is the mean of {problem.window} values of {inputs.source_name}.")
     if inputs.variables.state is None:
         return
     if inputs.filter is None:
-        yield (
+        yield Note(
             "The state is taken to be outside the system, so no shock moves it. In impulse "
-            "responses it follows its observed path, and a forecast needs its future values; "
-            "`state=` sets another path."
+            "responses it follows its observed path, and a forecast needs its future values.",
+            "Passing `state=` sets another path.",
         )
     else:
         formula = filter_text(*inputs.filter, [column.name for column in inputs.series])
-        yield (
-            f"The variable passed as `state` equals {formula}, so forecasts and impulse responses "
-            "compute it from the simulated series; `state=` sets another path."
+        yield Note(
+            f"The state's variable equals {formula}, so forecasts and impulse responses "
+            "compute it from the simulated series.",
+            "Passing `state=` sets another path.",
         )
 
 
-def _notes(process: SystemProcess, intervals: list[Interval]) -> Iterator[str]:
-    record, design = process.record, process.record.design
+def _notes(process: SystemProcess, intervals: list[Interval]) -> Iterator[Note]:
+    """Yield the notes. What may change a conclusion comes first."""
+    record = process.record
+    yield from cautions(record)
+    instability = process.instability()
+    if instability:
+        yield Note(instability)
+    yield from search_limits(record, intervals)
+    yield from search_notes(record)
     if intervals:
-        yield (
+        yield Note(
             "The thresholds minimise the log determinant of the residual covariance, and standard "
-            "errors take them as known. Their intervals invert Hansen's likelihood ratio"
-            f"{', scaled for heteroskedasticity' * record.robust}. A search finds a threshold in "
-            "any system; test_regimes tells whether there is one."
+            "errors take them as known."
         )
-        if design.min_regime_size > np.ceil(design.spec.trim * design.data.nobs):
-            yield (
-                f"A regime needs {design.min_regime_size} rows for its coefficients and its "
-                "covariance, which is more than `trim` asks."
-            )
-    elif record.thresholds.size:
-        yield "The thresholds were given, not estimated."
-    for j, found in enumerate(intervals):
-        if found.truncated or record.profiles[j].at_boundary:
-            which = "Threshold" if record.profiles[j].at_boundary else "The interval of threshold"
-            yield (
-                f"{which} {j + 1} reaches the least size of a regime, {design.min_regime_size} "
-                "rows, and may lie beyond it. Lower `trim` or `order`."
-            )
+    if len(record.series) > 1:
+        yield Note("", "equations[name].summary() has an equation's p-values and intervals.")
     if record.thresholds.size:
         yield from _state(record)
-    roots = ", ".join(f"{root:.3f}" for root in record.roots)
-    yield process.instability() or f"The largest root of each regime, in modulus: {roots}."
-    yield from cautions(record)
-    yield str(record.sample.time_note)
-    if record.sample.dropped:
-        yield f"Rows dropped for missing values, after lagging: {record.sample.dropped}."
+    if not instability:
+        roots = ", ".join(f"{root:.3f}" for root in record.roots)
+        yield Note(f"The largest root of each regime, in modulus: {roots}.")
+    yield from time_notes(record.sample)
+    yield from dropped_rows({"for missing values, after lagging": record.sample.dropped})
 
 
 def system_summary(process: SystemProcess, alpha: float) -> Report:
     """Build the tables and notes."""
     record = process.record
-    places = range(record.design.spec.estimated)
-    intervals = [record.threshold_interval(j, alpha, record.robust) for j in places]
-    tables = [_header(record), *([_thresholds(record, intervals, alpha)] if intervals else [])]
-    names = regime_names(record.sample.state_name, threshold_figures(record), closed_above=True)
-    for j, name in enumerate(names):
-        tables += _regime(record, j, name, alpha)
-    own = [*names_in(record.sample), *record.design.labels, *map(str, record.labels)]
-    return Report(tables, list(_notes(process, intervals)), [*own, process.source.name])
+    intervals = record.threshold_intervals(alpha)
+    tables = [_header(record), *threshold_tables(record, intervals, alpha)]
+    if len(record.series) == 1:
+        tables += coefficient_tables(record, alpha, str(record.series[0]))
+    else:
+        tables += _side_by_side(record)
+    return Report([*tables, _errors(record)], _notes(process, intervals))
 
 
 def system_column(record: SystemRecord, equations: Sequence[int]) -> TableColumn:
     """Describe some of the equations for a table of several fits."""
-    fit, given = record.estimate, record.design.spec.thresholds is not None
+    fit = record.estimate
     statistics = {"df_resid": record.df_resid, "ll": fit.llf, **fit.criteria}
     if len(equations) == 1:
-        statistics |= dict(zip(("r2", "adj_r2"), record.rsquared[:, equations[0]], strict=True))
+        statistics["r2"] = record.rsquared().iloc[equations[0]]
+        statistics["adj_r2"] = record.adjusted_rsquared().iloc[equations[0]]
     return TableColumn(
-        response=", ".join(str(record.labels[i]) for i in equations),
+        response=", ".join(str(record.series[i]) for i in equations),
         nobs=record.sample.nobs,
         covariance=record.cov_type,
-        rows={"Thresholds": listed(threshold_figures(record)) + " (given)" * given},
+        rows={"Thresholds": thresholds_cell(record)},
         statistics=statistics,
-        regimes=record.design.terms.regimes.tolist() * len(equations),
+        regimes=record.term_regimes.tolist() * len(equations),
     )

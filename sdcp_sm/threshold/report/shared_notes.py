@@ -1,0 +1,56 @@
+"""The notes that the summaries of several threshold models share."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdcp_sm.report.notes import Note
+from sdcp_sm.threshold.base_record import LeastSquaresRecord
+from sdcp_sm.threshold.inference.intervals import Interval
+
+
+def search_limits(record: LeastSquaresRecord, intervals: list[Interval]) -> Iterator[Note]:
+    """Say where the search stopped short of what the data may prefer."""
+    design = record.design
+    grid = design.spec.grid
+    least = design.min_regime_size
+    limit = f"the least size of a regime, {least} rows"
+    advice = "Lower `trim`."
+    if isinstance(grid, np.ndarray):
+        limit = "the limit that the trimming or the grid sets"
+        advice = "Widen the search, by `trim` or `grid`."
+    elif least > np.ceil(design.spec.trim * design.data.nobs):
+        advice = "Its coefficients need so many, which is more than `trim` asks."
+    for j, found in enumerate(intervals):
+        if np.isnan(record.reported_thresholds[j]):
+            continue
+        if record.profiles[j].at_boundary:
+            yield Note(
+                f"Threshold {j + 1} is at {limit}, so the best fit may lie beyond it, and its "
+                "interval is cut short.",
+                advice,
+            )
+        elif found.truncated:
+            fact = f"The interval of threshold {j + 1} ends at {limit}, and may reach further."
+            yield Note(fact, advice)
+    if intervals and isinstance(grid, np.ndarray):
+        cuts = design.at(grid).cuts
+        count = int((np.minimum(cuts, design.data.nobs - cuts) < least).sum())
+        if count:
+            yield Note(
+                f"{count} of the {cuts.size} values of the grid leave a regime under {least} rows, "
+                "and were not tried.",
+                "A lower `trim` admits more of `grid`.",
+            )
+
+
+def search_notes(record: LeastSquaresRecord) -> Iterator[Note]:
+    """Say how the thresholds were found, and what that does not show."""
+    if record.design.spec.estimated:
+        scaled = ", scaled for the covariance of the errors" if record.robust else ""
+        yield Note(
+            f"Threshold intervals invert Hansen's likelihood ratio{scaled}.",
+            "Least squares finds a threshold in any data; test_regimes tells whether there is one.",
+        )
+    elif record.thresholds.size:
+        yield Note("The thresholds were given, not estimated.")

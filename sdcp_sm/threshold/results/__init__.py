@@ -1,0 +1,1 @@
+"""The members that the threshold models' results share, each declared once."""
