@@ -19,8 +19,10 @@ from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.report.notation import figure
 from sdcp_sm.report.notes import Note
 from sdcp_sm.threshold.design.design import Design
+from sdcp_sm.threshold.design.state_rule import StateRule
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation.least_squares import Estimate
+from sdcp_sm.threshold.inference.error_model import ErrorCovariance
 from sdcp_sm.threshold.inference.intervals import Interval, Profile, quantile
 
 
@@ -262,6 +264,22 @@ class LeastSquaresRecord(RegimeRecord):
     """A fit by least squares, of one equation or of a system."""
 
     estimate: Estimate
+    errors: ErrorCovariance
+
+    @property
+    @abstractmethod
+    def rule(self) -> StateRule:
+        """How the state follows from its variable."""
+
+    @property
+    @abstractmethod
+    def response_lags(self) -> int:
+        """The lags of an equation's own response among its regressors."""
+
+    @property
+    def is_autoregression(self) -> bool:
+        """Whether the model itself lags the series and the state."""
+        return True
 
     @property
     def design(self) -> Design:

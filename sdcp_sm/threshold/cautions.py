@@ -7,6 +7,7 @@ import numpy as np
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.report.notes import Note
 from sdcp_sm.threshold.base_record import LeastSquaresRecord, exact_regime
+from sdcp_sm.threshold.checks import model_checks
 from sdcp_sm.threshold.inference.error_model import TwoWayClustered
 from sdcp_sm.threshold.inference.misspecification import lagged_response
 from sdcp_sm.threshold.record import ThresholdRecord, one_cluster
@@ -41,6 +42,12 @@ def omitted_terms(record: LeastSquaresRecord) -> Iterator[Note]:
             "the term out.",
             "A regressor passed in `common` has one coefficient for all regimes.",
         )
+
+
+def exact_regimes(record: LeastSquaresRecord) -> Iterator[Note]:
+    """Name the coefficients of one equation that a regime without noise leaves untested."""
+    if record.noiseless.any() and not record.exact:
+        yield exact_regime(", ".join(np.array(record.labels)[record.noiseless]))
 
 
 def _panel_cautions(record: ThresholdRecord) -> Iterator[Note]:
@@ -81,13 +88,13 @@ def _unidentified(record: ThresholdRecord) -> Iterator[Note]:
 def cautions(record: ThresholdRecord) -> Iterator[Note]:
     """Say what the data do not determine. The fit warns of each, and the summary repeats it."""
     labels = np.array(record.labels)
+    yield from model_checks(record)
     yield from _panel_cautions(record)
     yield from omitted_terms(record)
     yield from _unidentified(record)
     if record.in_one_cluster.any():
         yield one_cluster(", ".join(labels[record.in_one_cluster]))
-    if record.noiseless.any() and not record.exact:
-        yield exact_regime(", ".join(labels[record.noiseless]))
+    yield from exact_regimes(record)
     if isinstance(record.errors, TwoWayClustered) and record.negative_variances.any():
         named = labels[record.negative_variances[: labels.size]]
         yield not_positive(", ".join(named) or "the transition")

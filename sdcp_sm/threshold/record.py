@@ -15,6 +15,7 @@ from sdcp_sm.report.notes import Note
 from sdcp_sm.threshold.base_record import LeastSquaresRecord
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.design.projection import Projection
+from sdcp_sm.threshold.design.state_rule import StateRule
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.inference import intervals
 from sdcp_sm.threshold.inference.covariance import (
@@ -25,7 +26,6 @@ from sdcp_sm.threshold.inference.covariance import (
 )
 from sdcp_sm.threshold.inference.error_model import (
     DriscollKraay,
-    ErrorCovariance,
     NeweyWest,
     TwoWayClustered,
     clusterings,
@@ -58,13 +58,27 @@ class ThresholdRecord(LeastSquaresRecord):
     """
 
     problem: ThresholdProblem
-    errors: ErrorCovariance
     small_sample: bool
 
     @property
     def sample(self) -> Sample:
         """The rows that were used."""
         return self.problem.sample
+
+    @property
+    def rule(self) -> StateRule:
+        """How the state follows from its variable."""
+        return self.problem.rule
+
+    @property
+    def response_lags(self) -> int:
+        """The lags of an equation's own response among its regressors."""
+        return self.problem.response_lags
+
+    @property
+    def is_autoregression(self) -> bool:
+        """Whether the model itself lags the series and the state."""
+        return self.problem.delay is not None
 
     @property
     def estimates(self) -> Floats:

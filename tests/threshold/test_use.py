@@ -171,7 +171,7 @@ def test_select_may_choose_the_number_of_regimes(noise):
     for series, count in ((noise, 1), (paper_process("table5").simulate(400, 0), 2)):
         model = ThresholdAR.select(series, 2, max_regimes=3)
         assert model.n_regimes == count == model.criteria["bic"].idxmin()[2]
-        assert model.fit().thresholds.size == count - 1 and len(model.criteria) == 12
+        assert model.fit().thresholds.size == count - 1 and len(model.criteria) == 10
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -86,9 +86,9 @@ def test_a_linear_model_is_selected_with_the_shortest_delay(make):
         assert "least AIC, BIC, HQIC" in " ".join(str(best).split())
 
 
-def test_a_dummy_in_one_regime_needs_known_thresholds():
+def test_a_dummy_in_one_regime_is_common_or_needs_known_thresholds():
     crisis = 1.0 * (Y.index == "2009Q1")
-    with pytest.raises(ValueError, match=r"in a ThresholdVAR.*give the `thresholds`"):
+    with pytest.raises(ValueError, match="Pass it in `common`"):
         ThresholdVAR(Y, exog=crisis).fit()
     with pytest.warns(DataWarning, match=r"Not determined: x1\[1\]"):
         ThresholdVAR(Y, exog=crisis, thresholds=1).fit()

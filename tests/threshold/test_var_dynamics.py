@@ -106,6 +106,7 @@ def test_a_forecast_from_a_new_origin_starts_with_the_prediction(make, y, end, a
 
 
 @MODELS
+@pytest.mark.filterwarnings("ignore:The fitted model is explosive")
 def test_new_rows_carry_on_from_the_sample(make, y):
     fit = make(y[:150], 3).fit()
     pd.testing.assert_frame_equal(fit.forecast(3, endog=y[:150], **FEW), fit.forecast(3, **FEW))

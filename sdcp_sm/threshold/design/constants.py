@@ -129,6 +129,8 @@ NEAR_STATE = 0.05
 NEAR_STATE_LAGS = (16, 12, 8, 6, 4, 2, 1)
 #: over the last periods of a long sample.
 NEAR_STATE_ROWS = 600
+#: A regressor that equals a lag of the response on so many first rows is taken for that lag.
+LAG_ROWS = 200
 #: The level at which a state without a delay is reported as correlated with the errors.
 ENDOGENEITY_LEVEL = 0.01
 #: A root is near one if the rows times their distance is under this. With 200 rows, that is 0.85:

@@ -256,6 +256,14 @@ class Design:
         own = self.terms.columns[self.terms.regimes != COMMON]
         return np.union1d(own, np.array(self.spec.relative, dtype=int))
 
+    @cached_property
+    def layout(self) -> Ints:
+        """A row for each regime, with the term of each regressor there. The orders are equal."""
+        regimes = self.terms.regimes
+        return np.array(
+            [np.flatnonzero(np.isin(regimes, [j, COMMON])) for j in range(self.spec.n_regimes)]
+        )
+
     @property
     def n_effects(self) -> int:
         """The number of fixed effects."""

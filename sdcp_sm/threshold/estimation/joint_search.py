@@ -23,6 +23,7 @@ from sdcp_sm.threshold.design.constants import (
 from sdcp_sm.threshold.design.design import Candidates, Design
 from sdcp_sm.threshold.design.transitions import COMMON
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
+from sdcp_sm.threshold.estimation.wilks import residual_size, shares_left, whitened
 
 _BATCH_ENTRIES = 1 << 18
 
@@ -102,7 +103,11 @@ def _ssr(design: Design, selected: Candidates, tuples: Ints, report: Progress) -
         np.append(selected.values, data.state[-1]), np.append(selected.cuts, data.nobs)
     )
     scan = ThresholdScan.of(design, base, data.rows[design.switching], ends)
-    (table, sizes), scores = _table(scan), scan.scores(scan.residuals[None])[:, 0]
+    table, sizes = _table(scan)
+    m = len(data.responses)
+    residuals = base.residuals(data.responses)
+    scores = scan.scores(whitened(residuals) if m > 1 else residuals)
+    total = residual_size(residuals)
     alike = design.spec.equal_orders and not design.spec.flat
     mix = None if alike else _combinations(design, shared)
     if mix is not None:
@@ -114,7 +119,12 @@ def _ssr(design: Design, selected: Candidates, tuples: Ints, report: Progress) -
         batch = tuples[:, done : done + step]
         grams = table.take(batch[:, None] * ends.size + batch, axis=2).transpose(2, 0, 3, 1, 4)
         grams = grams.reshape(width, width, -1)
-        u, size = (a[:, batch].swapaxes(0, 1).reshape(width, -1) for a in (scores, sizes))
+        size = sizes[:, batch].swapaxes(0, 1).reshape(width, -1)
+        u = scores[:, :, batch].transpose(2, 0, 1, 3).reshape(width, m, -1)
+        if m > 1:
+            out[done : done + step] = total * shares_left(cholesky(grams, size), u, m)[0]
+            continue
+        u = u[:, 0]
         if mix is not None:
             grams, u, size = mix @ np.tensordot(mix, grams, 1), mix @ u, np.abs(mix) @ size
         out[done : done + step] = scan.ssr - quadratic_forms(cholesky(grams, size), u)

@@ -231,8 +231,7 @@ def _require_variation(design: Design) -> None:
         if cuts.size and np.ptp(values) > 0 and not ((cuts > since) & (cuts < until)).any():
             raise ValueError(
                 f"The regressor {data.names[column]!r} varies on only one side of any threshold, "
-                "so it cannot have a coefficient in each regime. Pass it in `common`; in a "
-                "ThresholdVAR, which has no such terms, give the `thresholds`."
+                "so it cannot have a coefficient in each regime. Pass it in `common`."
             )
 
 

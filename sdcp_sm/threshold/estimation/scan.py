@@ -82,8 +82,11 @@ class ThresholdScan:
     def of(
         cls, design: Design, base: Projection, x: Floats, candidates: Candidates
     ) -> "ThresholdScan":
-        """Set up the scan of a design's shape. For a kink, `x` is not used."""
-        residuals = base.residuals(design.data.response)
+        """Set up the scan of a design's shape. For a kink, `x` is not used.
+
+        Of a system it holds the residuals of the first equation.
+        """
+        residuals = base.residuals(design.data.responses[0])
         if design.spec.shape != "kink":
             return cls(base, residuals, x, candidates.cuts)
         line = design.data.root_weights * design.standardise(design.data.state) ** [[0], [1]]

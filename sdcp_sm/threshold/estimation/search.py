@@ -14,6 +14,7 @@ from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation import dynamic_programming
 from sdcp_sm.threshold.estimation.joint_search import best_tuples
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
+from sdcp_sm.threshold.estimation.wilks import system_ssr
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,8 @@ def conditional_ssr(
         bounds = design.regime_bounds(transition.thresholds)
         return dynamic_programming.profile(design, bounds, j, where.cuts, report)
     scan, upper = _scan(design, transition, j, where)
+    if len(design.data.responses) > 1:
+        return system_ssr(scan, design.data.responses, report)
     return scan.ssr - (scan.reversed().gains(report)[::-1] if upper else scan.gains(report))
 
 

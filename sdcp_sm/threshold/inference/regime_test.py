@@ -7,7 +7,7 @@ import numpy as np
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Progress
 from sdcp_sm.report.printed_test import PrintedTest
-from sdcp_sm.threshold.design.design import Design
+from sdcp_sm.threshold.design.design import Candidates
 from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
@@ -60,8 +60,9 @@ def _scan(null: Estimate, values: Floats) -> ThresholdScan:
     return ThresholdScan.of(design, base, x, design.at(values))
 
 
-def _further_candidates(design: Design, null: Estimate) -> Floats:
+def further_candidates(null: Estimate) -> Candidates:
     """Return the candidates that leave every regime of the null model enough rows."""
+    design = null.design
     cuts, bounds = design.candidates.cuts, np.array(null.regime_bounds)
     above = np.searchsorted(bounds, cuts)
     feasible = np.minimum(bounds[above] - cuts, cuts - bounds[above - 1]) >= design.min_regime_size
@@ -70,7 +71,7 @@ def _further_candidates(design: Design, null: Estimate) -> Floats:
             f"The best fit with {bounds.size - 1} regimes has none that can be cut into two of "
             f"{design.min_regime_size} rows, so there is no test. Lower `trim`."
         )
-    return design.candidates.values[feasible]
+    return design.candidates[feasible]
 
 
 def _no_test(null: Estimate, draws: BootstrapOptions) -> HansenResult:
@@ -119,7 +120,7 @@ def test_one_fewer_regime(
     null, n = estimate(design.changed(n_regimes=spec.n_regimes - 1), report), design.data.nobs
     if null.exact:
         return _no_test(null, draws)
-    values, logistic = _further_candidates(design, null), spec.shape == "logistic"
+    values, logistic = further_candidates(null).values, spec.shape == "logistic"
     # With more regimes the fit also moves the null's thresholds, which the draws cannot do.
     own = spec.n_regimes == 2 and not logistic
     f = f_statistic(n, null.scaled_ssr, fit.scaled_ssr) if own else None

@@ -4,29 +4,23 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sdcp_sm.data.options import RandomState, number
-from sdcp_sm.report import canvas
+from sdcp_sm.data.options import RandomState
 from sdcp_sm.threshold.models.results import SingleEquationResults
 from sdcp_sm.threshold.prediction.delta_method import ThresholdPrediction, prediction
-from sdcp_sm.threshold.prediction.forecast import STATISTICS, Future, simulate_ahead
 from sdcp_sm.threshold.prediction.impulse_response import (
     ALL,
-    Experiment,
-    impulse_responses,
     is_listed,
 )
-from sdcp_sm.threshold.prediction.origin import time_labels
 from sdcp_sm.threshold.prediction.predict import one_step, predicted
 from sdcp_sm.threshold.prediction.process import SeriesProcess
-from sdcp_sm.threshold.report import plots
-from sdcp_sm.threshold.report.responses import draw_responses
+from sdcp_sm.threshold.record import ThresholdRecord
+from sdcp_sm.threshold.results.dynamics import LaggedResults
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class ThresholdARResults(SingleEquationResults):
+class ThresholdARResults(SingleEquationResults, LaggedResults):
     """The result of :meth:`ThresholdAR.fit <sdcp_sm.ThresholdAR.fit>`.
 
     Regimes count from 0, upwards in the state. Inference on the coefficients takes the
@@ -55,6 +49,11 @@ class ThresholdARResults(SingleEquationResults):
     29 (9, 3)
     """
 
+    _record: ThresholdRecord
+
+    def _make_process(self) -> SeriesProcess:
+        return SeriesProcess(self._record)
+
     def predict(
         self,
         endog: Any = None,
@@ -72,7 +71,8 @@ class ThresholdARResults(SingleEquationResults):
         endog : array_like, optional
             Observed values, such as data that were held out. The default is the sample.
         state, exog, common, entity : array_like, optional
-            The model's other variables on the same rows. The model applies its own `delay`.
+            The model's other variables on the same rows. The model applies its own `delay` and
+            `window`.
         time : array_like, optional
             The rows' dates or period numbers. A model that was given `time` needs them, unless
             they are the index.
@@ -117,93 +117,17 @@ class ThresholdARResults(SingleEquationResults):
         own = all(value is None for value in new.values())
         return prediction(self._record, None if own else one_step(self._record, new))
 
-    def forecast(
-        self,
-        steps: int = 1,
-        *,
-        alpha: float = 0.05,
-        reps: int = 10_000,
-        endog: Any = None,
-        state: Any = None,
-        exog: Any = None,
-        common: Any = None,
-        time: Any = None,
-        rng: RandomState = None,
-    ) -> pd.DataFrame:
-        """Forecast by simulating paths, with errors drawn from each regime's own residuals.
-
-        Parameters
-        ----------
-        steps : int, default 1
-            How far ahead.
-        alpha : float, default 0.05
-            One minus the probability of the intervals. They take the estimates as exact.
-        reps : int, default 10000
-            The number of paths: at most a million, and fewer with many steps or coefficients.
-        endog : array_like, optional
-            Observed values, whose last is the origin in place of the sample's last. The
-            coefficients stay. If they carry on from the model's data, those supply earlier lags.
-        state : array_like or "fixed", optional
-            The next values of an outside state, at least ``steps - delay``; or "fixed", to hold it
-            at its last value. With `endog`, the values start with those of its rows.
-        exog, common : array_like, optional
-            The next `steps` rows of the regressors. Dated rows are taken by their dates.
-        time : array_like, optional
-            The time of the rows of `endog`, as in :meth:`predict`.
-        rng : int or Generator, optional
-            The source of randomness.
-
-        Returns
-        -------
-        DataFrame
-            ``mean``, ``median``, ``lower`` and ``upper``, on the dates that follow the origin.
-        """
-        tail = number("alpha", alpha, 0, 1) / 2
-        process, given = SeriesProcess.of(self._record), {"exog": exog, "common": common}
-        future = Future.read(process, steps, given | {"state": state}, endog, time)
-        (table,) = simulate_ahead(process, future, [0.5, tail, 1 - tail], reps, rng)
-        return table.set_axis(STATISTICS, axis=1)
-
-    def plot_forecast(
-        self,
-        steps: int = 12,
-        *,
-        reps: int = 10_000,
-        endog: Any = None,
-        state: Any = None,
-        exog: Any = None,
-        common: Any = None,
-        time: Any = None,
-        rng: RandomState = None,
-        ax: "Axes | None" = None,
-    ) -> "Figure":
-        """Draw a fan chart: the end of the series, then the 50, 80 and 95 % forecast intervals.
-
-        Parameters
-        ----------
-        steps, reps, endog, state, exog, common, time, rng : optional
-            As in :meth:`forecast`.
-        ax : Axes, optional
-            Where to draw. The default is a new figure.
-
-        Returns
-        -------
-        Figure
-            The figure drawn on.
-        """
-        process, given = SeriesProcess.of(self._record), {"exog": exog, "common": common}
-        future = Future.read(process, steps, given | {"state": state}, endog, time)
-        (table,) = simulate_ahead(process, future, plots.FAN_LEVELS, reps, rng)
-        known = time_labels(future.origin.variables)
-        return plots.draw_fan(future.origin.series[0], known, table, canvas.axes(ax))
-
     def impulse_response(
         self,
         steps: int = 10,
         *,
         shock: Any = 1.0,
+        impulse: Any = None,
         regime: Any = None,
+        scale: str = "unit",
         state: Any = None,
+        cumulative: bool = False,
+        difference: bool = False,
         alpha: float = 0.05,
         reps: int = 10_000,
         rng: RandomState = None,
@@ -215,14 +139,25 @@ class ThresholdARResults(SingleEquationResults):
         steps : int, default 10
             The last step. The shock comes at step 0.
         shock : float or sequence of float, default 1
-            Its size and sign, in the units of the series.
+            Its size and sign, in the unit that `scale` sets.
+        impulse : label, optional
+            The series itself, as in :meth:`ThresholdVARResults.impulse_response`.
         regime : int or sequence of int, optional
-            Start only from the rows of this regime. The default is all rows.
+            Start only from the rows of this regime. The default is all rows or, with
+            `difference`, each regime in turn.
+        scale : {"unit", "sd"}
+            A shock of size 1 is one unit of the series, or one standard deviation of the errors
+            of the regime in which it comes.
         state : {"observed", "fixed"}, float or array_like, optional
-            What the state does after the shock. By default the series' own lag responds to it, and
-            an outside state is "observed": it follows the path that it took after each starting
-            row. "fixed" keeps it where it starts. Numbers are the values of the state's variable
-            from the period of the shock on; one number holds it there.
+            What the state does after the shock. By default one that the series determines responds
+            to it, and an outside one is "observed": it follows the path that it took after each
+            starting row. "fixed" keeps it where it starts. Numbers are the values of the state's
+            variable from the period of the shock on; one number holds it there.
+        cumulative : bool, default False
+            Sum the responses over the steps, as for the level of a series in differences.
+        difference : bool, default False
+            Return the response of each later `regime` less that of the first, labelled as in
+            ``"1 - 0"``, with a band of its own.
         alpha : float, default 0.05
             One minus the level of the band at each step.
         reps : int, default 10000
@@ -252,12 +187,20 @@ class ThresholdARResults(SingleEquationResults):
         Koop, G., Pesaran, M. H. and Potter, S. M. (1996). Impulse response analysis in nonlinear
         multivariate models. *Journal of Econometrics* 74, 119-147.
         """
-        process = SeriesProcess.of(self._record)
-        experiment = Experiment.read(
-            process, steps, ALL if regime is None else regime, shock, state
+        if regime is None and not difference:
+            regime = ALL
+        experiment = self._experiment(
+            steps,
+            regime,
+            shock,
+            state,
+            impulse=impulse,
+            cumulative=cumulative,
+            difference=difference,
         )
-        table = impulse_responses(process, experiment, alpha, reps, rng)
-        single = [k for k, v in {"regime": regime, "shock": shock}.items() if not is_listed(v)]
+        table = self._responses(experiment, scale, alpha, reps, rng)
+        cases = {"regime": experiment.regimes if difference else regime, "shock": shock}
+        single = [name for name, value in cases.items() if not is_listed(value)]
         table.index = pd.MultiIndex.from_frame(table.index.to_frame())  # With sorted levels.
         return table.droplevel([*single, "impulse", "series"])
 
@@ -266,8 +209,12 @@ class ThresholdARResults(SingleEquationResults):
         steps: int = 10,
         *,
         shock: Any = 1.0,
+        impulse: Any = None,
         regime: Any = None,
+        scale: str = "unit",
         state: Any = None,
+        cumulative: bool = False,
+        difference: bool = False,
         alpha: float = 0.05,
         reps: int = 10_000,
         rng: RandomState = None,
@@ -276,7 +223,7 @@ class ThresholdARResults(SingleEquationResults):
 
         Parameters
         ----------
-        steps, shock, state, alpha, reps, rng : optional
+        steps, shock, impulse, scale, state, cumulative, difference, alpha, reps, rng : optional
             As in :meth:`impulse_response`.
         regime : int, "all" or sequence of those, optional
             Start from the rows of this regime, or from all rows. The default is each in turn.
@@ -286,8 +233,13 @@ class ThresholdARResults(SingleEquationResults):
         Figure
             A panel for each size of shock, with a line for each regime.
         """
-        process, sample = SeriesProcess.of(self._record), self._record.sample
-        experiment = Experiment.read(process, steps, regime, shock, state)
-        table = impulse_responses(process, experiment, alpha, reps, rng, [sample.response_name])
-        names = plots.legend_names(self._record)
-        return draw_responses(table, names, "", alpha)
+        experiment = self._experiment(
+            steps,
+            regime,
+            shock,
+            state,
+            impulse=impulse,
+            cumulative=cumulative,
+            difference=difference,
+        )
+        return self._draw_responses(experiment, scale, alpha, reps, rng)

@@ -2,19 +2,20 @@
 
 from dataclasses import replace
 from itertools import islice
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sdcp_sm.data.options import MAX_ORDER, choice, integer
+from sdcp_sm.data.columns.numeric import read_column
+from sdcp_sm.data.options import MAX_LAGS, MAX_ORDER, integer
 from sdcp_sm.data.sample import Variables, read_variables
+from sdcp_sm.exceptions import held_warnings
 from sdcp_sm.threshold.design.constants import MAX_REGIMES
 from sdcp_sm.threshold.design.design import Specification
 from sdcp_sm.threshold.design.problem import ThresholdProblem
+from sdcp_sm.threshold.design.state_rule import StateSource
 from sdcp_sm.threshold.models.ar_results import ThresholdARResults
 from sdcp_sm.threshold.models.base import ThresholdModel
-from sdcp_sm.threshold.models.selection import Selectable, best_model, criteria
 
 
 def _with_orders(spec: Specification, order: Any) -> Specification:
@@ -34,17 +35,17 @@ def _with_orders(spec: Specification, order: Any) -> Specification:
 
 
 def lagged_problem(
-    variables: Variables, spec: Specification, delay: int | None
+    variables: Variables, spec: Specification, delay: int | None, window: int = 1
 ) -> ThresholdProblem:
     """Check the delay, and that the rows may be lagged if anything is."""
     delay = variables.checked_delay(delay)
-    lagged = bool(delay or max(spec.orders))
+    lagged = bool(delay or max(spec.orders) or window > 1)
     return ThresholdProblem.of(
-        read_variables(variables, missing="drop", lagged=lagged), spec, delay
+        read_variables(variables, missing="drop", lagged=lagged), spec, delay, window
     )
 
 
-class ThresholdAR(Selectable, ThresholdModel[ThresholdARResults]):
+class ThresholdAR(ThresholdModel[ThresholdARResults]):
     r"""An autoregression whose coefficients change when a state crosses a threshold.
 
     Parameters
@@ -62,7 +63,9 @@ class ThresholdAR(Selectable, ThresholdModel[ThresholdARResults]):
     trim : float, default 0.15
         The least share of the rows in each regime, when thresholds are estimated.
     state : array_like, optional
-        An outside threshold variable. The default is `endog` itself.
+        An outside threshold variable. The default is `endog` itself. Values that are a linear
+        function of the series and up to 24 of its lags are recognised as that, and respond to
+        shocks.
     exog : array_like, optional
         Further regressors that switch, without a constant. They are not lagged.
     missing : {"raise", "drop"}
@@ -78,6 +81,8 @@ class ThresholdAR(Selectable, ThresholdModel[ThresholdARResults]):
     time : array_like, optional
         A date or period number for each row. It overrides any guess from the index, and no lag
         bridges a period that is absent.
+    window : int, default 1
+        Take as the state its moving average over so many periods, the last of them `delay` back.
 
     Attributes
     ----------
@@ -128,37 +133,34 @@ class ThresholdAR(Selectable, ThresholdModel[ThresholdARResults]):
         groups: Any = None,
         entity: Any = None,
         time: Any = None,
+        window: int = 1,
     ) -> None:
         spec = _with_orders(Specification.read(shape, n_regimes, trim, thresholds), order)
         labels = {"groups": groups, "entity": entity, "time": time}
-        variables = read_variables(
-            endog, state, exog, common=common, missing=missing, lagged=False, **labels
-        )
-        problem = lagged_problem(variables, spec, delay)
-        super().__init__(problem, ThresholdARResults)
-        self.order = spec.orders if np.iterable(order) else spec.orders[0]
-        self.delay = problem.delay
-        self.criteria: pd.DataFrame | None = None
 
-    def _select(
-        self, max_delay: int | None, max_regimes: int | None, ic: str, progress: bool | None
-    ) -> Self:
-        """Fit the models up to this one's order, and return the best."""
-        problem, spec = self._problem, self._problem.spec
-        first = problem.variables.checked_delay(None)
-        last = problem.order if max_delay is None else max_delay
-        delays = range(first, 1 + integer("max_delay", last, first, MAX_ORDER))
-        regimes = range(spec.n_regimes, spec.n_regimes + 1)
-        if max_regimes is not None:
-            if spec.thresholds is not None or spec.n_regimes != 2:
-                raise ValueError("Pass `max_regimes` without `n_regimes` and `thresholds`.")
-            regimes = range(1, 1 + integer("max_regimes", max_regimes, 1, MAX_REGIMES))
-        table = criteria(problem, delays, regimes, progress)
-        order, delay, count = map(int, best_model(table[ic]))
-        options = {"thresholds": spec.thresholds, "trim": spec.trim, "shape": spec.shape}
-        best = type(self)(problem.variables, order, delay, n_regimes=count, **options)  # type: ignore[arg-type]
-        best.criteria = table.droplevel("n_regimes") if max_regimes is None else table
-        return best
+        def read(state: Any, missing: str) -> Variables:
+            return read_variables(
+                endog, state, exog, common=common, missing=missing, lagged=False, **labels
+            )
+
+        if missing == "raise" and state is not None:
+            state = read_column(state, "state", "state")
+            if np.isnan(state.values).any():
+                with held_warnings():
+                    read(None, missing)
+                    lenient = read(state, "drop")
+                if StateSource(lenient, [lenient.endog], 0).only_starts_late:
+                    missing = "drop"
+        variables = read(state, missing)
+        window = integer("window", window, 1, MAX_LAGS)
+        super().__init__(lagged_problem(variables, spec, delay, window), ThresholdARResults)
+
+    def _adopt(self, problem: ThresholdProblem) -> None:
+        super()._adopt(problem)
+        orders = problem.spec.orders
+        self.order = orders if len(orders) > 1 else orders[0]
+        self.delay = problem.delay
+        self.window = problem.window
 
     @classmethod
     def select(
@@ -184,8 +186,8 @@ class ThresholdAR(Selectable, ThresholdModel[ThresholdARResults]):
         max_order : int, default 4
             Orders from 1 to this are tried.
         max_delay : int, optional
-            Delays from 1, or from 0 for an outside state, to this are tried. The default is
-            `max_order`.
+            Delays from 1, or from 0 for an outside state, to this are tried, but none at which the
+            state holds current or later values of the series. The default is `max_order`.
         ic : {"bic", "aic", "hqic"}
             The criterion.
         max_regimes : int, optional
@@ -218,6 +220,12 @@ class ThresholdAR(Selectable, ThresholdModel[ThresholdARResults]):
         >>> best.order, best.delay, best.n_regimes
         (3, 3, 2)
         """
-        choice("ic", ic, ("bic", "aic", "hqic"))
         largest = cls(endog, integer("max_order", max_order, 1, MAX_ORDER), 1, time=time, **kwargs)
-        return cls._select(largest, max_delay, max_regimes, ic, progress)
+        return cls._best(
+            largest,
+            range(1, max_order + 1),
+            cls._delays(largest, max_delay),
+            max_regimes,
+            ic,
+            progress,
+        )

@@ -6,15 +6,22 @@ from typing import Any, Generic, TypeVar
 from sdcp_sm.threshold.design.problem import ThresholdProblem
 from sdcp_sm.threshold.fitting import fit_record
 from sdcp_sm.threshold.models.results import SingleEquationResults
+from sdcp_sm.threshold.selection import Selectable
 
 _Results = TypeVar("_Results", bound=SingleEquationResults)
 
 
-class ThresholdModel(Generic[_Results]):
+class ThresholdModel(Selectable, Generic[_Results]):
     """A checked problem, and the class of its results."""
 
+    _problem: ThresholdProblem
+
     def __init__(self, problem: ThresholdProblem, results: type[_Results]) -> None:
-        self._problem, self._results = problem, results
+        self._results = results
+        self._adopt(problem)
+
+    def _adopt(self, problem: ThresholdProblem) -> None:
+        self._problem = problem
         self._response_name = problem.sample.response_name
         self.shape = problem.spec.shape
         self.n_regimes = problem.spec.n_regimes

@@ -9,8 +9,11 @@ from sdcp_sm.data.options import MAX_ORDER, RandomState, integer, number
 from sdcp_sm.data.sample import Sample, read_variables
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.shared.multipliers import Multipliers
+from sdcp_sm.threshold.cautions import warn_of
+from sdcp_sm.threshold.checks import looks_ahead
 from sdcp_sm.threshold.design.design import Design, Specification
 from sdcp_sm.threshold.design.projection import Projection
+from sdcp_sm.threshold.design.state_rule import StateSource
 from sdcp_sm.threshold.estimation import dynamic_programming
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
 from sdcp_sm.threshold.estimation.search import first_minimum
@@ -26,6 +29,7 @@ def autoregression(endog: Any, order: int, delay: int, **inputs: Any) -> Sample:
     variables = read_variables(endog, lagged=False, **inputs)
     order = integer("order", order, int(variables.state is None), MAX_ORDER)
     problem = lagged_problem(variables, Specification(orders=(order,)), delay)
+    warn_of(looks_ahead(problem.rule))
     least = 2 * (order + len(variables.exog)) + 10
     return problem.variables.sample(problem.delay or 0, range(1, order + 1), least=least)
 
@@ -152,5 +156,5 @@ def hansen_test(
     variables = read_variables(endog, state, exog, missing=missing, lagged=False, **labels)
     sample = autoregression(variables, order, delay, missing=missing)
     result = against_threshold(sample, replace(spec, orders=(int(order),)), draws, progress)
-    warn_if_persistent(variables, order)
+    warn_if_persistent(StateSource(variables, [variables.endog], 0), order)
     return result

@@ -114,7 +114,7 @@ class SingleEquationResults(LeastSquaresResults):
         record = self._record
         with progress_bar(progress) as report:
             result = test_one_fewer_regime(record.estimate, record.errors, draws, report)
-        warn_if_persistent(record.problem.variables, record.problem.order)
+        warn_if_persistent(record.rule.inputs, record.response_lags)
         return result
 
     def _summary(self, alpha: float) -> Summary:

@@ -28,9 +28,9 @@ from sdcp_sm.threshold.design.constants import (
     STEP_OVERHEAD,
 )
 from sdcp_sm.threshold.design.limits import require_paths
+from sdcp_sm.threshold.design.state_dependence import nearest_lag
 from sdcp_sm.threshold.prediction.forecast import explosive, warn_if_explosive, warn_undetermined
 from sdcp_sm.threshold.prediction.process import FittedProcess, Parameters
-from sdcp_sm.threshold.prediction.state_dependence import nearest_lag
 
 # Drawn parameters may be explosive. Their paths stop here, which leaves the quantiles as they are.
 _FAR = 1e150
@@ -58,7 +58,7 @@ def _default_treatment(process: FittedProcess) -> str:
         warn(
             "The series all but determine the state, as they do a moving average, yet it is taken "
             "as an outside series: these responses leave out every change of regime that the shock "
-            "causes. In ThresholdVAR the state responds if it is given by name and `window`, or as "
+            "causes. The state responds if it is one of the series, with any `window`, or the "
             'unrounded values of a finite linear filter. state="observed" accepts it as it is.',
             DataWarning,
         )
@@ -70,6 +70,7 @@ class Experiment:
     """The horizon, the regimes in which the shocks come, their sizes, and the series that they hit.
 
     The state is "simulated", "observed", "fixed", or "given" as a `path` from the shock's period.
+    With `difference`, the response of the first regime is taken from that of each of the others.
     """
 
     steps: int
@@ -79,6 +80,7 @@ class Experiment:
     path: Floats | None
     impulses: Sequence[int] = (0,)
     cumulative: bool = False
+    difference: bool = False
 
     @classmethod
     def read(
@@ -107,6 +109,13 @@ class Experiment:
                 f"{path.size}."
             )
         return cls(steps, regimes, shocks, "given", path)
+
+    @property
+    def regime_labels(self) -> list[int | str]:
+        """The regimes, or their differences."""
+        if not self.difference:
+            return self.regimes
+        return [f"{each} - {self.regimes[0]}" for each in self.regimes[1:]]
 
     @property
     def note(self) -> str:
@@ -165,9 +174,7 @@ class ShockSimulation:
         """
         process, steps, rng = self.process, self.experiment.steps, np.random.default_rng(self.seed)
         time, out = process.sample.time[self.starts], []
-        exog = [
-            column for column in process.variables.exog if column.argument in ("exog", "common")
-        ]
+        exog = process.outside_regressors
         recent = [
             np.stack([column.values[time - lag] for column in process.series], axis=1)
             for lag in range(1, process.memory + 1)
@@ -257,6 +264,16 @@ def _band(response: Floats, draws: Floats, alpha: float) -> Floats:
     return out
 
 
+def _less_first_regime(responses: list[Floats], cases: int) -> list[Floats]:
+    """Take from each response that of the first regime, in the same case and the same draw."""
+    out = []
+    for j, later in enumerate(responses[cases:]):
+        first = responses[j % cases]
+        with np.errstate(invalid="ignore"):
+            out.append(np.where(np.isinf(later) | np.isinf(first), np.inf, later - first))
+    return out
+
+
 def _check_growth(process: FittedProcess, experiment: Experiment, responses: Floats) -> None:
     """Warn of `responses`, by case, series and step, that dwarf both the data and their impact."""
     if experiment.cumulative:
@@ -271,7 +288,6 @@ def impulse_responses(
     alpha: float,
     reps: int,
     rng: RandomState,
-    names: Sequence[Any] = ("",),
 ) -> pd.DataFrame:
     """Return the response and its band, by regime, shock, impulse, series and step."""
     reps, alpha = integer("reps", reps, 1, MAX_REPS), number("alpha", alpha, 0, 1)
@@ -284,11 +300,12 @@ def impulse_responses(
     require_paths((steps + 2) * count, paths + STEP_OVERHEAD, held, process.n_terms, lower)
     estimates, draws = process.parameters(None), process.parameters(generator)
     usable = _usable(process, experiment)
-    parts: list[Floats] = []
+    points: list[Floats] = []
+    spreads: list[Floats] = []
     with progress_bar() as bar:
 
         def report(share: float) -> None:
-            bar("responses", (len(parts) + share) / count)
+            bar("responses", (len(points) + share) / count)
 
         for regime in experiment.regimes:
             rows, seed = _histories(process, usable, steps, regime), int(generator.integers(2**63))
@@ -305,12 +322,18 @@ def impulse_responses(
                 response = point.responses(*case, estimates, lambda _: report(0))[:, 0]
                 if (lost := np.isnan(response).any(axis=1)).any():
                     raise explosive(int(lost.argmax()))
-                parts.append(_band(response, band.responses(*case, draws, report), alpha))
+                spreads.append(band.responses(*case, draws, report))
+                points.append(response)
+    if experiment.difference:
+        points, spreads = (_less_first_regime(each, len(cases)) for each in (points, spreads))
+    parts = [_band(*pair, alpha) for pair in zip(points, spreads, strict=True)]
     _check_growth(process, experiment, np.array(parts)[..., 0])
     values = np.reshape(parts, (-1, 3))
     if not process.has_bands:
         values[:, 1:] = np.nan
-    table = pd.DataFrame(values, _index(experiment, names), ["response", "lower", "upper"])
+    table = pd.DataFrame(
+        values, _index(experiment, list(process.labels)), ["response", "lower", "upper"]
+    )
     table.attrs["state"] = experiment.note
     return table
 
@@ -318,7 +341,7 @@ def impulse_responses(
 def _index(experiment: Experiment, names: Sequence[Any]) -> pd.MultiIndex:
     """Label the responses. Each level keeps its own order, so that the index counts as sorted."""
     labels = {
-        "regime": experiment.regimes,
+        "regime": experiment.regime_labels,
         "shock": experiment.shocks,
         "impulse": [names[i] for i in experiment.impulses],
         "series": names,

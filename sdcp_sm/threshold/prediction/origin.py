@@ -13,30 +13,15 @@ from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.new_rows import match_columns, read_new_rows
 from sdcp_sm.data.sample import Variables
 from sdcp_sm.exceptions import held_warnings
-from sdcp_sm.numerics.arrays import Floats, Ints
-from sdcp_sm.threshold.design.system import match_series, read_system, without_time
-
-
-def placed(variables: Variables) -> slice:
-    """Return the rows that have a time. The others are sorted last, and are no part of a series."""
-    unplaced = variables.timeline.unplaced
-    return slice(len(variables.index) - (0 if unplaced is None else int(unplaced.sum())))
-
-
-def periods(variables: Variables) -> Ints:
-    """Return each `placed` row's period in a single series, counted from 0."""
-    clock = variables.timeline.clock
-    return (np.arange(len(variables.index)) if clock is None else clock - clock[0])[
-        placed(variables)
-    ]
-
-
-def latest(variables: Variables, column: Column, count: int) -> Floats:
-    """Return a variable in the last `count` periods, with NaN for one that is absent."""
-    places, out = periods(variables), np.full(count, np.nan)
-    places = places - places[-1] + count - 1
-    out[places[places >= 0]] = column.values[placed(variables)][places >= 0]
-    return out
+from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.threshold.design.system import (
+    latest,
+    match_series,
+    periods,
+    placed,
+    read_system,
+    without_time,
+)
 
 
 def time_labels(variables: Variables) -> pd.Index:

@@ -15,11 +15,10 @@ from sdcp_sm.data.time.timeline import read_timeline
 from sdcp_sm.exceptions import DataWarning, warn
 from sdcp_sm.numerics.arrays import Floats, Ints
 from sdcp_sm.threshold.design.problem import ThresholdProblem
+from sdcp_sm.threshold.design.system import latest, periods
 from sdcp_sm.threshold.prediction.origin import (
     continues,
-    latest,
     new_time,
-    periods,
 )
 from sdcp_sm.threshold.record import ThresholdRecord
 
@@ -218,9 +217,11 @@ def one_step(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRows:
     given = {
         name: match_columns(new[name], name, problem.columns(name)) for name in ("exog", "common")
     }
+    rule = problem.rule
+    feedback = rule.feedback if new["state"] is None and old.state is not None else None
     variables = read_variables(
         new["endog"],
-        next(iter(_new_state(problem, new["state"])), None),
+        None if feedback else next(iter(_new_state(problem, new["state"])), None),
         given["exog"] or None,
         common=given["common"] or None,
         entity=new["entity"],
@@ -241,7 +242,12 @@ def one_step(record: ThresholdRecord, new: dict[str, Any]) -> PredictedRows:
             values[early] = latest(old, before, lag)[periods(variables)[early]]
         return values
 
-    state = lagged(variables.state or variables.endog, old.state or old.endog, problem.delay or 0)
+    if feedback is None:
+        sources = variables.state or variables.endog, old.state or old.endog
+        state = np.mean([lagged(*sources, lag) for lag in range(rule.delay, rule.memory + 1)], 0)
+    else:
+        lags = range(1, len(feedback.weights) + 1)
+        state = feedback.state([lagged(variables.endog, old.endog, lag)[None] for lag in lags])
     controls = [lagged(variables.endog, old.endog, lag + 1) for lag in range(problem.order)]
     controls += regressors(problem, state, [column.values for column in variables.exog])
     back = variables.source_rows

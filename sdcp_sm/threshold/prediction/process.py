@@ -11,29 +11,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.sample import Sample, Variables
-from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.numerics.arrays import Bools, Floats, Ints
+from sdcp_sm.threshold.base_record import LeastSquaresRecord
 from sdcp_sm.threshold.design.constants import BAND_DRAWS
-from sdcp_sm.threshold.design.transitions import Transition
+from sdcp_sm.threshold.design.state_rule import Feedback
+from sdcp_sm.threshold.design.transitions import COMMON, Transition
 from sdcp_sm.threshold.estimation.least_squares import Estimate
+from sdcp_sm.threshold.inference.regime_errors import covariance_draw, regime_covariances
 from sdcp_sm.threshold.prediction.predict import regressors
 from sdcp_sm.threshold.record import ThresholdRecord
-
-
-@dataclass(frozen=True)
-class Feedback:
-    """A state that the series determine: ``offset + sum(weights[l] @ y[t - 1 - l])``."""
-
-    weights: Floats
-    offset: float = 0.0
-
-    def state(self, recent: Sequence[Floats]) -> Floats:
-        """Return the state, given the series at lag 1, 2 and so on."""
-        terms = zip(*np.nonzero(self.weights), strict=True)
-        parts = (self.weights[j, i] * recent[j][..., i, :] for j, i in terms)
-        return sum(parts, np.array(self.offset))
 
 
 @dataclass(frozen=True)
@@ -59,31 +49,80 @@ class Parameters:
 
 @dataclass(frozen=True)
 class FittedProcess(ABC):
-    """The series, their lags, and the rule by which they go on.
+    """The series of a fit, their lags, and the rule by which they go on.
 
     The regime follows the mean of `window` values of `source`, the last of them `delay` periods
-    back. That variable comes from outside unless there is `feedback`.
+    back. That variable comes from outside unless there is `feedback`. With `unit_shocks`, a shock
+    of size one moves its own series by one, and otherwise by a standard deviation.
     """
 
-    variables: Variables
-    series: list[Column]
-    source: Column
-    sample: Sample
-    estimate: Estimate
-    order: int
-    delay: int
-    window: int
-    feedback: Feedback | None
+    record: LeastSquaresRecord
+    unit_shocks: bool = True
+
+    @property
+    def variables(self) -> Variables:
+        """The checked inputs."""
+        return self.record.rule.inputs.variables
+
+    @property
+    def series(self) -> list[Column]:
+        """The series that the model explains."""
+        return self.record.rule.inputs.series
+
+    @property
+    def source(self) -> Column:
+        """The state's variable."""
+        return self.record.rule.inputs.source
+
+    @property
+    def sample(self) -> Sample:
+        """The rows that were fitted."""
+        return self.record.sample
+
+    @property
+    def estimate(self) -> Estimate:
+        """The fit."""
+        return self.record.estimate
+
+    @property
+    def order(self) -> int:
+        """The lags of the series among the regressors."""
+        return self.record.response_lags
+
+    @property
+    def delay(self) -> int:
+        """The shortest lag of the state's variable that the model reads."""
+        return self.record.rule.delay
+
+    @property
+    def window(self) -> int:
+        """The number of its lags that are averaged."""
+        return self.record.rule.window
+
+    @property
+    def state_memory(self) -> int:
+        """The longest of those lags."""
+        return self.record.rule.memory
+
+    @property
+    def feedback(self) -> Feedback | None:
+        """How the past of the series sets the regime, if it does."""
+        return self.record.rule.feedback
+
+    @property
+    def labels(self) -> pd.Index:
+        """The names of the series."""
+        return pd.Index([column.name for column in self.series])
+
+    @property
+    def outside_regressors(self) -> list[Column]:
+        """The regressors that are neither lags nor functions of the state."""
+        return [column for column in self.variables.exog if column.argument in ("exog", "common")]
 
     @property
     def memory(self) -> int:
         """The longest lag of the series that the model reads."""
         return max(self.order, 0 if self.feedback is None else len(self.feedback.weights))
-
-    @property
-    def state_memory(self) -> int:
-        """The longest lag of the state's variable that the model reads."""
-        return self.delay + self.window - 1
 
     @property
     def n_terms(self) -> int:
@@ -125,6 +164,15 @@ class FittedProcess(ABC):
         With parameters `at`, the last axis but two runs over their draws.
         """
 
+    @property
+    def singular(self) -> Bools:
+        """By series and regime, whether the series has no shock of its own."""
+        return np.zeros((len(self.series), self.record.thresholds.size + 1), dtype=bool)
+
+    @abstractmethod
+    def lag_coefficients(self) -> Floats:
+        """Return the coefficients of the series' lags: by equation, regime, and lag and series."""
+
     @abstractmethod
     def parameters(self, rng: np.random.Generator | None) -> Parameters:
         """Return the estimates or, with a generator, `BAND_DRAWS` draws of the parameters."""
@@ -135,18 +183,6 @@ class SeriesProcess(FittedProcess):
     """One series, with a transition of any shape."""
 
     record: ThresholdRecord
-
-    @classmethod
-    def of(cls, record: ThresholdRecord) -> "SeriesProcess":
-        """Read a fit."""
-        problem, variables = record.problem, record.problem.variables
-        delay = problem.delay or 0
-        feedback = None if variables.state else Feedback(np.eye(delay, 1)[::-1])
-        source, fit = variables.state or variables.endog, record.estimate
-        data = variables, [variables.endog], source, record.sample, fit
-        return cls(
-            *data, order=problem.order, delay=delay, window=1, feedback=feedback, record=record
-        )
 
     @property
     def has_bands(self) -> bool:
@@ -170,6 +206,29 @@ class SeriesProcess(FittedProcess):
         others = regressors(self.record.problem, state, list(others))
         return self.record.mean([*lags, *others], state, given)[..., None, :]
 
+    def lag_coefficients(self) -> Floats:
+        """Return the coefficients of the lags. In a kink the state's slope adds to them."""
+        design = self.record.design
+        out = np.zeros((design.spec.n_regimes, self.memory))
+        terms = zip(design.terms.columns, design.terms.regimes, self.record.estimates, strict=True)
+        for column, regime, value in terms:
+            rows = slice(None) if regime == COMMON else regime
+            if design.spec.shape == "kink" and regime != COMMON:
+                if self.feedback is not None:
+                    out[rows, : len(self.feedback.weights)] += value * self.feedback.weights[:, 0]
+            elif column and self.record.problem.used[column - 1] < self.order:
+                out[rows, self.record.problem.used[column - 1]] += value
+        return out[None]
+
+    def _impacts(self, rng: np.random.Generator | None) -> Floats:
+        """Return the size of a shock in each regime: one row, or one for each draw."""
+        fit = self.estimate
+        if self.unit_shocks:
+            return np.ones((1 if rng is None else BAND_DRAWS, fit.design.spec.n_regimes, 1, 1))
+        if rng is None:
+            return np.sqrt(regime_covariances(fit))[None]
+        return np.sqrt([covariance_draw(fit, rng) for _ in range(BAND_DRAWS)])
+
     def parameters(self, rng: np.random.Generator | None) -> Parameters:
         """Return the estimates or, with a generator, draws from their normal law, down axis 1."""
         fit = self.estimate
@@ -182,5 +241,4 @@ class SeriesProcess(FittedProcess):
             root = (axes * np.sqrt(variances.clip(min=0))) @ axes.T
             values = values + sd * (root @ np.hstack([half, -half]))
         coefficients, smooth = np.split(values[..., None], [fit.coefficients.size])
-        impacts = np.ones((values.shape[1], fit.design.spec.n_regimes, 1, 1))
-        return Parameters(coefficients, fit.transition.at(smooth), impacts)
+        return Parameters(coefficients, fit.transition.at(smooth), self._impacts(rng))

@@ -11,8 +11,10 @@ from sdcp_sm.threshold.design.constants import LEVEL_SHIFT_ALPHA
 from sdcp_sm.threshold.inference.error_model import FEW_PERIODS, DriscollKraay, clusterings
 from sdcp_sm.threshold.inference.intervals import Interval
 from sdcp_sm.threshold.inference.misspecification import level_shift_pvalue
+from sdcp_sm.threshold.prediction.process import SeriesProcess
+from sdcp_sm.threshold.prediction.stability import Stability
 from sdcp_sm.threshold.record import ThresholdRecord
-from sdcp_sm.threshold.report.shared_notes import search_limits, search_notes
+from sdcp_sm.threshold.report.shared_notes import search_limits, search_notes, state_notes
 
 
 def _doubts(record: ThresholdRecord) -> Iterator[Note]:
@@ -20,6 +22,8 @@ def _doubts(record: ThresholdRecord) -> Iterator[Note]:
     errors = record.errors
     if record.exact:
         yield EXACT_FIT
+    if record.is_autoregression:
+        yield from Stability(SeriesProcess(record)).cautions()
     pvalue = level_shift_pvalue(record.estimate, errors, record.df_inference)
     if pvalue < LEVEL_SHIFT_ALPHA:
         yield Note(
@@ -136,5 +140,6 @@ def notes(record: ThresholdRecord, intervals: list[Interval], speeds: list[Inter
         *_errors(record),
         *_levels(record),
         *_lagged_state(record),
+        *state_notes(record),
         *_rows(record),
     ]

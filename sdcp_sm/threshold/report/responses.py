@@ -1,7 +1,7 @@
 """The grid of impulse responses, for one series or for a system."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -17,18 +17,20 @@ if TYPE_CHECKING:
 _DASHES = ("-", "--", "-.", ":")
 
 
-def _draw_panel(table: pd.DataFrame, regimes: Sequence[str], ax: "Axes") -> None:
+def _draw_panel(table: pd.DataFrame, regimes: Mapping[Any, str], ax: "Axes") -> None:
     """Draw the response of one series to one shock, from each regime."""
     ax.axhline(0, color="black", linewidth=0.6)
-    for regime, part in table.groupby(level="regime", sort=False):
-        steps, pooled = part.index.get_level_values("step"), isinstance(regime, str)
-        colour = canvas.GREY if pooled else canvas.regime_style(regime)["color"]
+    for place, (regime, part) in enumerate(table.groupby(level="regime", sort=False)):
+        steps = part.index.get_level_values("step")
+        # A pooled response or a difference is no regime's own, and takes no regime's colour.
+        own = not isinstance(regime, str)
+        colour = canvas.regime_style(regime)["color"] if own else canvas.GREY
         lower, upper = part[["lower", "upper"]].to_numpy().T
         ax.fill_between(steps, lower, upper, color=colour, alpha=0.2, linewidth=0)
         ax.plot(
             steps, part["response"], color=colour, linewidth=1.6, marker="o" * (len(part) == 1),
-            linestyle="-" if pooled else _DASHES[regime % len(_DASHES)],
-            label="all rows" if pooled else regimes[regime],
+            linestyle=_DASHES[(regime if own else place) % len(_DASHES)],
+            label=regimes[regime],
         )  # fmt: skip
     ax.margins(x=0)
     ax.locator_params(axis="x", integer=True, nbins=5)
@@ -38,7 +40,7 @@ def _draw_panel(table: pd.DataFrame, regimes: Sequence[str], ax: "Axes") -> None
 
 
 def draw_responses(
-    table: pd.DataFrame, regimes: Sequence[str], unit: str, alpha: float, cumulative: bool = False
+    table: pd.DataFrame, regimes: Mapping[Any, str], unit: str, alpha: float, kind: str
 ) -> "Figure":
     """Draw a row for each series, a column for each shock, and a line for each regime."""
     keys = table.index.to_frame(index=False)
@@ -62,7 +64,8 @@ def draw_responses(
         handles, names, loc="outside upper center", ncols=3 if width > 6 else 2, frameon=False,
         fontsize="small",
     )  # fmt: skip
-    kind = "Cumulative responses" if cumulative else "Responses"
-    note = f"{kind} with {100 * (1 - alpha):g}% pointwise bands. {table.attrs['state']}"
+    note = (
+        f"{kind.capitalize()} with {100 * (1 - alpha):g}% pointwise bands. {table.attrs['state']}"
+    )
     figure.supxlabel(textwrap.fill(note, int(17 * width)), fontsize="x-small")
     return figure

@@ -6,6 +6,7 @@ import numpy as np
 
 from sdcp_sm.report.notes import Note
 from sdcp_sm.threshold.base_record import LeastSquaresRecord
+from sdcp_sm.threshold.design.state_filter import filter_text
 from sdcp_sm.threshold.inference.intervals import Interval
 
 
@@ -54,3 +55,27 @@ def search_notes(record: LeastSquaresRecord) -> Iterator[Note]:
         )
     elif record.thresholds.size:
         yield Note("The thresholds were given, not estimated.")
+
+
+def state_notes(record: LeastSquaresRecord) -> Iterator[Note]:
+    """Say what the state of a lagged model is, and whether a shock moves it."""
+    rule = record.rule
+    inputs = rule.inputs
+    if not (record.is_autoregression and record.thresholds.size):
+        return
+    if rule.window > 1:
+        yield Note(f"The state is the mean of {rule.window} values of {inputs.source_name}.")
+    if inputs.variables.state is None or not record.sample.lagged:
+        return
+    if inputs.filter is None or rule.feedback is None:
+        fact = (
+            "The state is taken to be outside the system, so no shock moves it. In impulse "
+            "responses it follows its observed path, and a forecast needs its future values."
+        )
+    else:
+        formula = filter_text(*inputs.filter, [column.name for column in inputs.series])
+        fact = (
+            f"The state's variable equals {formula}, so forecasts and impulse responses compute "
+            "it from the simulated series."
+        )
+    yield Note(fact, "Passing `state=` sets another path.")

@@ -28,10 +28,10 @@ from sdcp_sm.threshold.design.constants import (
 )
 from sdcp_sm.threshold.design.design import Candidates
 from sdcp_sm.threshold.estimation.least_squares import Estimate
+from sdcp_sm.threshold.estimation.wilks import f_statistics, whitened
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
+from sdcp_sm.threshold.prediction.stability import largest_roots
 from sdcp_sm.threshold.var.problem import SystemProblem
-from sdcp_sm.threshold.var.record import largest_roots
-from sdcp_sm.threshold.var.wilks import f_statistics, whitened
 
 _BATCH_ENTRIES = 1 << 21
 
@@ -61,7 +61,7 @@ def _generate(problem: SystemProblem, null: Estimate, signs: Floats) -> tuple[Fl
     data, (count, n), m = null.design.data, signs.shape, problem.n_series
     rows, errors = (data.in_sample_order(each)[:, -n:] for each in (data.rows, null.residuals))
     k, own = data.width, problem.order * m
-    weights = np.zeros((0, m)) if problem.feedback is None else problem.feedback.weights
+    weights = np.zeros((0, m)) if problem.rule.feedback is None else problem.rule.feedback.weights
     back = _earlier_rows(problem, null.design.sample.time[-n:], max(problem.order, len(weights)))
     weights = (weights * data.response_scales).ravel()
     ratios = _lag_scales(problem, null)[:, None]
@@ -69,7 +69,7 @@ def _generate(problem: SystemProblem, null: Estimate, signs: Floats) -> tuple[Fl
     states = np.repeat(data.in_sample_order(data.state)[-n:, None], count, axis=1)
     # How far each draw is from the observed series. The last row stands for a lag that is absent.
     gaps, each = np.zeros((n + 1, m, count)), np.arange(count)
-    by_regime = null.scaled_params.reshape(m, -1, k).swapaxes(0, 1)
+    by_regime = null.scaled_params[:, null.design.layout].swapaxes(0, 1)
     for t, values in enumerate(out):
         lagged = gaps[back[t]].reshape(-1, count)
         values[1 : 1 + own] += ratios * lagged[:own]
@@ -93,8 +93,10 @@ def _samples(
 
 def _matrices(null: Estimate, rows: Floats, states: Floats) -> Floats:
     """Return the null model's design matrix in each sample, with a row for each term."""
-    x = rows[:, : null.design.data.width]
-    return np.concatenate([x * w[:, None] for w in null.transition.weights(states)], axis=1)
+    terms = null.design.terms
+    weights = np.stack([*null.transition.weights(states), np.ones_like(states)], axis=1)
+    # The last of the weights is that of the common terms.
+    return rows[:, terms.columns] * weights[:, terms.regimes]
 
 
 def _bias_corrected(
@@ -114,7 +116,7 @@ def _bias_corrected(
     )
 
     def roots(params: Floats) -> Floats:
-        return largest_roots(params.reshape(len(params), -1, k)[..., 1 : 1 + scales.size] * scales)
+        return largest_roots(params[:, null.design.layout][..., 1 : 1 + scales.size] * scales)
 
     limit = np.maximum(roots(null.scaled_params), 1.0)
     trials = (null.scaled_params - share * bias for share in np.linspace(1, 0, 21))
@@ -127,7 +129,8 @@ def _largest(
     """Return a row with each sample's largest statistic, then rows of its fixed-regressor draws."""
     (count, n), k, order = states.shape, null.design.data.width, np.argsort(states, kind="stable")
     rows, states = np.take_along_axis(rows, order[:, None], 2), np.take_along_axis(states, order, 1)
-    x, y = rows[:, :k], rows[:, k:]
+    x = rows[:, null.design.switching]
+    y = rows[:, k:]
     q = np.linalg.qr(_matrices(null, rows, states).swapaxes(1, 2))[0]
     e = y - y @ q @ q.swapaxes(1, 2)
     leverage = np.minimum(np.einsum("bnk,bnk->bn", q, q), EXACT_LEVERAGE)
@@ -137,7 +140,8 @@ def _largest(
     sets = whitened(sets.reshape(count, -1, *e.shape[1:])).reshape(sets.shape)
     right = np.concatenate([x.swapaxes(1, 2), q, sets.swapaxes(1, 2)], axis=2)
     sums = np.cumsum([x[..., a:b] @ right[:, a:b] for a, b in pairwise([0, *cuts])], axis=0)
-    raw, overlap, scores = np.split(sums.reshape(-1, *sums.shape[2:]), [k, k + q.shape[2]], axis=2)
+    ends = [x.shape[1], x.shape[1] + q.shape[2]]
+    raw, overlap, scores = np.split(sums.reshape(-1, *sums.shape[2:]), ends, axis=2)
     gram, raw, scores = (
         np.ascontiguousarray(each.transpose(1, 2, 0))
         for each in (raw - overlap @ overlap.swapaxes(1, 2), raw, scores)

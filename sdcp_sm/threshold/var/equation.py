@@ -9,6 +9,7 @@ from sdcp_sm.numerics.arrays import Bools, Floats
 from sdcp_sm.report.columns import TableColumn
 from sdcp_sm.report.tables import Report
 from sdcp_sm.threshold.base_record import LeastSquaresRecord
+from sdcp_sm.threshold.design.state_rule import StateRule
 from sdcp_sm.threshold.inference.intervals import Interval, Profile
 from sdcp_sm.threshold.report.tables import coefficient_tables
 from sdcp_sm.threshold.results.coefficients import CoefficientResults
@@ -27,6 +28,16 @@ class EquationRecord(LeastSquaresRecord):
     def _own(self) -> slice:
         size = self.design.terms.size
         return slice(self.position * size, (self.position + 1) * size)
+
+    @property
+    def rule(self) -> StateRule:
+        """How the state follows from its variable."""
+        return self.system.rule
+
+    @property
+    def response_lags(self) -> int:
+        """The lags of an equation's own response among its regressors."""
+        return self.system.response_lags
 
     @property
     def estimates(self) -> Floats:
@@ -78,6 +89,7 @@ class EquationResults(CoefficientResults):
             position=position,
             estimate=system.estimate.equations[position],
             cov_type=system.cov_type,
+            errors=system.errors,
         )
         model = SimpleNamespace(endog_names=str(system.series[position]), exog_names=system.labels)
         super().__init__(model, record)

@@ -1,52 +1,20 @@
 """The threshold vector autoregression."""
 
-from dataclasses import replace
-from functools import reduce
-from itertools import product
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from sdcp_sm.data.options import MAX_LAGS, MAX_ORDER, choice, integer
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.cautions import warn_of
-from sdcp_sm.threshold.design.constants import EXACT_CANDIDATES, FIT_OVERHEAD
 from sdcp_sm.threshold.design.design import Specification
-from sdcp_sm.threshold.design.limits import require_comparison, search_work
 from sdcp_sm.threshold.estimation.least_squares import estimate
-from sdcp_sm.threshold.models.selection import Selectable, best_model
+from sdcp_sm.threshold.inference.error_model import Independent
+from sdcp_sm.threshold.selection import Selectable
 from sdcp_sm.threshold.var.problem import SystemProblem, SystemVariables
 from sdcp_sm.threshold.var.record import COV_TYPES, SystemRecord, cautions
 from sdcp_sm.threshold.var.results import ThresholdVARResults
 
 # The determinant is no sum over regimes, so the search tries every tuple of thresholds.
 _MAX_SEARCHED = 3
-
-
-def _criteria(
-    largest: SystemProblem, delays: range, regimes: range, progress: bool | None
-) -> pd.DataFrame:
-    """Fit each order up to that of `largest`, with each delay and each number of regimes."""
-    keys, n = list(product(range(1, largest.order + 1), delays, regimes)), largest.sample.nobs
-    rows = {
-        count: n * (count - 1) + min(n, EXACT_CANDIDATES) ** 2 // 4 * (count > 2)
-        for count in regimes
-    }
-    work = (search_work(rows[count], (order + 1) * largest.n_series) for order, _, count in keys)
-    require_comparison(sum(work) + FIT_OVERHEAD["jump"] * len(keys))
-    times = reduce(np.intersect1d, (replace(largest, delay=each).sample.time for each in delays))
-    table: list[dict[str, float]] = []
-    with progress_bar(progress) as report:
-        for order, delay, count in keys:
-            spec = replace(largest.spec, n_regimes=count)
-            problem = replace(largest, order=order, delay=delay, spec=spec)
-            design = problem.design(problem.sample.at(times))
-            table.append(
-                estimate(design, lambda *_: report("models", len(table) / len(keys))).criteria
-            )
-    index = pd.MultiIndex.from_tuples(keys, names=["order", "delay", "n_regimes"])
-    return pd.DataFrame(table, index)
 
 
 class ThresholdVAR(Selectable):
@@ -82,6 +50,9 @@ class ThresholdVAR(Selectable):
     time : array_like or label, optional
         A date or period number for each row, or the column of `endog` that holds them. It
         overrides any guess from the index, and no lag bridges a period that is absent.
+    common : array_like, optional
+        Regressors with one coefficient in each equation for all regimes, such as seasonal or
+        event dummies.
 
     Attributes
     ----------
@@ -94,7 +65,7 @@ class ThresholdVAR(Selectable):
 
     .. math::
 
-        y_t = \nu_j + \sum_{i=1}^p A_{ji} y_{t-i} + B_j x_t + e_t, \qquad
+        y_t = \nu_j + \sum_{i=1}^p A_{ji} y_{t-i} + B_j x_t + C z_t + e_t, \qquad
         \operatorname{Var}(e_t) = \Sigma_j.
 
     The thresholds minimise :math:`\log \det \sum_t \hat e_t \hat e_t'` over all observed states,
@@ -116,6 +87,9 @@ class ThresholdVAR(Selectable):
     ((14, 3), 6)
     """
 
+    _problem: SystemProblem
+    _most_regimes = _MAX_SEARCHED
+
     def __init__(
         self,
         endog: Any,
@@ -130,6 +104,7 @@ class ThresholdVAR(Selectable):
         window: int = 1,
         missing: str = "raise",
         time: Any = None,
+        common: Any = None,
     ) -> None:
         spec = Specification.read("jump", n_regimes, trim, thresholds)
         if spec.estimated >= _MAX_SEARCHED:
@@ -137,18 +112,25 @@ class ThresholdVAR(Selectable):
                 f"`n_regimes` must be at most {_MAX_SEARCHED}, not {n_regimes}, unless the "
                 "`thresholds` are given."
             )
-        self.order = integer("order", order, 0, MAX_ORDER)
-        self.delay = integer("delay", delay, 0, MAX_LAGS)
-        self.window = integer("window", window, 1, MAX_LAGS)
-        known = isinstance(endog, SystemVariables)
-        inputs = endog if known else SystemVariables.read(endog, state, exog, missing, time)
-        self._problem = SystemProblem(inputs, spec, self.order, self.delay, self.window)
-        if not self.delay:
-            _ = self._problem.feedback  # It refuses a state that holds the current values.
-        self._design = self._problem.design()
-        self.n_regimes = spec.n_regimes
-        self.trim = spec.trim
-        self.criteria: pd.DataFrame | None = None
+        order = integer("order", order, 0, MAX_ORDER)
+        delay = integer("delay", delay, 0, MAX_LAGS)
+        window = integer("window", window, 1, MAX_LAGS)
+        inputs = SystemVariables.read(endog, state, exog, missing, time, common)
+        self._adopt(SystemProblem(inputs, spec, order, delay, window))
+
+    def _adopt(self, problem: SystemProblem) -> None:
+        if problem.rule.simultaneous:
+            raise ValueError(
+                "`delay` must be at least 1, not 0: the state depends on the current values of the "
+                "series, which the regime is to explain."
+            )
+        self._problem = problem
+        self._design = problem.design_on(problem.sample)
+        self.order = problem.order
+        self.delay = problem.delay
+        self.window = problem.window
+        self.n_regimes = problem.spec.n_regimes
+        self.trim = problem.spec.trim
 
     @property
     def endog_names(self) -> list[str]:
@@ -157,7 +139,7 @@ class ThresholdVAR(Selectable):
 
     @property
     def exog_names(self) -> list[str]:
-        """The names of the coefficients of each equation, regime by regime."""
+        """The names of the coefficients of each equation, regime by regime, then the common."""
         return self._design.labels
 
     def fit(
@@ -185,32 +167,10 @@ class ThresholdVAR(Selectable):
         with progress_bar(progress) as report:
             fit = estimate(self._design, report)
         cov_type = "HC1" if cov_type == "HC" else cov_type
-        record = SystemRecord(problem=self._problem, estimate=fit, cov_type=cov_type)
+        errors = Independent(fit.design.data.nobs)
+        record = SystemRecord(problem=self._problem, estimate=fit, cov_type=cov_type, errors=errors)
         warn_of(cautions(record))
         return ThresholdVARResults(self, record)
-
-    def _select(
-        self, max_delay: int | None, max_regimes: int | None, ic: str, progress: bool | None
-    ) -> "ThresholdVAR":
-        """Fit the models up to this one's order, and return the best."""
-        problem, spec = self._problem, self._problem.spec
-        exact = problem.inputs.filter
-        first = problem.inputs.least_delay if exact is None else int(exact[0][0].any())
-        last = max(self.order, first) if max_delay is None else max_delay
-        delays = range(first, 1 + integer("max_delay", last, first, MAX_ORDER))
-        regimes = range(spec.n_regimes, spec.n_regimes + 1)
-        if max_regimes is not None:
-            if spec.thresholds is not None or spec.n_regimes != 2:
-                raise ValueError("Pass `max_regimes` without `n_regimes` and `thresholds`.")
-            regimes = range(1, 1 + integer("max_regimes", max_regimes, 1, _MAX_SEARCHED))
-        table = _criteria(problem, delays, regimes, progress)
-        order, delay, count = map(int, best_model(table[ic]))
-        options: dict[str, Any] = {"thresholds": spec.thresholds, "trim": spec.trim}
-        best = type(self)(
-            problem.inputs, order, delay, n_regimes=count, window=self.window, **options
-        )
-        best.criteria = table.droplevel("n_regimes") if max_regimes is None else table
-        return best
 
     @classmethod
     def select(
@@ -270,6 +230,12 @@ class ThresholdVAR(Selectable):
         >>> best.order, best.criteria.shape
         (2, (9, 3))
         """
-        choice("ic", ic, ("bic", "aic", "hqic"))
         largest = cls(endog, integer("max_order", max_order, 1, MAX_ORDER), 1, time=time, **kwargs)
-        return cls._select(largest, max_delay, max_regimes, ic, progress)
+        return cls._best(
+            largest,
+            range(1, max_order + 1),
+            cls._delays(largest, max_delay),
+            max_regimes,
+            ic,
+            progress,
+        )

@@ -1,16 +1,14 @@
-"""The figures of a threshold VAR: its regimes over time, and its fan charts."""
+"""The figure of a threshold VAR: its regimes over time."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report import canvas
 from sdcp_sm.report.escape import label
 from sdcp_sm.report.time_axis import finish_time_axis, time_axis
-from sdcp_sm.threshold.prediction.origin import History, time_labels
-from sdcp_sm.threshold.report.plots import draw_fan, draw_profile, legend_names
+from sdcp_sm.threshold.report.plots import draw_profile, legend_names
 from sdcp_sm.threshold.var.record import SystemRecord
 
 if TYPE_CHECKING:
@@ -59,16 +57,3 @@ def draw_system(record: SystemRecord, alpha: float) -> "Figure":
     finish_time_axis(axes[-1], *time_axis(sample))
     figure.align_ylabels()
     return canvas.finish(first)
-
-
-def draw_fans(origin: History, forecasts: list[pd.DataFrame]) -> "Figure":
-    """Draw a fan chart for each series."""
-    figure = canvas.new_figure(6.5, 1.7 * len(forecasts) + 1)
-    axes = figure.subplots(len(forecasts), sharex=True, squeeze=False)[:, 0]
-    for column, forecast, ax in zip(origin.series, forecasts, axes, strict=True):
-        draw_fan(column, time_labels(origin.variables), forecast, ax)
-        if ax is not axes[0]:
-            ax.get_legend().remove()
-        ax.label_outer()
-    figure.align_ylabels()
-    return figure

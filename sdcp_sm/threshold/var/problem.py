@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,27 +11,12 @@ import pandas as pd
 from sdcp_sm.data.columns.frames import as_pandas
 from sdcp_sm.data.columns.numeric import Column, read_column, read_columns
 from sdcp_sm.data.options import choice
-from sdcp_sm.data.sample import Sample, Variables
+from sdcp_sm.data.sample import Sample
 from sdcp_sm.exceptions import held_warnings
-from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.threshold.design.design import Design, Specification
 from sdcp_sm.threshold.design.projection import Projection
-from sdcp_sm.threshold.design.system import read_system, without_time
-from sdcp_sm.threshold.prediction.process import Feedback
-from sdcp_sm.threshold.prediction.state_dependence import nearest_lag
-from sdcp_sm.threshold.var.feedback import state_filter
-
-
-def position(labels: pd.Index, key: Any, argument: str) -> int:
-    """Return which series `key` names. A number is a position, unless the names are numbers."""
-    names = list(labels)
-    if not isinstance(key, bool) and (np.isscalar(key) or isinstance(key, tuple)):
-        if key in names:
-            return names.index(key)
-        numbered = any(isinstance(name, Integral) for name in names)
-        if isinstance(key, Integral) and not numbered and 0 <= int(key) < len(names):
-            return int(key)
-    raise ValueError(f"`{argument}` must name one of the series, {names}, not {key!r:.60}.")
+from sdcp_sm.threshold.design.state_rule import StateRule, StateSource
+from sdcp_sm.threshold.design.system import position, read_system, without_time
 
 
 def _read_series(endog: Any) -> tuple[list[Column], pd.Index]:
@@ -48,65 +32,32 @@ def _read_series(endog: Any) -> tuple[list[Column], pd.Index]:
 
 
 @dataclass(frozen=True)
-class SystemVariables:
-    """The checked inputs, in time order.
+class SystemVariables(StateSource):
+    """The inputs of a system, with the `labels` of its series as the user has them."""
 
-    The state's variable is that of `variables`, or else the series at position `own_state`.
-    """
-
-    variables: Variables
-    series: list[Column]
     labels: pd.Index
-    own_state: int
 
     @classmethod
-    def read(cls, endog: Any, state: Any, exog: Any, missing: str, time: Any) -> "SystemVariables":
+    def read(
+        cls, endog: Any, state: Any, exog: Any, missing: str, time: Any, common: Any = None
+    ) -> "SystemVariables":
         """Read the arguments of a model."""
         choice("missing", missing, ("raise", "drop"))
         endog, time = without_time(endog, time)
         series, labels = _read_series(endog)
+
+        def read(state: Column | None, missing: str, own: int = 0) -> "SystemVariables":
+            return cls(*read_system(series, state, exog, missing, time, common=common), own, labels)
+
         if state is None or np.isscalar(state) or (isinstance(state, tuple) and state in labels):
-            own = 0 if state is None else position(labels, state, "state")
-            return cls(*read_system(series, None, exog, missing, time), labels, own)
+            return read(None, missing, 0 if state is None else position(labels, state, "state"))
         state = read_column(state, "state", "state")
         if missing == "raise" and np.isnan(state.values).any():
-            # A moving average of a series starts late, though no value of the data is missing.
             with held_warnings():
-                read_system(series, None, exog, missing, time)
-                lenient = cls(*read_system(series, state, exog, "drop", time), labels, 0)
-            if (found := lenient.filter) and not np.isnan(
-                lenient.source.values[len(found[0]) - 1 :]
-            ).any():
-                missing = "drop"
-        return cls(*read_system(series, state, exog, missing, time), labels, 0)
-
-    @property
-    def source(self) -> Column:
-        """The state's variable, before any average or lag."""
-        return self.variables.state or self.series[self.own_state]
-
-    @cached_property
-    def filter(self) -> tuple[Floats, float] | None:
-        """The weights, by lag and series, and the offset that give `source`, if any do."""
-        if self.variables.state is None:
-            return np.eye(len(self.series))[[self.own_state]], 0.0
-        return state_filter(self.variables, self.series)
-
-    @cached_property
-    def least_delay(self) -> int:
-        """The shortest delay at which the state holds no current or later value of the series."""
-        if self.variables.state is None:
-            return 1
-        lag = nearest_lag(self.variables, self.series)
-        return 0 if lag is None else max(1 - lag, 0)
-
-    @property
-    def source_name(self) -> str:
-        """The name of `source`, unless it is that of a series with other values."""
-        name, values = self.source.name, self.source.values
-        namesakes = (column.values for column in self.series if column.name == name)
-        other = any(not np.array_equal(each, values, equal_nan=True) for each in namesakes)
-        return "state" if other else name
+                read(None, missing)
+                if read(state, "drop").only_starts_late:
+                    missing = "drop"
+        return read(state, missing)
 
 
 class SystemSample(Sample):
@@ -139,30 +90,18 @@ class SystemProblem:
         return self.order * self.n_series + len(self.inputs.variables.exog)
 
     @cached_property
-    def feedback(self) -> Feedback | None:
-        """How the past of the series sets the regime, unless the state comes from outside."""
-        if (found := self.inputs.filter) is None:
-            return None
-        kernel = np.append(np.zeros(self.delay), np.full(self.window, 1 / self.window))
-        weights = np.apply_along_axis(np.convolve, 0, found[0], kernel)
-        if weights[0].any():
-            raise ValueError(
-                "`delay` must be at least 1, not 0: the state depends on the current values of the "
-                "series, which the regime is to explain."
-            )
-        return Feedback(weights[1:], found[1])
+    def rule(self) -> StateRule:
+        """How the state follows from its variable."""
+        return StateRule(self.inputs, self.delay, self.window)
 
-    @cached_property
-    def state(self) -> Column:
-        """The state before its delay."""
-        variables = self.inputs.variables
-        source = replace(self.inputs.source, name=self.inputs.source_name)
-        if self.window == 1:
-            return source
-        total = sum(
-            (variables.shifted(source, lag) for lag in range(1, self.window)), source.values
-        )
-        return replace(source, values=total / self.window, name=f"{source.name}.MA{self.window}")
+    @property
+    def search_width(self) -> int:
+        """The columns that a search for thresholds carries along."""
+        return (self.order + 1) * self.n_series
+
+    def variant(self, order: int, delay: int, n_regimes: int) -> "SystemProblem":
+        """Return another model for the same inputs."""
+        return replace(self, order=order, delay=delay, spec=replace(self.spec, n_regimes=n_regimes))
 
     @cached_property
     def sample(self) -> Sample:
@@ -175,8 +114,10 @@ class SystemProblem:
             for column in series
         ]
         # As regressors, the other responses share in the deletion of incomplete rows.
-        stacked = replace(variables, state=self.state, exog=[*lags, *variables.exog, *series[1:]])
-        skip = max(self.order, self.delay + self.window - 1)
+        stacked = replace(
+            variables, state=self.rule.column, exog=[*lags, *variables.exog, *series[1:]]
+        )
+        skip = max(self.order, self.rule.memory)
         sample = stacked.sample(self.delay, (), least=2, hold_back=skip)
         return replace(
             SystemSample(**vars(sample)),
@@ -185,10 +126,11 @@ class SystemProblem:
             control_names=sample.control_names[:k],
         )
 
-    def design(self, sample: Sample | None = None) -> Design:
-        """Arrange the rows, or those of `sample`, and refuse a model that they cannot determine."""
-        spec = replace(self.spec, orders=(self.order * self.n_series,))
-        design = Design.of(sample or self.sample, spec)
+    def design_on(self, sample: Sample) -> Design:
+        """Arrange some of the rows, and refuse a model that they cannot determine."""
+        n_common = sum(column.argument == "common" for column in self.inputs.variables.exog)
+        spec = replace(self.spec, orders=(self.order * self.n_series,), n_common=n_common)
+        design = Design.of(sample, spec)
         self._require_rows(design)
         try:
             _ = design.data.orthonormal
@@ -198,7 +140,7 @@ class SystemProblem:
 
     def _require_rows(self, design: Design) -> None:
         """Refuse regimes that are too small for their coefficients and their covariance."""
-        spec, n, m, k = self.spec, design.data.nobs, self.n_series, self.n_controls + 1
+        spec, n, m, k = self.spec, design.data.nobs, self.n_series, design.switching.size
         if spec.thresholds is not None:
             counts = np.diff(design.regime_bounds(spec.thresholds))
             short, mend = counts.min() < k + m, "Move the `thresholds`, lower"

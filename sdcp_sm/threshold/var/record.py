@@ -3,50 +3,29 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.numerics.arrays import Bools, Floats, Ints
+from sdcp_sm.numerics.arrays import Bools, Floats
 from sdcp_sm.numerics.batched_linalg import cholesky
 from sdcp_sm.report.notes import Note
 from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.threshold.base_record import LeastSquaresRecord
-from sdcp_sm.threshold.cautions import omitted_terms
-from sdcp_sm.threshold.design.constants import MIN_ROWS_PER_COEFFICIENT
+from sdcp_sm.threshold.cautions import exact_regimes, omitted_terms
+from sdcp_sm.threshold.checks import model_checks
+from sdcp_sm.threshold.design.state_rule import StateRule
 from sdcp_sm.threshold.estimation.least_squares import Estimate, regressions
 from sdcp_sm.threshold.inference import intervals
 from sdcp_sm.threshold.inference.covariance import covariance
 from sdcp_sm.threshold.inference.error_model import Independent, jackknife_residuals
 from sdcp_sm.threshold.inference.intervals import Interval, Profile
-from sdcp_sm.threshold.var.exogeneity import endogenous_state
+from sdcp_sm.threshold.inference.regime_errors import regime_covariances
 from sdcp_sm.threshold.var.problem import SystemProblem
 
 COV_TYPES = ("HC1", "HC0", "HC2", "HC3", "HC", "nonrobust")
-
-
-def residual_df(fit: Estimate) -> Ints:
-    """Return the rows of each regime, less the coefficients of one equation."""
-    return np.diff(fit.regime_bounds) - np.bincount(fit.design.terms.regimes, ~fit.omitted).astype(
-        int
-    )
-
-
-def regime_covariances(fit: Estimate, weights: Floats | float = 1.0) -> Floats:
-    """Return ``E' W E / (n - k)`` for each regime, in the data's units."""
-    e = fit.residuals * fit.design.data.response_scales[:, None]
-    weighted = e * weights
-    sums = [weighted[:, a:b] @ e[:, a:b].T for a, b in pairwise(fit.regime_bounds)]
-    return np.array(sums) / residual_df(fit)[:, None, None]
-
-
-def largest_roots(lags: Floats) -> Floats:
-    """Return each regime's spectral radius, from coefficients by equation, regime and lag."""
-    size = lags.shape[2]
-    companions = (np.vstack([each, np.eye(size)])[:size] for each in lags.swapaxes(0, 1))
-    return np.array([np.abs(np.linalg.eigvals(each)).max(initial=0.0) for each in companions])
 
 
 def eta_squared(fit: Estimate, j: int) -> tuple[float, float]:
@@ -68,7 +47,7 @@ def eta_squared(fit: Estimate, j: int) -> tuple[float, float]:
     ties = GroupIndex(np.cumsum(np.append(False, np.diff(design.data.state) > 0)))
     kernel = (ties.sums(np.maximum(1 - u * u, 0.0)) / ties.counts)[ties.codes]
     below, above = (fit.scaled_params[:, design.terms.regimes == i] for i in (j, j + 1))
-    gap = (above - below) @ design.data.regressors
+    gap = (above - below) @ design.data.rows[design.switching]
     weighted, kernels = np.linalg.solve(e @ e.T / n, gap), kernel * np.array([u < 0, u > 0])
     left_out = [
         jackknife_residuals(Independent(n), design.project(matrix), e[:, rows])
@@ -85,6 +64,16 @@ class SystemRecord(LeastSquaresRecord):
     """What was asked, and the least-squares fit of all the equations."""
 
     problem: SystemProblem
+
+    @property
+    def rule(self) -> StateRule:
+        """How the state follows from its variable."""
+        return self.problem.rule
+
+    @property
+    def response_lags(self) -> int:
+        """The lags of an equation's own response among its regressors."""
+        return self.problem.order
 
     @property
     def series(self) -> pd.Index:
@@ -158,7 +147,7 @@ class SystemRecord(LeastSquaresRecord):
 
     def _sandwich(self, residuals: Floats) -> Floats:
         fit = replace(self.estimate.equations[0], residuals=residuals)
-        return covariance(fit, self.cov_type, Independent(residuals.size)).matrix
+        return covariance(fit, self.cov_type, self.errors).matrix
 
     @cached_property
     def _own_blocks(self) -> list[Floats]:
@@ -202,28 +191,14 @@ class SystemRecord(LeastSquaresRecord):
         critical = intervals.jump_critical(alpha, *sides)
         return intervals.step_interval(self.estimate, self.profiles[j], critical)
 
-    @cached_property
-    def roots(self) -> Floats:
-        """The largest modulus among the eigenvalues of each regime's companion matrix."""
-        m, k = self.problem.n_series, self.design.data.width
-        return largest_roots(
-            self.coefficients.reshape(m, -1, k)[..., 1 : 1 + m * self.problem.order]
-        )
-
 
 def cautions(record: SystemRecord) -> Iterator[Note]:
     """Say what the data do not determine. The fit warns of each, and the summary repeats it."""
-    fit, k = record.estimate, record.design.data.width
-    if message := endogenous_state(record.problem, fit):
-        yield Note(message)
-    for j, count in enumerate(np.diff(fit.regime_bounds)):
-        if count < MIN_ROWS_PER_COEFFICIENT * k:
-            yield Note(
-                f"Regime {j} has {count} rows for {k} coefficients in each equation, too many to "
-                "estimate well: the fit follows the noise, and intervals are too short.",
-                "Lower `order`, use fewer series, or raise `trim`.",
-            )
+    yield from model_checks(record)
     yield from omitted_terms(record)
+    if len(record.series) == 1:
+        yield from exact_regimes(record)
+        return
     for i, j in zip(*np.nonzero(record.singular), strict=True):
         yield Note(
             f"The covariance of regime {j} is singular: there {record.series[i]} is constant, or "

@@ -10,12 +10,12 @@ from sdcp_sm.threshold.design.design import Candidates
 from sdcp_sm.threshold.design.limits import require_draws
 from sdcp_sm.threshold.estimation.least_squares import Estimate, estimate, estimate_at
 from sdcp_sm.threshold.estimation.scan import ThresholdScan
+from sdcp_sm.threshold.estimation.wilks import f_statistics, whitened
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
 from sdcp_sm.threshold.inference.error_model import Independent, jackknife_residuals
-from sdcp_sm.threshold.inference.regime_test import HansenResult
+from sdcp_sm.threshold.inference.regime_test import HansenResult, further_candidates
 from sdcp_sm.threshold.var.bartlett import bartlett_factor
 from sdcp_sm.threshold.var.problem import SystemProblem
-from sdcp_sm.threshold.var.wilks import f_statistics, whitened
 
 
 def _sup_test(
@@ -32,7 +32,7 @@ def _sup_test(
     design, (m, n) = null.design, null.residuals.shape
     base, errors = design.project(design.matrix(null.transition)), Independent(n)
     where = where[spaced(where.size, max(20, MOMENT_ENTRIES // design.data.width**2))]
-    scan = ThresholdScan(base, null.residuals[0], design.data.regressors, where.cuts)
+    scan = ThresholdScan(base, null.residuals[0], design.data.rows[design.switching], where.cuts)
     require_draws(draws.reps, m * scan.x.size)
     factor, tops = scan.all_moments().factor, []
 
@@ -54,20 +54,6 @@ def _sup_test(
     )
 
 
-def _further_candidates(null: Estimate) -> Candidates:
-    """Return the candidates that leave every regime of the null model enough rows."""
-    design, bounds = null.design, np.array(null.regime_bounds)
-    cuts = design.candidates.cuts
-    above = np.searchsorted(bounds, cuts)
-    feasible = np.minimum(bounds[above] - cuts, cuts - bounds[above - 1]) >= design.min_regime_size
-    if not feasible.any():
-        raise ValueError(
-            f"The best fit with {bounds.size - 1} regimes has none that can be cut into two of "
-            f"{design.min_regime_size} rows, so there is no test. Lower `trim`."
-        )
-    return design.candidates[feasible]
-
-
 def test_system(
     problem: SystemProblem | None, fit: Estimate, draws: BootstrapOptions, report: Progress
 ) -> HansenResult:
@@ -78,7 +64,7 @@ def test_system(
     fewer = design.changed(n_regimes=design.spec.n_regimes - 1, thresholds=None)
     if known is None:
         null = estimate(fewer, report)
-        return _sup_test(problem, null, _further_candidates(null), draws, report)
+        return _sup_test(problem, null, further_candidates(null), draws, report)
     # All the known thresholds must matter, so the largest p-value is the test's.
     results = [
         _sup_test(

@@ -2,18 +2,24 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
+from sdcp_sm.data.new_rows import match_columns
 from sdcp_sm.data.options import RandomState, flag
 from sdcp_sm.report.columns import TableColumn
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.shared.multipliers import Multipliers
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
+from sdcp_sm.threshold.inference.persistence import warn_if_persistent
 from sdcp_sm.threshold.inference.regime_test import HansenResult
-from sdcp_sm.threshold.var.dynamics import SystemDynamics
+from sdcp_sm.threshold.prediction.origin import History
+from sdcp_sm.threshold.results.dynamics import LaggedResults
 from sdcp_sm.threshold.var.equation import EquationResults
 from sdcp_sm.threshold.var.plots import draw_system
+from sdcp_sm.threshold.var.process import SystemProcess
+from sdcp_sm.threshold.var.record import SystemRecord
 from sdcp_sm.threshold.var.regime_test import test_system
 from sdcp_sm.threshold.var.summary import system_column, system_summary
 
@@ -21,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ThresholdVARResults(SystemDynamics):
+class ThresholdVARResults(LaggedResults):
     """The result of :meth:`ThresholdVAR.fit <sdcp_sm.ThresholdVAR.fit>`.
 
     Regimes count from 0, upwards in the state. As in statsmodels' VAR, tables of coefficients have
@@ -50,6 +56,11 @@ class ThresholdVARResults(SystemDynamics):
     FrozenList(['regime', 'series', 'step'])
     """
 
+    _record: SystemRecord
+
+    def _make_process(self) -> SystemProcess:
+        return SystemProcess(self._record)
+
     def __repr__(self) -> str:
         record = self._record
         return (
@@ -75,6 +86,55 @@ class ThresholdVARResults(SystemDynamics):
         """
         record = self._record
         return {name: EquationResults(record, i) for i, name in enumerate(record.series)}
+
+    def predict(
+        self,
+        endog: Any = None,
+        *,
+        state: Any = None,
+        exog: Any = None,
+        common: Any = None,
+        time: Any = None,
+    ) -> pd.DataFrame:
+        """Predict each row of the series one step ahead, with the coefficients fixed.
+
+        Parameters
+        ----------
+        endog : array_like, optional
+            Observed rows, such as data that were held out. The default is the sample.
+        state, exog, common : array_like, optional
+            The model's other variables on the same rows, if it was given their values. The model
+            applies its own `delay` and `window`.
+        time : array_like or label, optional
+            The rows' dates or period numbers. A model that was given `time` needs them, unless
+            they are the index or its column.
+
+        Returns
+        -------
+        DataFrame
+            The mean of each row given the rows before it. If the time of `endog` carries on
+            from the model's data, they supply the first lags. A row that lacks a lag gets NaN.
+        """
+        if all(each is None for each in (endog, state, exog, common, time)):
+            return self.fittedvalues
+        process, old = self._process, History(self._process.variables, self._process.series)
+        derived = state is None and process.feedback is not None
+        given = {"exog": match_columns(exog, "exog", old.columns("exog")), "state": []}
+        given["common"] = match_columns(common, "common", old.columns("common"))
+        if not derived:
+            given["state"] = match_columns(state, "state", old.columns("state"))
+        new = old.other(endog, time, given)
+        recent = [new.lagged("endog", lag) for lag in range(1, process.memory + 1)]
+        if derived and process.feedback is not None:
+            states = process.feedback.state(recent)
+        else:
+            lags = range(process.delay, process.state_memory + 1)
+            states = np.mean([new.lagged("state", lag)[0] for lag in lags], axis=0)
+        mean = process.mean(recent, [column.values for column in new.variables.exog], states)
+        mean[:, np.isnan(states)] = np.nan
+        frame = pd.DataFrame(mean.T, new.variables.index, self._record.series)
+        back = new.variables.source_rows
+        return frame if back is None else frame.iloc[np.argsort(back)]
 
     def test_regimes(
         self,
@@ -130,12 +190,16 @@ class ThresholdVARResults(SystemDynamics):
         hypothesis. *Econometrica* 64, 413-430.
         """
         draws = BootstrapOptions.read("F", reps, rng, bootstrap)
-        problem = self._record.problem if flag("recursive", recursive) else None
+        record = self._record
+        problem = record.problem if flag("recursive", recursive) else None
         with progress_bar(progress) as report:
-            return test_system(problem, self._record.estimate, draws, report)
+            result = test_system(problem, record.estimate, draws, report)
+        if not recursive:
+            warn_if_persistent(record.rule.inputs, record.response_lags)
+        return result
 
     def _summary(self, alpha: float) -> Summary:
-        return system_summary(self._process, alpha)
+        return system_summary(self._record, self._stability, alpha)
 
     def _table_column(self) -> TableColumn:
         return system_column(self._record, range(len(self._record.series)))

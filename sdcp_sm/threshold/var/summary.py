@@ -9,7 +9,8 @@ from sdcp_sm.report.notation import Notation, total
 from sdcp_sm.report.notes import Note, dropped_rows, time_notes
 from sdcp_sm.report.tables import Report, Table, facts
 from sdcp_sm.threshold.inference.intervals import Interval
-from sdcp_sm.threshold.report.shared_notes import search_limits, search_notes
+from sdcp_sm.threshold.prediction.stability import Stability
+from sdcp_sm.threshold.report.shared_notes import search_limits, search_notes, state_notes
 from sdcp_sm.threshold.report.tables import (
     coefficient_tables,
     likelihood_facts,
@@ -17,8 +18,6 @@ from sdcp_sm.threshold.report.tables import (
     threshold_tables,
     thresholds_cell,
 )
-from sdcp_sm.threshold.var.feedback import filter_text
-from sdcp_sm.threshold.var.process import SystemProcess
 from sdcp_sm.threshold.var.record import SystemRecord, cautions
 
 
@@ -77,34 +76,11 @@ def _errors(record: SystemRecord) -> Table:
     return Table(title, rows, "llr" + "r" * len(names), ["regime", "", "std dev", *names])
 
 
-def _state(record: SystemRecord) -> Iterator[Note]:
-    problem, inputs = record.problem, record.problem.inputs
-    if problem.window > 1:
-        yield Note(f"The state is the mean of {problem.window} values of {inputs.source_name}.")
-    if inputs.variables.state is None:
-        return
-    if inputs.filter is None:
-        yield Note(
-            "The state is taken to be outside the system, so no shock moves it. In impulse "
-            "responses it follows its observed path, and a forecast needs its future values.",
-            "Passing `state=` sets another path.",
-        )
-    else:
-        formula = filter_text(*inputs.filter, [column.name for column in inputs.series])
-        yield Note(
-            f"The state's variable equals {formula}, so forecasts and impulse responses "
-            "compute it from the simulated series.",
-            "Passing `state=` sets another path.",
-        )
-
-
-def _notes(process: SystemProcess, intervals: list[Interval]) -> Iterator[Note]:
+def _notes(record: SystemRecord, stability: Stability, intervals: list[Interval]) -> Iterator[Note]:
     """Yield the notes. What may change a conclusion comes first."""
-    record = process.record
     yield from cautions(record)
-    instability = process.instability()
-    if instability:
-        yield Note(instability)
+    instability = list(stability.cautions())
+    yield from instability
     yield from search_limits(record, intervals)
     yield from search_notes(record)
     if intervals:
@@ -114,25 +90,22 @@ def _notes(process: SystemProcess, intervals: list[Interval]) -> Iterator[Note]:
         )
     if len(record.series) > 1:
         yield Note("", "equations[name].summary() has an equation's p-values and intervals.")
-    if record.thresholds.size:
-        yield from _state(record)
+    yield from state_notes(record)
     if not instability:
-        roots = ", ".join(f"{root:.3f}" for root in record.roots)
-        yield Note(f"The largest root of each regime, in modulus: {roots}.")
+        yield Note(f"The largest root of each regime, in modulus: {stability.listed_roots}.")
     yield from time_notes(record.sample)
     yield from dropped_rows({"for missing values, after lagging": record.sample.dropped})
 
 
-def system_summary(process: SystemProcess, alpha: float) -> Report:
+def system_summary(record: SystemRecord, stability: Stability, alpha: float) -> Report:
     """Build the tables and notes."""
-    record = process.record
     intervals = record.threshold_intervals(alpha)
     tables = [_header(record), *threshold_tables(record, intervals, alpha)]
     if len(record.series) == 1:
         tables += coefficient_tables(record, alpha, str(record.series[0]))
     else:
         tables += _side_by_side(record)
-    return Report([*tables, _errors(record)], _notes(process, intervals))
+    return Report([*tables, _errors(record)], _notes(record, stability, intervals))
 
 
 def system_column(record: SystemRecord, equations: Sequence[int]) -> TableColumn:

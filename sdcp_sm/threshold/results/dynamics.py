@@ -1,4 +1,4 @@
-"""Predictions, forecasts and impulse responses of a threshold VAR."""
+"""Forecasts and impulse responses, for any model that lags its series."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.new_rows import match_columns
 from sdcp_sm.data.options import RandomState, choice, flag, number
-from sdcp_sm.exceptions import DataWarning, warn
+from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.threshold.cautions import warn_of
+from sdcp_sm.threshold.design.system import position
 from sdcp_sm.threshold.prediction.forecast import STATISTICS, Future, simulate_ahead
 from sdcp_sm.threshold.prediction.impulse_response import (
     ALL,
@@ -18,82 +19,45 @@ from sdcp_sm.threshold.prediction.impulse_response import (
     impulse_responses,
     is_listed,
 )
-from sdcp_sm.threshold.prediction.origin import History
-from sdcp_sm.threshold.report.plots import FAN_LEVELS, legend_names
+from sdcp_sm.threshold.prediction.origin import time_labels
+from sdcp_sm.threshold.prediction.process import FittedProcess
+from sdcp_sm.threshold.prediction.stability import Stability
+from sdcp_sm.threshold.report.fans import FAN_LEVELS, draw_fans
+from sdcp_sm.threshold.report.plots import legend_names
 from sdcp_sm.threshold.report.responses import draw_responses
 from sdcp_sm.threshold.results.least_squares import LeastSquaresResults
-from sdcp_sm.threshold.var.plots import draw_fans
-from sdcp_sm.threshold.var.problem import position
-from sdcp_sm.threshold.var.process import SystemProcess
-from sdcp_sm.threshold.var.record import SystemRecord
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class SystemDynamics(LeastSquaresResults):
-    """What a fitted system says of other periods, and of shocks."""
+class LaggedResults(LeastSquaresResults):
+    """What a fit says of later periods, and of shocks. A subclass has ``_make_process``."""
 
-    _record: SystemRecord
+    def _make_process(self) -> FittedProcess:
+        raise NotImplementedError
 
     @cached_property
-    def _process(self) -> SystemProcess:
-        return SystemProcess.of(self._record)
+    def _process(self) -> FittedProcess:
+        return self._make_process()
 
-    def _warn_explosive(self, held: Sequence[int] | None) -> None:
-        if message := self._process.instability(held):
-            warn(message, DataWarning)
+    @cached_property
+    def _stability(self) -> Stability:
+        return Stability(self._process)
 
-    def predict(
-        self, endog: Any = None, *, state: Any = None, exog: Any = None, time: Any = None
-    ) -> pd.DataFrame:
-        """Predict each row of the series one step ahead, with the coefficients fixed.
-
-        Parameters
-        ----------
-        endog : array_like, optional
-            Observed rows, such as data that were held out. The default is the sample.
-        state, exog : array_like, optional
-            The model's other variables on the same rows, if it was given their values. The model
-            applies its own `delay` and `window`.
-        time : array_like or label, optional
-            The rows' dates or period numbers. A model that was given `time` needs them, unless
-            they are the index or its column.
-
-        Returns
-        -------
-        DataFrame
-            The mean of each row given the rows before it. If the time of `endog` carries on
-            from the model's data, they supply the first lags. A row that lacks a lag gets NaN.
-        """
-        if endog is None and state is None and exog is None and time is None:
-            return self.fittedvalues
-        process, old = self._process, History(self._process.variables, self._process.series)
-        derived = state is None and process.feedback is not None
-        given = {"exog": match_columns(exog, "exog", old.columns("exog")), "state": []}
-        if not derived:
-            given["state"] = match_columns(state, "state", old.columns("state"))
-        new = old.other(endog, time, given)
-        recent = [new.lagged("endog", lag) for lag in range(1, process.memory + 1)]
-        if derived and process.feedback is not None:
-            states = process.feedback.state(recent)
-        else:
-            lags = range(process.delay, process.state_memory + 1)
-            states = np.mean([new.lagged("state", lag)[0] for lag in lags], axis=0)
-        mean = process.mean(recent, [column.values for column in new.variables.exog], states)
-        mean[:, np.isnan(states)] = np.nan
-        frame = pd.DataFrame(mean.T, new.variables.index, self._record.series)
-        back = new.variables.source_rows
-        return frame if back is None else frame.iloc[np.argsort(back)]
+    def _held_regime(self, states: Floats | None) -> list[int] | None:
+        """Return the one regime that given states never leave, if there is one."""
+        if states is None:
+            return None
+        regimes = np.unique(self._record.regimes(states))
+        return regimes.tolist() if regimes.size == 1 else None
 
     def _simulate(
         self, future: Future, levels: Sequence[float], reps: int, rng: RandomState
     ) -> list[pd.DataFrame]:
-        tables, held = simulate_ahead(self._process, future, levels, reps, rng), None
-        if future.states is not None:
-            regimes = np.unique(self._record.estimate.transition.regimes(future.states))
-            held = regimes.tolist() if regimes.size == 1 else None
-        self._warn_explosive(held)
+        tables = simulate_ahead(self._process, future, levels, reps, rng)
+        warn_of(self._stability.cautions(self._held_regime(future.states)))
         return tables
 
     def forecast(
@@ -105,6 +69,7 @@ class SystemDynamics(LeastSquaresResults):
         endog: Any = None,
         state: Any = None,
         exog: Any = None,
+        common: Any = None,
         time: Any = None,
         rng: RandomState = None,
     ) -> pd.DataFrame:
@@ -126,7 +91,7 @@ class SystemDynamics(LeastSquaresResults):
         state : array_like or "fixed", optional
             The next values of an outside state, at least ``steps - delay``; or "fixed", to hold it
             at its last value. With `endog`, the values start with those of its rows.
-        exog : array_like, optional
+        exog, common : array_like, optional
             The next `steps` rows of the regressors. Dated rows are taken by their dates.
         time : array_like or label, optional
             The time of the rows of `endog`, as in :meth:`predict`.
@@ -136,14 +101,17 @@ class SystemDynamics(LeastSquaresResults):
         Returns
         -------
         DataFrame
-            On the dates that follow the origin, ``mean``, ``median``, ``lower`` and ``upper``, each
-            with a column for each series.
+            On the dates that follow the origin, ``mean``, ``median``, ``lower`` and ``upper``. In
+            a system each has a column for each series.
         """
         tail = number("alpha", alpha, 0, 1) / 2
-        future = Future.read(self._process, steps, {"state": state, "exog": exog}, endog, time)
+        given = {"exog": exog, "common": common, "state": state}
+        future = Future.read(self._process, steps, given, endog, time)
         tables = self._simulate(future, [0.5, tail, 1 - tail], reps, rng)
+        if self._record.sample.response.ndim == 1:
+            return tables[0].set_axis(STATISTICS, axis=1)
         codes = np.indices((len(STATISTICS), len(tables))).reshape(2, -1)
-        columns = pd.MultiIndex([STATISTICS, self._record.series], codes)
+        columns = pd.MultiIndex([STATISTICS, self._process.labels], codes)
         return pd.DataFrame(np.dstack(tables).reshape(future.steps, -1), tables[0].index, columns)
 
     def plot_forecast(
@@ -154,49 +122,86 @@ class SystemDynamics(LeastSquaresResults):
         endog: Any = None,
         state: Any = None,
         exog: Any = None,
+        common: Any = None,
         time: Any = None,
         rng: RandomState = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """Draw a fan chart of each series: its end, then the 50, 80 and 95 % forecast intervals.
 
         Parameters
         ----------
-        steps, reps, endog, state, exog, time, rng : optional
+        steps, reps, endog, state, exog, common, time, rng : optional
             As in :meth:`forecast`.
+        ax : Axes, optional
+            Where to draw a single series. The default is a new figure.
 
         Returns
         -------
         Figure
             A panel for each series.
         """
-        future = Future.read(self._process, steps, {"state": state, "exog": exog}, endog, time)
-        return draw_fans(future.origin, self._simulate(future, FAN_LEVELS, reps, rng))
+        given = {"exog": exog, "common": common, "state": state}
+        future = Future.read(self._process, steps, given, endog, time)
+        tables = self._simulate(future, FAN_LEVELS, reps, rng)
+        return draw_fans(future.origin.series, time_labels(future.origin.variables), tables, ax)
 
-    def _responses(
-        self, experiment: Experiment, impulse: Any, scale: str, alpha: float, reps: int, rng: Any
-    ) -> pd.DataFrame:
-        record, labels = self._record, self._record.series
-        unit = choice("scale", scale, ("sd", "unit")) == "unit"
+    def _experiment(
+        self,
+        steps: int,
+        regime: Any,
+        shock: Any,
+        state: Any,
+        *,
+        impulse: Any,
+        cumulative: bool,
+        difference: bool,
+    ) -> Experiment:
+        """Check the options of an impulse response."""
+        process = self._process
+        experiment = Experiment.read(process, steps, regime, shock, state)
+        if flag("difference", difference) and len(set(experiment.regimes)) < 2:
+            raise ValueError("`difference` compares regimes, so it needs at least two in `regime`.")
+        labels = process.labels
         keys = labels if impulse is None else impulse if is_listed(impulse) else [impulse]
         impulses = list(dict.fromkeys(position(labels, key, "impulse") for key in keys))
         if not impulses:
             raise ValueError("`impulse` must not be empty.")
-        regimes = [j for j in range(record.roots.size) if {j, ALL} & {*experiment.regimes}]
-        if (singular := np.argwhere(record.singular[np.ix_(impulses, regimes)])).size:
+        cumulative = flag("cumulative", cumulative)
+        return replace(experiment, impulses=impulses, cumulative=cumulative, difference=difference)
+
+    def _responses(
+        self, experiment: Experiment, scale: str, alpha: float, reps: int, rng: RandomState
+    ) -> pd.DataFrame:
+        """Run an experiment, and warn if its paths explode."""
+        unit = choice("scale", scale, ("sd", "unit")) == "unit"
+        process = replace(self._process, unit_shocks=unit)
+        every = range(self._record.thresholds.size + 1)
+        regimes = [j for j in every if {j, ALL} & {*experiment.regimes}]
+        singular = np.argwhere(process.singular[np.ix_(experiment.impulses, regimes)])
+        if singular.size:
             raise ValueError(
-                f"{labels[impulses[singular[0, 0]]]} has no shock of its own in regime "
-                f"{regimes[singular[0, 1]]}, whose covariance is singular. Choose another "
+                f"{process.labels[experiment.impulses[singular[0, 0]]]} has no shock of its own in "
+                f"regime {regimes[singular[0, 1]]}, whose covariance is singular. Choose another "
                 "`impulse` or `regime`."
             )
-        process = replace(self._process, unit_shocks=unit)
-        experiment = replace(experiment, impulses=impulses)
-        table = impulse_responses(process, experiment, alpha, reps, rng, list(labels))
-        held = regimes if experiment.treatment == "fixed" else None
-        if experiment.path is not None:
-            reached = np.unique(record.estimate.transition.regimes(experiment.path))
-            held = reached.tolist() if reached.size == 1 else None
-        self._warn_explosive(held)
+        table = impulse_responses(process, experiment, alpha, reps, rng)
+        held = regimes if experiment.treatment == "fixed" else self._held_regime(experiment.path)
+        warn_of(self._stability.cautions(held))
         return table
+
+    def _draw_responses(
+        self, experiment: Experiment, scale: str, alpha: float, reps: int, rng: RandomState
+    ) -> "Figure":
+        table = self._responses(experiment, scale, alpha, reps, rng)
+        names: dict[Any, str] = {ALL: "all rows", **dict(enumerate(legend_names(self._record)))}
+        kind = "cumulative responses" if experiment.cumulative else "responses"
+        if experiment.difference:
+            first, *others = (names[each].strip() for each in experiment.regimes)
+            pairs = zip(experiment.regime_labels, others, strict=True)
+            names = {label: f"({other}) less ({first})" for label, other in pairs}
+            kind = f"differences of {kind}"
+        return draw_responses(table, names, " s.d." if scale == "sd" else "", alpha, kind)
 
     def impulse_response(
         self,
@@ -208,6 +213,7 @@ class SystemDynamics(LeastSquaresResults):
         scale: str = "sd",
         state: Any = None,
         cumulative: bool = False,
+        difference: bool = False,
         alpha: float = 0.05,
         reps: int = 10_000,
         rng: RandomState = None,
@@ -234,6 +240,10 @@ class SystemDynamics(LeastSquaresResults):
             the state's variable from the period of the shock on; one number holds it there.
         cumulative : bool, default False
             Sum the responses over the steps, as for the level of a series in differences.
+        difference : bool, default False
+            Return the response of each later `regime` less that of the first, labelled as in
+            ``"1 - 0"``, with a band of its own. The regimes differ at a step where it excludes
+            zero. With ``scale="sd"`` the difference includes that in the size of their shocks.
         alpha : float, default 0.05
             One minus the level of the band at each step.
         reps : int, default 10000
@@ -263,16 +273,24 @@ class SystemDynamics(LeastSquaresResults):
         the thresholds in proportion to their profile likelihood; then, at those, the coefficients
         from their normal law with the HC2 covariance, and each :math:`\Sigma_j` by the Bayesian
         bootstrap. It has no correction for the bias of least squares: with 200 rows and an outside
-        state, a 95 % band covers about 88 % at step 4, and less in a persistent regime.
+        state, a 95 % band covers about 88 % at step 4, and less in a persistent regime. The
+        band of a difference takes both regimes' responses from the same draws.
 
         References
         ----------
         Koop, G., Pesaran, M. H. and Potter, S. M. (1996). Impulse response analysis in nonlinear
         multivariate models. *Journal of Econometrics* 74, 119-147.
         """
-        experiment = Experiment.read(self._process, steps, regime, shock, state)
-        experiment = replace(experiment, cumulative=flag("cumulative", cumulative))
-        table = self._responses(experiment, impulse, scale, alpha, reps, rng)
+        experiment = self._experiment(
+            steps,
+            regime,
+            shock,
+            state,
+            impulse=impulse,
+            cumulative=cumulative,
+            difference=difference,
+        )
+        table = self._responses(experiment, scale, alpha, reps, rng)
         cases = {"regime": regime, "shock": shock, "impulse": impulse}
         return table.droplevel([k for k, v in cases.items() if v is not None and not is_listed(v)])
 
@@ -286,6 +304,7 @@ class SystemDynamics(LeastSquaresResults):
         scale: str = "sd",
         state: Any = None,
         cumulative: bool = False,
+        difference: bool = False,
         alpha: float = 0.05,
         reps: int = 10_000,
         rng: RandomState = None,
@@ -294,7 +313,9 @@ class SystemDynamics(LeastSquaresResults):
 
         Parameters
         ----------
-        steps, impulse, shock, regime, scale, state, cumulative, alpha, reps, rng : optional
+        steps, impulse, shock, regime, scale, state, cumulative, difference : optional
+            As in :meth:`impulse_response`.
+        alpha, reps, rng : optional
             As in :meth:`impulse_response`.
 
         Returns
@@ -303,8 +324,13 @@ class SystemDynamics(LeastSquaresResults):
             A row for each responding series, a column for each impulse and size of shock, and a
             line for each regime.
         """
-        experiment = Experiment.read(self._process, steps, regime, shock, state)
-        experiment = replace(experiment, cumulative=flag("cumulative", cumulative))
-        table = self._responses(experiment, impulse, scale, alpha, reps, rng)
-        unit = " s.d." * (scale == "sd")
-        return draw_responses(table, legend_names(self._record), unit, alpha, cumulative)
+        experiment = self._experiment(
+            steps,
+            regime,
+            shock,
+            state,
+            impulse=impulse,
+            cumulative=cumulative,
+            difference=difference,
+        )
+        return self._draw_responses(experiment, scale, alpha, reps, rng)

@@ -8,8 +8,12 @@ import numpy as np
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.sample import Variables
 from sdcp_sm.numerics.arrays import Floats
+from sdcp_sm.numerics.sorting import spaced
 from sdcp_sm.threshold.design.constants import EXACT_STATE, MAX_ENTRIES, STATE_LAGS
 from sdcp_sm.threshold.design.projection import Projection
+
+# A long sample is tried on so many rows first, which rules out nearly every outside state.
+_TRIAL_ROWS = 5000
 
 
 def _exact_fit(state: Floats, terms: Floats) -> tuple[Floats, float] | None:
@@ -40,7 +44,13 @@ def state_filter(variables: Variables, series: list[Column]) -> tuple[Floats, fl
         complete = np.isfinite(terms).all(axis=0) & np.isfinite(state)
         if complete.sum() < 2 * (len(terms) + 1):
             break
-        if (found := _exact_fit(state[complete], terms[:, complete])) is not None:
+        rows = np.flatnonzero(complete)
+        trial = rows[spaced(rows.size, _TRIAL_ROWS)]
+        telling = trial.size < rows.size and np.ptp(state[trial]) > 0
+        if telling and _exact_fit(state[trial], terms[:, trial]) is None:
+            continue
+        found = _exact_fit(state[rows], terms[:, rows])
+        if found is not None:
             weights = found[0].reshape(lags + 1, -1)
             return weights[: np.flatnonzero(weights.any(axis=1))[-1] + 1], found[1]
     return None

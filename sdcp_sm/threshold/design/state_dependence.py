@@ -16,7 +16,7 @@ from sdcp_sm.threshold.design.constants import (
     NEAR_STATE_LAGS,
     NEAR_STATE_ROWS,
 )
-from sdcp_sm.threshold.prediction.origin import latest, periods
+from sdcp_sm.threshold.design.system import latest, periods
 
 
 def nearest_lag(variables: Variables, series: list[Column]) -> int | None:
