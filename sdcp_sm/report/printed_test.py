@@ -25,7 +25,7 @@ def _cell(name: str, value: Any) -> str:
     if name in ("statistic", "pvalue"):
         return (ratio if name == "statistic" else probability)(value) or "nan"
     if not isinstance(value, float):
-        return str(value)
+        return str(value).removesuffix(" 00:00:00")
     return f"{value:.7g}" if abs(value) < 1e5 else f"{value:.13g}"
 
 
@@ -41,6 +41,10 @@ class PrintedTest:
     def _figures(self: Any) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
+    def _label(self) -> str:
+        name = type(self).__name__
+        return name.removesuffix("Result") if name.endswith("Result") else self._title
+
     def summary_frame(self) -> pd.DataFrame:
         """Return the test as a table.
 
@@ -49,7 +53,7 @@ class PrintedTest:
         DataFrame
             One row, with a column for each attribute, so that several tests can be concatenated.
         """
-        return pd.DataFrame([self._figures()], [type(self).__name__.removesuffix("Result")])
+        return pd.DataFrame([self._figures()], [self._label()])
 
     def summary(self) -> Summary:
         """Summarise the test.

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,12 +18,16 @@ from sdcp_sm.data.sample import Sample
 from sdcp_sm.numerics.arrays import Bools, Floats, Ints
 from sdcp_sm.report.notation import figure
 from sdcp_sm.report.notes import Note
+from sdcp_sm.report.time_axis import date_figures, date_places
+from sdcp_sm.shared.groups import GroupIndex
+from sdcp_sm.threshold.design.constants import DIAGNOSTIC_LAGS
 from sdcp_sm.threshold.design.design import Design
 from sdcp_sm.threshold.design.state_rule import StateRule
 from sdcp_sm.threshold.design.transitions import Transition
 from sdcp_sm.threshold.estimation.least_squares import Estimate
 from sdcp_sm.threshold.inference.error_model import ErrorCovariance
 from sdcp_sm.threshold.inference.intervals import Interval, Profile, quantile
+from sdcp_sm.threshold.inference.residual_tests import TimedValues
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,8 +87,21 @@ class RegimeRecord(ABC):
         return float(np.abs(state - state[state.size // 2]).mean())
 
     def state_figures(self, values: Iterable[float]) -> list[str]:
-        """Format states, to the digits of the state's spread."""
-        return [figure(value, self.state_scale) for value in values]
+        """Format thresholds: to the digits of the state's spread, or as dates."""
+        dates = self.sample.state_dates
+        if dates is None:
+            return [figure(value, self.state_scale) for value in values]
+        return date_figures(dates, np.array(list(values), dtype=float), self.design.data.state)
+
+    def as_states(self, values: Floats, rounding: Literal["up", "down"] = "down") -> Any:
+        """Return thresholds in the state's own type: as they are, or as dates."""
+        dates = self.sample.state_dates
+        return values if dates is None else dates.to_dates(values, rounding)
+
+    def on_axis(self, values: Any) -> Any:
+        """Return states as an axis takes them."""
+        dates = self.sample.state_dates
+        return values if dates is None else date_places(dates, values, self.design.data.state)
 
     def by_row(self, values: Floats, name: str) -> Any:
         """Label values that are laid out as the `residuals`."""
@@ -277,6 +294,11 @@ class LeastSquaresRecord(RegimeRecord):
         """The lags of an equation's own response among its regressors."""
 
     @property
+    def series(self) -> pd.Index:
+        """The names of the responses."""
+        return pd.Index([self.sample.response_name])
+
+    @property
     def is_autoregression(self) -> bool:
         """Whether the model itself lags the series and the state."""
         return True
@@ -303,6 +325,20 @@ class LeastSquaresRecord(RegimeRecord):
         scaled = self.estimate.residuals
         restored = np.atleast_2d(scaled) * data.response_scales[:, None] / data.root_weights
         return data.in_sample_order(restored).reshape(scaled.shape)
+
+    @cached_property
+    def timed_residuals(self) -> list[TimedValues]:
+        """The residuals of each equation, times the roots of any weights, for tests along time."""
+        data = self.design.data
+        effects = self.design.effects
+        groups = None if effects is None else GroupIndex(effects.groups.codes[data.order.argsort()])
+        weighted = np.atleast_2d(self.residuals) * data.in_sample_order(data.root_weights)
+        return [TimedValues(each, self.sample.clock, groups) for each in weighted]
+
+    @property
+    def diagnostic_lags(self) -> int:
+        """The lags that a test of the residuals takes by default."""
+        return max(min(self.sample.nobs // 5, DIAGNOSTIC_LAGS), 1)
 
     @abstractmethod
     def rsquared(self) -> Any:

@@ -9,15 +9,25 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
+from sdcp_sm.report.notation import probability
 from sdcp_sm.report.notes import Note
 from sdcp_sm.threshold.base_record import LeastSquaresRecord
 from sdcp_sm.threshold.design.constants import (
     COLLINEAR,
     ENDOGENEITY_LEVEL,
     MIN_ROWS_PER_COEFFICIENT,
+    PERSISTENT_STATE,
+    SERIAL_CORRELATION,
+    SERIAL_LEVEL,
 )
 from sdcp_sm.threshold.design.state_rule import StateRule
-from sdcp_sm.threshold.inference.error_model import combined, one_way_variances
+from sdcp_sm.threshold.inference.error_model import (
+    Independent,
+    combined,
+    one_way_variances,
+    state_is_time,
+)
+from sdcp_sm.threshold.inference.residual_tests import TimedValues
 
 _HARM = (
     "Rows are then sorted by their own shocks: even a linear model shows regimes, a test of them "
@@ -94,7 +104,51 @@ def thin_regimes(record: LeastSquaresRecord) -> Iterator[Note]:
             )
 
 
+def _sorted_by_response(record: LeastSquaresRecord) -> bool:
+    """Tell whether undated rows are in order of the response, at least within tied states."""
+    sample = record.sample
+    if sample.dated or sample.lagged:
+        return False
+    rises = np.diff(np.atleast_2d(sample.response.T)[0])
+    tied = np.diff(sample.state) == 0
+    if state_is_time(sample):
+        rises = rises[tied]
+    return bool(rises.size and ((rises >= 0).all() or (rises <= 0).all()))
+
+
+def clear_autocorrelation(record: LeastSquaresRecord, lags: int) -> tuple[float, str] | None:
+    """Return the residuals' largest autocorrelation and its description, if it is beyond doubt."""
+    if record.exact or _sorted_by_response(record):
+        return None
+    tests = [each.robust_portmanteau(lags) for each in record.timed_residuals]
+    worst = int(np.argmin([test[0] for test in tests]))
+    pvalue, lag, correlation = tests[worst]
+    pvalue *= len(tests)
+    if pvalue >= SERIAL_LEVEL or abs(correlation) < SERIAL_CORRELATION:
+        return None
+    whose = f" of {record.rule.inputs.series[worst].name}" if len(tests) > 1 else ""
+    evidence = f"{correlation:.2f} at lag {lag}, p-value {probability(pvalue)}"
+    return correlation, f"The residuals{whose} are autocorrelated ({evidence})"
+
+
+def serial_errors(record: LeastSquaresRecord) -> Iterator[Note]:
+    """Say so if a persistent state meets serial errors that the covariance ignores."""
+    if not (isinstance(record.errors, Independent) and record.thresholds.size):
+        return
+    state = TimedValues(record.sample.state, record.sample.clock)
+    if state.robust_portmanteau(1)[2] < PERSISTENT_STATE:
+        return
+    found = clear_autocorrelation(record, 1)
+    if found is not None and found[0] > 0:
+        yield Note(
+            f"{found[1]}, and the state is persistent. Runs of like errors then pass for regimes: "
+            "a test of them rejects too often, and the intervals are too short.",
+            'Add lags of the response or, in a model of one equation, pass cov_type="HAC".',
+        )
+
+
 def model_checks(record: LeastSquaresRecord) -> Iterator[Note]:
     """Run every check."""
     yield from endogenous_state(record)
+    yield from serial_errors(record)
     yield from thin_regimes(record)

@@ -1,11 +1,13 @@
 """The options of a threshold fit, their defaults, and the fit itself."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sdcp_sm.data.options import choice, flag, integer
+from sdcp_sm.data.sample import Sample
 from sdcp_sm.report.progress import progress_bar
 from sdcp_sm.threshold.cautions import cautions, warn_of
 from sdcp_sm.threshold.design.constants import DEFAULT_JACKKNIFE_ENTRIES, MANY_CLUSTERS, MAX_ENTRIES
@@ -18,12 +20,14 @@ from sdcp_sm.threshold.inference.covariance import (
     DRISCOLL_KRAAY,
 )
 from sdcp_sm.threshold.inference.error_model import (
+    AlongTime,
     DriscollKraay,
     ErrorCovariance,
     Independent,
     NeweyWest,
     automatic_lags,
     clustered,
+    state_is_time,
 )
 from sdcp_sm.threshold.record import ThresholdRecord
 
@@ -47,9 +51,18 @@ def _read_cov_kwds(
     )
 
 
+def _shares_dates(sample: Sample) -> bool:
+    """Tell whether rows share the dates that are their state, with no other time to order them."""
+    if sample.state_dates is None or sample.entity is not None or sample.dated:
+        return False
+    return np.unique(sample.state).size < sample.nobs
+
+
 def _default_covariance(design: Design) -> tuple[str, bool]:
     """Return the default `cov_type`, and whether it has the small-sample corrections."""
     sample, size = design.sample, design.terms.size
+    if sample.groups is None and sample.state_dates is not None:
+        return DRISCOLL_KRAAY if _shares_dates(sample) else "HAC", False
     if sample.groups is None:
         unequal = np.ptp(design.data.root_weights) > 0
         return "HC1", bool(unequal and sample.nobs * size <= MAX_ENTRIES)
@@ -63,11 +76,16 @@ def _default_covariance(design: Design) -> tuple[str, bool]:
 def _errors(fit: Estimate, cov_type: str, maxlags: int | None) -> ErrorCovariance:
     sample, data = fit.design.sample, fit.design.data
     if cov_type == DRISCOLL_KRAAY:
+        if _shares_dates(sample) and not sample.time_given:
+            periods = np.unique(sample.state, return_inverse=True)[1]
+            sample = replace(sample, period=periods, time_doubt=None)
         return DriscollKraay.of(sample, data.order, maxlags)
     if cov_type == "HAC":
-        if maxlags is None:
-            maxlags = automatic_lags(sample, data.order, data.regressors * fit.residuals)
-        return NeweyWest.of(sample, data.order, maxlags)
+        if maxlags is not None:
+            return NeweyWest.of(sample, data.order, maxlags)
+        lags = automatic_lags(sample, data.order, data.regressors * fit.residuals)
+        kind = AlongTime if state_is_time(sample) else NeweyWest
+        return kind.of(sample, data.order, lags)
     by_cluster = cov_type.startswith("cluster")
     return clustered(sample, data.order) if by_cluster else Independent(data.nobs)
 

@@ -25,7 +25,9 @@ from sdcp_sm.threshold.inference.covariance import (
     loadings,
 )
 from sdcp_sm.threshold.inference.error_model import (
+    AlongTime,
     DriscollKraay,
+    Independent,
     NeweyWest,
     TwoWayClustered,
     clusterings,
@@ -328,8 +330,13 @@ class ThresholdRecord(LeastSquaresRecord):
     def _variance_ratios(self) -> Floats:
         """The jackknife over the classical variance of each smooth parameter, or NaN."""
         robust = covariance(self.estimate, JACKKNIFE, self.errors)
+        variances = np.diag(robust.matrix)
+        if isinstance(self.errors, NeweyWest) and self.design.effects is not None:
+            # The kernel restores only a part of what the effects take from the residuals.
+            by_row = covariance(self.estimate, JACKKNIFE, Independent(self.sample.nobs))
+            variances = np.maximum(variances, np.diag(by_row.matrix))
         with np.errstate(all="ignore"):
-            return (np.diag(robust.matrix) / np.diag(robust.classical))[self.design.terms.size :]
+            return (variances / np.diag(robust.classical))[self.design.terms.size :]
 
     def _jump_critical(self, j: int, alpha: float, robust: bool) -> float:
         sides = intervals.eta_squared(self.estimate, j, self.errors) if robust else (1.0, 1.0)
@@ -340,6 +347,8 @@ class ThresholdRecord(LeastSquaresRecord):
         ratio, count = self._variance_ratios[p] if robust else 1.0, self.thresholds.size
         if not ratio > 0:
             ratio = max(intervals.eta_squared(self.estimate, p % count, self.errors))
+        if robust and isinstance(self.errors, AlongTime):
+            ratio = max(ratio, intervals.smooth_long_run_ratio(self.estimate, p, self.errors))
         return float(
             intervals.quantile(alpha, self.df_inference if robust else np.inf) ** 2 * ratio
         )

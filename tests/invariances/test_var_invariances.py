@@ -18,6 +18,7 @@ CASES = {
     "own state": {"order": 2},
     "moving average, dated": {"window": 3, "time": "d"},
     "outside, dated": {"state": "s", "exog": "w", "time": "d", "delay": 0},
+    "common": {"state": "s", "common": "w", "time": "d"},
     "three": {"n_regimes": 3, "trim": 0.25},
     "given": {"state": "s", "thresholds": 5.0},
     "select": {"max_order": 2},
@@ -47,7 +48,10 @@ def numbers(table, options):
     if "state" not in options:
         ahead = fit.forecast(2, endog=calls.values(table, "yx"), **given, **calls.DRAWS)
         out["forecast"] = ahead.xs(name, axis=1, level=1).to_numpy() / table.y_unit
+    out["Ljung-Box"] = fit.test_serial_correlation(3).loc[name, "Ljung-Box"].to_numpy()
     if "time" in options:
+        gaps = fit.impulse_response(1, impulse=name, difference=True, **calls.DRAWS)
+        out["differences"] = gaps.loc["1 - 0", name].to_numpy() / table.y_unit
         responses = fit.impulse_response(2, impulse=name, regime=0, **calls.DRAWS)
         out["responses"] = responses.loc[name].to_numpy() / table.y_unit
     return out
@@ -93,7 +97,7 @@ def test_the_order_of_the_series_moves_no_estimate(name):
 def test_a_prediction_for_the_own_rows_is_the_fit(name, form):
     table = replace(original(), form=form)
     fit, arguments = fitted(table, CASES[name])
-    given = {key: arguments[key] for key in ("state", "exog", "time") if key in arguments}
+    given = {key: arguments[key] for key in ("state", "exog", "common", "time") if key in arguments}
     predicted = fit.predict(calls.values(table, "yx"), **given)
     np.testing.assert_allclose(predicted.loc[fit.resid.index], fit.fittedvalues, atol=1e-9)
 

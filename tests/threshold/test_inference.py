@@ -254,6 +254,7 @@ def test_known_thresholds_are_tested_where_they_stand(d):
     assert idle.threshold == approx(-0.5) and idle.pvalue > 0.05
 
 
+@pytest.mark.filterwarnings("ignore:The residuals are autocorrelated")
 def test_unequal_orders_are_tested_at_the_highest(real):
     ours, wide = (
         ThresholdAR(real["unemp"], order).fit().test_regimes(99, 0) for order in ((3, 1), 3)
@@ -262,6 +263,7 @@ def test_unequal_orders_are_tested_at_the_highest(real):
 
 
 @pytest.mark.parametrize("statistic", ["F", "LM"])
+@pytest.mark.filterwarnings("ignore:The residuals are autocorrelated")
 def test_duplicated_rows_in_clusters_prove_nothing(d, statistic):
     y, s, rows = np.repeat(d.e, 6), np.repeat(d.s, 6), np.repeat(np.arange(N), 6)
     once = ThresholdRegression(d.e, state=d.s).fit().test_regimes(999, 0, statistic=statistic)

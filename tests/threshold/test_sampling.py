@@ -48,6 +48,7 @@ def test_weights_are_those_of_wls(d, cov_type):
 
 @pytest.mark.parametrize("effects", [False, True])
 @pytest.mark.parametrize(("shape", "n_regimes"), [("jump", 3), ("kink", 2), ("logistic", 2)])
+@pytest.mark.filterwarnings("ignore:The residuals are autocorrelated")
 def test_integer_weights_are_repeated_rows(d, shape, n_regimes, effects):
     options = {"shape": shape, "n_regimes": n_regimes, "entity_effects": effects, "entity": "firm"}
     options |= {"trim": 0.02, "grid": np.arange(-4, 5) / 5 if shape == "jump" else None}

@@ -62,6 +62,7 @@ def test_investment_panel():
         assert found.thresholds == approx(known.thresholds, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:The residuals are autocorrelated")
 def test_hansens_own_investment_thresholds():
     """His 0.0157 and 0.5362 come from a variant of the within estimator. Ours are next to them."""
     fit = studies.investment(studies.investment_data(), n_regimes=3).fit("nonrobust")
@@ -70,6 +71,7 @@ def test_hansens_own_investment_thresholds():
     assert (lower <= [0.0157, 0.5362]).all() and (upper >= [0.0157, 0.5362]).all()
 
 
+@pytest.mark.filterwarnings("ignore:The residuals are autocorrelated")
 def test_the_investment_threshold_is_not_significant_by_the_sup_f():
     """pyxthreg, with a normal multiplier for each row, has about 0.08."""
     fit = studies.investment(studies.investment_data(), grid=400).fit("HC1")

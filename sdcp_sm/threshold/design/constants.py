@@ -75,6 +75,14 @@ DEFAULT_JACKKNIFE_ENTRIES = 10_000_000
 POINTWISE_DF_WORK = 5e7
 #: Andrews' rule for the HAC lags diverges at a unit root, so its AR(1) coefficient stops here.
 MAX_AUTOCORRELATION = 0.97
+#: The autoregression of errors along time has at most so many lags: a year of months, and one,
+SIEVE_LAGS = 13
+#: and in a short series one for so many rows.
+SIEVE_ROWS_PER_LAG = 10
+#: A bootstrap takes turns among so many quantiles of its estimate.
+SIEVE_SPREAD = 25
+#: The search for a break's date takes as much out of the errors as so many fixed trends would.
+SEARCHED_DATE = 3
 #: Up to this ratio of the variances on a threshold's two sides, their average keeps the coverage.
 UNEQUAL_VARIANCES = 4
 #: A kink's Hessian gives way to ``J' J`` where it is under this share of it in some direction,
@@ -106,6 +114,17 @@ LEVEL_SHIFT_ALPHA = 0.01
 #: It looks at the thresholds and, as a missing shift can displace them, at so many candidates.
 LEVEL_SHIFT_CANDIDATES = 7
 
+# Residuals
+
+#: The lags of a diagnostic by default, as in statsmodels' AutoReg: so many, or a fifth of the rows.
+DIAGNOSTIC_LAGS = 10
+#: Residuals are clearly autocorrelated if a test rejects at this level,
+SERIAL_LEVEL = 0.01
+#: and some autocorrelation is at least this. A smaller one moves a variance by under a fifth.
+SERIAL_CORRELATION = 0.1
+#: From this first autocorrelation on, the state puts neighbours in time in the same regime.
+PERSISTENT_STATE = 0.3
+
 # Impulse responses
 
 #: Draws of the parameters behind a band: ten lie beyond each end of one at 95 %.
@@ -129,6 +148,11 @@ NEAR_STATE = 0.05
 NEAR_STATE_LAGS = (16, 12, 8, 6, 4, 2, 1)
 #: over the last periods of a long sample.
 NEAR_STATE_ROWS = 600
+#: A split of the state is compared with the series and the most of these lags that leave
+SPLIT_LAGS = (12, 4, 1)
+#: ten rows for each weight, and as many crossings of the split as weights, and at least so many.
+#: With fewer, some weights would reproduce any split.
+SPLIT_CROSSINGS = 8
 #: A regressor that equals a lag of the response on so many first rows is taken for that lag.
 LAG_ROWS = 200
 #: The level at which a state without a delay is reported as correlated with the errors.

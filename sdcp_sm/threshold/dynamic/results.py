@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from sdcp_sm.data.options import MAX_ORDER, RandomState, integer
@@ -12,6 +13,7 @@ from sdcp_sm.shared.multipliers import Multipliers
 from sdcp_sm.threshold.dynamic import plots
 from sdcp_sm.threshold.dynamic.inference.linearity import sup_lr_test
 from sdcp_sm.threshold.dynamic.inference.specification_tests import arellano_bond, hansen_j
+from sdcp_sm.threshold.dynamic.predict import one_step
 from sdcp_sm.threshold.dynamic.record import DynamicRecord
 from sdcp_sm.threshold.dynamic.summary import dynamic_column, dynamic_summary
 from sdcp_sm.threshold.inference.bootstrap import BootstrapOptions
@@ -57,6 +59,45 @@ class DynamicPanelThresholdResults(ThresholdResults):
         self.n_entities = record.equations.entities.size
         self.n_instruments = len(record.equations.instruments)
         self.method = record.estimate.method
+
+    def predict(
+        self,
+        endog: Any = None,
+        *,
+        state: Any = None,
+        exog: Any = None,
+        common: Any = None,
+        entity: Any = None,
+        time: Any = None,
+    ) -> pd.Series:
+        """Predict each row of a panel as its last value plus the fitted change.
+
+        Parameters
+        ----------
+        endog : array_like or DataFrame, optional
+            The response or, for a model from a formula, a frame with all its variables. With no
+            arguments, the rows are the sample's.
+        state, exog, common : array_like, optional
+            The other variables on the same rows, for a model that has no formula.
+        entity, time : array_like, optional
+            Each row's entity and period, unless the frame or the index tells them.
+
+        Returns
+        -------
+        Series
+            The predictions, with NaN for a row that lacks the two before it.
+
+        Notes
+        -----
+        With :math:`m_t` the mean without the entity's effect, the prediction is
+        :math:`y_{t-1} + m_t - m_{t-1}`. It needs no effect, so it serves new entities too. Its
+        error is the differenced one, with twice the variance of the model's own.
+        """
+        new = {"endog": endog, "state": state, "exog": exog, "common": common}
+        new |= {"entity": entity, "time": time}
+        if all(value is None for value in new.values()):
+            return self.fittedvalues
+        return one_step(self._record, new)
 
     def test_regimes(
         self,

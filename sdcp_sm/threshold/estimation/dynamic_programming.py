@@ -20,13 +20,12 @@ from sdcp_sm.threshold.design.sorted_regression import generalised_ssr
 def _residual_products(design: Design, grams: Floats) -> Floats:
     """Return ``E' E`` for a stack of cross-products of the regressors and the responses.
 
-    It is NaN if the constant and the lags are collinear. Another regressor may be, as is
-    a dummy that is never seen in a regime.
+    A regressor that the others determine is left out, as is a dummy that a regime never sees, or a
+    lag that sits at a floor there.
     """
     (lower, sound), k = cholesky(grams), design.data.width
     factor = lower[k:, k:] * sound[k:]
-    determined = sound[: 1 + max(design.spec.orders)].all(axis=0)
-    return np.where(determined, np.einsum("ikm,jkm->ijm", factor, factor), np.nan)
+    return np.where(sound[0], np.einsum("ikm,jkm->ijm", factor, factor), np.nan)
 
 
 def _ssr(design: Design, products: Floats) -> Floats:

@@ -191,10 +191,6 @@ def _solve(design: Design, found: SearchResult, jump: Estimate | None = None) ->
         base, y = design.project(matrix), design.response[..., rows]
         standard[..., which], omitted[which] = base.coefficients(y).T, ~base.kept
         residuals[..., rows] = base.residuals(y)
-    needed = omitted & (terms.columns <= max(design.spec.orders))
-    if design.spec.by_regime and needed.any():
-        regime = int(terms.regimes[needed.argmax()])
-        raise _too_few(design, regime, counts[regime])
     return Estimate(design, found, standard, omitted, residuals, jump)
 
 

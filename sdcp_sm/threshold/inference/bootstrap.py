@@ -16,6 +16,7 @@ clusters, and each candidate's ``u`` is mapped linearly to one whose variance is
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -38,13 +39,18 @@ from sdcp_sm.shared.two_way import recolouring
 from sdcp_sm.threshold.design.constants import (
     DIRECT_CANDIDATES,
     DIRECT_WORK,
+    EXACT_LEVERAGE,
     LONG_SAMPLE,
     MIN_EFFECTIVE_ROWS,
     MOMENT_ENTRIES,
+    SEARCHED_DATE,
     SELECTED_CANDIDATES,
+    SIEVE_SPREAD,
 )
+from sdcp_sm.threshold.design.projection import Projection
 from sdcp_sm.threshold.estimation.scan import Moments, ThresholdScan
 from sdcp_sm.threshold.inference.error_model import (
+    AlongTime,
     ErrorCovariance,
     Independent,
     TwoWayClustered,
@@ -54,6 +60,7 @@ from sdcp_sm.threshold.inference.error_model import (
     one_way_variances,
 )
 from sdcp_sm.threshold.inference.panel_draws import MultiplierLayout, PanelDraws
+from sdcp_sm.threshold.inference.sieve import Sieve
 
 _BATCH_ENTRIES = 1 << 17
 # -zeta(1/2) / sqrt(2 pi): a Brownian path's maximum exceeds that of its steps by this many of them.
@@ -216,6 +223,35 @@ def _row_draws(
         yield scan.scores(drawn), np.einsum("bn,bn->b", drawn, drawn)
 
 
+def _sieve_draws(
+    scan: ThresholdScan, best: int, errors: AlongTime, draws: BootstrapOptions, report: Progress
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield batches of ``u`` and ``S_0``, with a multiplier for each innovation of the errors.
+
+    The residuals are those with the `best` candidate added: a break that was left in them would
+    pass for persistence, and hide itself. The draws take turns among plausible autoregressions,
+    as Student's t allows for an estimated variance.
+    """
+    order = errors.in_time
+    wider = Projection.of(np.vstack([scan.base.basis, scan.columns(best)]), scan.base.effects)
+    residuals = wider.residuals(scan.residuals)
+    # A slow regressor counts by its autocorrelation, and the search for the date adds to that.
+    basis = wider.basis[:, order]
+    trends = max(float(np.sum(basis[:, 1:] * basis[:, :-1])), 0.0) + SEARCHED_DATE * (
+        scan.cuts.size > 1
+    )
+    sieve = Sieve.of(residuals[order], trends)
+    restored = residuals / np.sqrt(1 - np.minimum(wider.leverage, EXACT_LEVERAGE))
+    innovations = sieve.innovations(restored[order])
+    turns = cycle(sieve.plausible(SIEVE_SPREAD))
+    for size in draws.batches(scan.x.size, report):
+        drawn = np.empty((size, order.size))
+        for row, multipliers in zip(drawn, draws.for_rows(size, order.size), strict=True):
+            row[order] = next(turns).errors(multipliers * innovations)
+        left = scan.base.residuals(drawn)
+        yield scan.scores(left), np.einsum("bn,bn->b", left, left)
+
+
 def _cell_draws(
     scan: ThresholdScan, overlap: Floats, draws: BootstrapOptions, report: Progress
 ) -> Iterator[tuple[Floats, Floats]]:
@@ -274,7 +310,9 @@ def _null_distribution(
         factor = robust if lm else factor
     rough = not lm and selection.size < scan.cuts.size and scan.kinks is None
     shift = _continuity_correction(part, factor[0], selection) if rough else None
-    if n > LONG_SAMPLE and not _uncorrelated_scores(scan, errors):
+    if isinstance(errors, AlongTime):
+        batches = _sieve_draws(part, int(moments.gain.argmax()), errors, draws, report)
+    elif n > LONG_SAMPLE and not _uncorrelated_scores(scan, errors):
         batches = _panel_draws(part, errors, moments.overlap, draws, report)
     elif (
         n > LONG_SAMPLE

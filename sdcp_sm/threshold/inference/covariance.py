@@ -197,6 +197,9 @@ def covariance(fit: Estimate, cov_type: str, errors: ErrorCovariance) -> Covaria
             e = residuals
             if cov_type in (JACKKNIFE, CRV3):
                 e = jackknife_residuals(_on_rows(part, rows), base, e, exact=cov_type == CRV3)
+            if cov_type == JACKKNIFE and base.effects is not None and not correlated:
+                # This jackknife keeps the effects, which have shrunk the residuals.
+                e = e / np.sqrt(base.effects.shrinkage())
             scores = weights * e
             if correlated:
                 influence[at, rows] = scores

@@ -27,6 +27,7 @@ from sdcp_sm.threshold.design.constants import (
     MAX_ENTRIES,
 )
 from sdcp_sm.threshold.design.projection import Projection
+from sdcp_sm.threshold.inference.sieve import long_run_ratio
 
 
 @dataclass(frozen=True)
@@ -180,6 +181,30 @@ class NeweyWest:
     def multiplier_columns(self, rng: np.random.Generator, reps: int) -> Floats:
         """Draw the same with a column for each draw, which spares a long sample two transposes."""
         return self._spread_columns(random_signs(rng, self._runs[1].size, reps))
+
+
+@dataclass(frozen=True)
+class AlongTime(NeweyWest):
+    """The errors of one series whose state is its time.
+
+    Standard errors are Newey and West's. The test of regimes and the thresholds' intervals take
+    the errors as an autoregression; see :mod:`~sdcp_sm.threshold.inference.sieve`.
+    """
+
+    @cached_property
+    def in_time(self) -> Ints:
+        """The rows, from the earliest."""
+        return np.argsort(self.periods, kind="stable")
+
+    def long_run_ratio(self, scores: Floats, trends: int) -> float:
+        """Return the long-run variance of some scores, over their variance."""
+        return long_run_ratio(scores[self.in_time], trends)
+
+
+def state_is_time(sample: Sample) -> bool:
+    """Tell whether the state of one series only rises with time, or only falls."""
+    steps = np.diff(sample.state)
+    return sample.entity is None and bool((steps >= 0).all() or (steps <= 0).all())
 
 
 @dataclass(frozen=True)

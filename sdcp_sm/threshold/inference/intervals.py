@@ -18,13 +18,14 @@ from scipy import optimize, stats
 from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.shared.groups import GroupIndex
 from sdcp_sm.shared.likelihood_ratio import hansen_quantile
-from sdcp_sm.threshold.design.constants import UNEQUAL_VARIANCES
+from sdcp_sm.threshold.design.constants import SEARCHED_DATE, UNEQUAL_VARIANCES
 from sdcp_sm.threshold.design.transitions import Logistic
 from sdcp_sm.threshold.estimation.least_squares import Estimate
 from sdcp_sm.threshold.estimation.logistic import box, jump_limit, threshold_grid
 from sdcp_sm.threshold.estimation.logistic_ssr import LogisticSSR
 from sdcp_sm.threshold.estimation.search import conditional_ssr
 from sdcp_sm.threshold.inference.error_model import (
+    AlongTime,
     ErrorCovariance,
     combined,
     one_way_variances,
@@ -123,6 +124,18 @@ def logistic_profiles(fit: Estimate, j: int) -> tuple[Profile, Profile]:
     )
 
 
+def _trends(fit: Estimate) -> int:
+    """Count what a fit along time takes out of its errors: the regimes' levels, and their dates."""
+    return fit.design.spec.n_regimes + SEARCHED_DATE * fit.design.spec.estimated
+
+
+def smooth_long_run_ratio(fit: Estimate, p: int, errors: AlongTime) -> float:
+    """Return the long-run variance of the scores of smooth parameter `p`, over their variance."""
+    gradient = fit.design.gradient(fit.transition, fit.scaled_params)[p]
+    net = fit.design.project(fit.design.matrix(fit.transition)).residuals(gradient)
+    return errors.long_run_ratio(net * fit.residuals, _trends(fit))
+
+
 def eta_squared(fit: Estimate, j: int, errors: ErrorCovariance) -> tuple[float, float]:
     r"""Estimate Hansen's ratio of variances just below threshold `j`, and just above it.
 
@@ -143,7 +156,11 @@ def eta_squared(fit: Estimate, j: int, errors: ErrorCovariance) -> tuple[float, 
     roots = np.array([root, root * (u < 0), root * (u > 0)])
     scores, scales = roots * fit.residuals, (roots**2).sum(axis=1) * fit.scaled_ssr / n
     correlated = combined(one_way_variances(errors, scores[:, None])).ravel()
-    sums = np.maximum((scores**2).sum(axis=1), correlated)
+    sums = (scores**2).sum(axis=1)
+    if isinstance(errors, AlongTime):
+        ratio = errors.long_run_ratio((above - below) * fit.residuals, _trends(fit))
+        correlated = np.maximum(correlated, ratio * sums)
+    sums = np.maximum(sums, correlated)
     both, left, right = np.divide(sums, scales, out=np.ones(3), where=scales > 0).tolist()
     return (
         (left, right) if max(left, right) > UNEQUAL_VARIANCES * min(left, right) else (both, both)

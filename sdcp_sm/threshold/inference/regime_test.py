@@ -1,6 +1,7 @@
 """The sequential sup-F and sup-LM tests of the number of regimes."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class HansenResult(PrintedTest):
         The largest F, or LM, over the thresholds.
     pvalue : float
         Its bootstrap p-value under the model with one regime fewer.
-    threshold : float
+    threshold : float or date
         The threshold that the alternative adds. The lower regime is ``state <= threshold``.
     nobs : int
         The rows after lagging.
@@ -37,7 +38,7 @@ class HansenResult(PrintedTest):
 
     statistic: float
     pvalue: float
-    threshold: float
+    threshold: Any
     nobs: int
     reps: int
     bootstrap: str | None = None

@@ -54,7 +54,8 @@ class ThresholdModel(Selectable, Generic[_Results]):
             "driscoll-kraay", for shocks that the entities of a period share, as in linearmodels.
             The thresholds' intervals and ``test_regimes`` follow it. The default is "HC1" without
             groups or entities, "cluster-crv3" with under 500 clusters, and "cluster" with more,
-            with two-way clusters or with `absorb`.
+            with two-way clusters or with `absorb`. With dates as the state and no clusters it is
+            "HAC", or "driscoll-kraay" if rows share a date.
         cov_kwds : dict, optional
             ``{"maxlags": L}`` for "HAC", which has Bartlett's kernel and stays within entities,
             and for "driscoll-kraay". By default ``L`` follows from the data; the summary shows it.

@@ -1,16 +1,22 @@
 """Threshold regression, for cross-sections, time series and panels."""
 
 from dataclasses import replace
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from sdcp_sm.data.columns.dates import as_dates
+from sdcp_sm.data.columns.frames import read_frame
 from sdcp_sm.data.formula.reader import read_formula
-from sdcp_sm.data.options import flag
+from sdcp_sm.data.options import flag, integer
 from sdcp_sm.data.sample import Variables, read_variables
+from sdcp_sm.report.notes import Note
+from sdcp_sm.threshold.design.constants import MAX_REGIMES
 from sdcp_sm.threshold.design.design import Specification
 from sdcp_sm.threshold.design.problem import ThresholdProblem
+from sdcp_sm.threshold.inference.error_model import state_is_time
 from sdcp_sm.threshold.models.base import ThresholdModel
 from sdcp_sm.threshold.models.results import SingleEquationResults
 from sdcp_sm.threshold.prediction.delta_method import ThresholdPrediction, prediction
@@ -26,6 +32,17 @@ def _switches_categories(variables: Variables) -> bool:
     )
 
 
+def _orders_rows(data: Any, state: Any) -> bool:
+    """Tell whether the state is a column with a date for each row, and the index has no time."""
+    frame = read_frame(data, "data")
+    if not isinstance(state, str) or list(frame.columns).count(state) != 1:
+        return False
+    if frame.index.nlevels > 1 or as_dates(frame.index) is not None:
+        return False
+    dates = as_dates(frame[state])
+    return dates is not None and dates.is_unique and not dates.hasnans
+
+
 class ThresholdRegressionResults(SingleEquationResults):
     """The result of :meth:`ThresholdRegression.fit <sdcp_sm.ThresholdRegression.fit>`.
 
@@ -36,7 +53,7 @@ class ThresholdRegressionResults(SingleEquationResults):
     ----------
     model : ThresholdRegression
         The model.
-    thresholds : ndarray
+    thresholds : ndarray or Index of dates
         The sorted thresholds. A state equal to one, up to rounding error, is in the regime below
         it. One that the data do not identify is NaN.
     ssr : float
@@ -173,7 +190,8 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         Regressors that switch, without a constant. A switching constant is added, except with
         fixed effects.
     state : array_like
-        The threshold variable.
+        The threshold variable. With dates, the thresholds are breaks in time: each is the last date
+        of its regime, `thresholds` and `grid` take dates, and the errors are serial by default.
     common : array_like, optional
         Regressors with one coefficient for all regimes.
     shape : {"jump", "kink", "logistic"}
@@ -217,6 +235,11 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         The regimes of a kink in which the state's slope is zero: 0 for a hockey stick, and 1 for a
         plateau.
 
+    Attributes
+    ----------
+    criteria : DataFrame or None
+        The criteria of every model tried, for a model made by :meth:`select`.
+
     Notes
     -----
     With two regimes, :math:`x` for the constant and `exog`, and :math:`z` for `common`, the three
@@ -234,6 +257,9 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
 
     References
     ----------
+    Bai, J. and Perron, P. (2003). Computation and analysis of multiple structural change models.
+    *Journal of Applied Econometrics* 18, 1-22.
+
     Hansen, B. E. (1999). Threshold effects in non-dynamic panels: estimation, testing, and
     inference. *Journal of Econometrics* 93, 345-368.
 
@@ -274,7 +300,6 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         regime_intercept: bool = False,
         flat: Any = None,
     ) -> None:
-        spec = Specification.read(shape, n_regimes, trim, thresholds, grid).with_flat(flat)
         if flag("regime_intercept", regime_intercept) and shape == "kink":
             raise ValueError("A kink is continuous, so `regime_intercept` needs another `shape`.")
         self.entity_effects = flag("entity_effects", entity_effects)
@@ -287,14 +312,20 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
             missing=missing,
             lagged=False,
             absorb=absorb,
+            date_state=True,
             **labels,
         )
         if variables.state is None:
             raise ValueError(
                 "`state` must be a variable other than `endog`. For a lag of it, use ThresholdAR."
             )
+        dates = variables.state.dates
+        if dates is not None and thresholds is not None:
+            thresholds = dates.to_numbers(thresholds, "thresholds")
+        if dates is not None and not (grid is None or isinstance(grid, Integral)):
+            grid = dates.to_numbers(grid, "grid")
         spec = replace(
-            spec,
+            Specification.read(shape, n_regimes, trim, thresholds, grid).with_flat(flat),
             entity_effects=self.entity_effects,
             absorb=bool(variables.absorbed),
             regime_intercept=bool(regime_intercept),
@@ -313,6 +344,61 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
                 "regime_intercept=True."
             )
         super().__init__(problem, ThresholdRegressionResults)
+
+    @classmethod
+    def select(
+        cls,
+        endog: Any,
+        exog: Any = None,
+        *,
+        state: Any,
+        max_regimes: int = 3,
+        ic: str = "bic",
+        progress: bool | None = None,
+        **kwargs: Any,
+    ) -> Self:
+        r"""Choose the number of regimes.
+
+        Parameters
+        ----------
+        endog, exog, state : array_like
+            As in :class:`ThresholdRegression`.
+        max_regimes : int, default 3
+            Try from one regime, the linear model, to so many.
+        ic : {"bic", "aic", "hqic"}
+            The criterion.
+        progress : bool, optional
+            Show a progress bar. By default one appears after two seconds.
+        **kwargs
+            The other keyword arguments of :class:`ThresholdRegression`.
+
+        Returns
+        -------
+        ThresholdRegression
+            The best model. It prints the table of all, which is also its ``criteria``.
+
+        Notes
+        -----
+        The criteria are those of :meth:`ThresholdAR.select`, and BIC is that of strucchange. They
+        take the errors as uncorrelated, and choose too many regimes where they are not.
+
+        Examples
+        --------
+        >>> nile = sm.datasets.nile.load_pandas().data
+        >>> best = ThresholdRegression.select(nile["volume"], state=nile["year"])
+        >>> best.n_regimes, best.fit().thresholds
+        (2, array([1898.]))
+        """
+        largest = cls(endog, exog, state=state, **kwargs)
+        max_regimes = integer("max_regimes", max_regimes, 1, MAX_REGIMES)
+        return cls._best(largest, range(1), range(1), max_regimes, ic, progress)
+
+    def _selection_notes(self) -> list[Note]:
+        sample = self._problem.sample
+        if self.n_regimes == 1 or not (state_is_time(sample) or sample.groups is not None):
+            return []
+        fact = "The criteria take the errors as uncorrelated, and otherwise find too many regimes."
+        return [Note(fact, "The fit's test_regimes allows for their correlation.")]
 
     @classmethod
     def from_formula(
@@ -375,6 +461,8 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
         if framed and isinstance(entity.name, str) and entity.equals(data.get(entity.name)):
             entity = entity.name  # So that `predict` finds it in a new frame.
         options = {"groups": groups, "entity": entity, "subset": subset, "eval_env": eval_env}
+        if time is None and entity is None and _orders_rows(data, state):
+            time = state
         options |= {"time": time, "weights": weights, "absorb": absorb}
         read = read_formula(formula, data, state=state, common=common, keep_state=True, **options)
         if not read.endog.formula.intercept and not (kwargs.get("entity_effects") or read.absorb):

@@ -1,5 +1,6 @@
 """The results of a threshold model of one equation."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -96,6 +97,9 @@ class SingleEquationResults(LeastSquaresResults):
         of signs, as `cov_type` has it. It always allows for heteroskedasticity. Under 30 clusters
         get Webb's six-point weights. If the smaller model fits exactly, the result is NaN.
 
+        Where the state is the time of one series, and "HAC" chooses its own lags, the signs go on
+        the innovations of an autoregression that is fitted to the larger model's residuals.
+
         For a logistic transition the alternative is its expansion, the switching regressors times
         the first three powers of the state. Regimes of different orders are tested at the highest
         order, and a kink with its `flat` slopes set free, so that a straight line is a null. Known
@@ -115,6 +119,8 @@ class SingleEquationResults(LeastSquaresResults):
         with progress_bar(progress) as report:
             result = test_one_fewer_regime(record.estimate, record.errors, draws, report)
         warn_if_persistent(record.rule.inputs, record.response_lags)
+        if record.sample.state_dates is not None:
+            return replace(result, threshold=record.as_states(np.array([result.threshold]))[0])
         return result
 
     def _summary(self, alpha: float) -> Summary:
@@ -127,7 +133,10 @@ class SingleEquationResults(LeastSquaresResults):
         return plots.draw_all(self._record, alpha)
 
     def __repr__(self) -> str:
+        record = self._record
         found = f"thresholds {self.thresholds.tolist()}"
+        if record.sample.state_dates is not None:
+            found = f"thresholds [{', '.join(record.state_figures(record.reported_thresholds))}]"
         if self._record.estimate.abrupt.any():
             found += ", in effect a jump"
         return f"<{type(self).__name__}: {found}, ssr {total(self.ssr)}>"

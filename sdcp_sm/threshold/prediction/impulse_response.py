@@ -28,7 +28,7 @@ from sdcp_sm.threshold.design.constants import (
     STEP_OVERHEAD,
 )
 from sdcp_sm.threshold.design.limits import require_paths
-from sdcp_sm.threshold.design.state_dependence import nearest_lag
+from sdcp_sm.threshold.design.state_dependence import moved_by_series
 from sdcp_sm.threshold.prediction.forecast import explosive, warn_if_explosive, warn_undetermined
 from sdcp_sm.threshold.prediction.process import FittedProcess, Parameters
 
@@ -54,12 +54,13 @@ def _default_treatment(process: FittedProcess) -> str:
     if process.feedback is not None:
         return "simulated"
     regimes = process.estimate.design.spec.n_regimes > 1
-    if regimes and nearest_lag(process.variables, process.series) is not None:
+    if regimes and moved_by_series(process.variables, process.series, process.delay):
         warn(
-            "The series all but determine the state, as they do a moving average, yet it is taken "
-            "as an outside series: these responses leave out every change of regime that the shock "
-            "causes. The state responds if it is one of the series, with any `window`, or the "
-            'unrounded values of a finite linear filter. state="observed" accepts it as it is.',
+            "The series all but determine the state, as they do a moving average or a dummy for "
+            "their sign, yet it is taken as an outside series: these responses leave out every "
+            "change of regime that the shock causes. The state responds if it is one of the "
+            "series, with any `window`, or the unrounded values of a finite linear filter. "
+            'state="observed" accepts it as it is.',
             DataWarning,
         )
     return "observed"
@@ -332,7 +333,7 @@ def impulse_responses(
     if not process.has_bands:
         values[:, 1:] = np.nan
     table = pd.DataFrame(
-        values, _index(experiment, list(process.labels)), ["response", "lower", "upper"]
+        values, _index(experiment, list(process.record.series)), ["response", "lower", "upper"]
     )
     table.attrs["state"] = experiment.note
     return table

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns.frames import has_name, read_frame
+from sdcp_sm.data.columns.frames import has_name, own_index, read_frame
 from sdcp_sm.data.columns.labels import Labels, read_absorbed, read_labels
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.new_rows import match_columns
@@ -55,6 +55,10 @@ def predicted(record: ThresholdRecord, rows: PredictedRows) -> pd.Series:
 def _new_state(problem: ThresholdProblem, state: Any) -> list[Column]:
     """Read new values of an outside state, whatever their name."""
     known = problem.columns("state")
+    if known and known[0].dates is not None and state is not None:
+        numbers = known[0].dates.to_numbers(state, "state")
+        index = own_index(state)
+        state = numbers if index is None else pd.Series(numbers, index)
     if isinstance(state, pd.Series):
         state = state.rename(known[0].name if known else None)
     return match_columns([state] if np.isscalar(state) else state, "state", known)

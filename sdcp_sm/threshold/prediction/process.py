@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sdcp_sm.data.columns.numeric import Column
 from sdcp_sm.data.sample import Sample, Variables
@@ -108,11 +107,6 @@ class FittedProcess(ABC):
     def feedback(self) -> Feedback | None:
         """How the past of the series sets the regime, if it does."""
         return self.record.rule.feedback
-
-    @property
-    def labels(self) -> pd.Index:
-        """The names of the series."""
-        return pd.Index([column.name for column in self.series])
 
     @property
     def outside_regressors(self) -> list[Column]:

@@ -8,13 +8,24 @@ from sdcp_sm.report.notes import Note, dropped_rows, time_notes
 from sdcp_sm.report.tables import probability
 from sdcp_sm.threshold.cautions import EXACT_FIT, cautions
 from sdcp_sm.threshold.design.constants import LEVEL_SHIFT_ALPHA
-from sdcp_sm.threshold.inference.error_model import FEW_PERIODS, DriscollKraay, clusterings
+from sdcp_sm.threshold.inference.error_model import (
+    FEW_PERIODS,
+    AlongTime,
+    DriscollKraay,
+    clusterings,
+    state_is_time,
+)
 from sdcp_sm.threshold.inference.intervals import Interval
 from sdcp_sm.threshold.inference.misspecification import level_shift_pvalue
 from sdcp_sm.threshold.prediction.process import SeriesProcess
 from sdcp_sm.threshold.prediction.stability import Stability
 from sdcp_sm.threshold.record import ThresholdRecord
-from sdcp_sm.threshold.report.shared_notes import search_limits, search_notes, state_notes
+from sdcp_sm.threshold.report.shared_notes import (
+    residual_notes,
+    search_limits,
+    search_notes,
+    state_notes,
+)
 
 
 def _doubts(record: ThresholdRecord) -> Iterator[Note]:
@@ -81,6 +92,11 @@ def _errors(record: ThresholdRecord) -> Iterator[Note]:
     if isinstance(record.errors, DriscollKraay):
         yield Note(f"Errors allow for shocks common to a period, and ratios follow {law}.")
         return
+    if isinstance(record.errors, AlongTime):
+        yield Note(
+            "Errors allow for serial correlation: by Newey and West's kernel for the coefficients, "
+            "and by an autoregression for the thresholds."
+        )
     if record.small_sample:
         yield Note(f"Ratios follow {law}.")
     if record.sample.groups is not None:
@@ -102,6 +118,26 @@ def _levels(record: ThresholdRecord) -> Iterator[Note]:
         yield Note(fact)
 
 
+def _dates(record: ThresholdRecord) -> Iterator[Note]:
+    sample = record.sample
+    if sample.state_dates is None:
+        return
+    shape = record.design.spec.shape
+    if record.thresholds.size and shape != "logistic":
+        yield Note(
+            "A threshold is the last date of its regime.",
+            "That is as in strucchange; ChangePointModel gives the first date of the next.",
+        )
+    if shape != "jump":
+        what = "slopes of the state" if shape == "kink" else "speeds"
+        yield Note(f"The {what} are per {sample.state_dates.unit.removesuffix('s')}.")
+    if sample.entity is not None and not isinstance(record.errors, DriscollKraay):
+        yield Note(
+            "The errors do not allow for shocks common to a date, which can pass for a break.",
+            'cov_type="driscoll-kraay" does.',
+        )
+
+
 def _lagged_state(record: ThresholdRecord) -> Iterator[Note]:
     problem = record.problem
     if problem.delay and problem.variables.state is not None:
@@ -115,7 +151,8 @@ def _lagged_state(record: ThresholdRecord) -> Iterator[Note]:
 
 def _rows(record: ThresholdRecord) -> Iterator[Note]:
     sample = record.sample
-    if record.uses_time:
+    dates_are_time = sample.state_dates is not None and (state_is_time(sample) or not sample.dated)
+    if record.uses_time and not dates_are_time:
         yield from time_notes(sample)
     if sample.weights is not None:
         yield Note("The SSR is weighted, with the weights scaled to a mean of one.")
@@ -134,8 +171,10 @@ def notes(record: ThresholdRecord, intervals: list[Interval], speeds: list[Inter
     return [
         *cautions(record),
         *_doubts(record),
+        *residual_notes(record),
         *search_limits(record, intervals),
         *_speeds(record, speeds),
+        *_dates(record),
         *search_notes(record),
         *_errors(record),
         *_levels(record),

@@ -10,6 +10,7 @@ from sdcp_sm.numerics.arrays import Floats
 from sdcp_sm.report import canvas
 from sdcp_sm.report.escape import label
 from sdcp_sm.report.regimes import regime_labels
+from sdcp_sm.report.time_axis import finish_time_axis
 from sdcp_sm.threshold.base_record import RegimeRecord
 from sdcp_sm.threshold.design.design import state_columns
 from sdcp_sm.threshold.estimation.least_squares import Estimate
@@ -87,7 +88,7 @@ def draw_profile(record: RegimeRecord, ax: "Axes", alpha: float) -> "Figure":
         colour = canvas.regime_style(j)["color"]
         near = np.flatnonzero(profile.ratios <= 3 * critical)
         shown = np.union1d(canvas.shown(profile.values.size), near[canvas.shown(near.size)])
-        places = profile.values[shown]
+        places = record.on_axis(profile.values[shown])
         ax.plot(
             places, profile.ratios[shown], color=colour, linewidth=1.2,
             drawstyle="steps-post" if record.design.spec.shape == "jump" else "default",
@@ -100,7 +101,8 @@ def draw_profile(record: RegimeRecord, ax: "Axes", alpha: float) -> "Figure":
         else:
             ax.axhline(critical, **dashed)
         span = None if j else f"{100 * (1 - alpha):g}% interval"
-        ax.axvspan(found.lower, found.upper, color=colour, alpha=0.12, lw=0, label=span)
+        lower, upper = record.on_axis([found.lower, found.upper])
+        ax.axvspan(lower, upper, color=colour, alpha=0.12, lw=0, label=span)
         highest = float(np.max(critical))
         top = max(top, 1.3 * highest, min(1.05 * profile.ratios.max(), 15 * highest))
     ax.set(xlabel=label(record.sample.state_name), ylabel=record.criterion, ylim=(0, top or 1))
@@ -139,11 +141,41 @@ def draw_fit(record: ThresholdRecord, ax: "Axes", alpha: float = 0.05) -> "Figur
     return figure
 
 
+def draw_breaks(record: ThresholdRecord, ax: "Axes", alpha: float) -> "Figure":
+    """Draw the actual and the fitted values along the dates that are the state.
+
+    Rows that share a date are drawn as their mean.
+    """
+    sample = record.sample
+    states, codes = np.unique(sample.state, return_inverse=True)
+    weights = np.ones(sample.nobs) if sample.weights is None else sample.weights
+    totals = np.bincount(codes, weights)
+    actual = np.bincount(codes, weights * sample.response) / totals
+    fitted = actual - np.bincount(codes, weights * record.residuals) / totals
+    rows = canvas.shown(states.size)
+    places = record.on_axis(states)
+    ax.plot(places[rows], actual[rows], color=canvas.GREY, linewidth=0.8, label="actual")
+    for j, name in enumerate(legend_names(record)):
+        own = rows[record.regimes(states[rows]) == j]
+        colour = canvas.regime_style(j)["color"]
+        ax.plot(places[own], fitted[own], color=colour, linewidth=1.6, label=f"fitted,{name}")
+    for threshold in record.on_axis(record.thresholds):
+        ax.axvline(threshold, color="black", linestyle=":", linewidth=1)
+    for found in record.threshold_intervals(alpha):
+        lower, upper = record.on_axis([found.lower, found.upper])
+        ax.axvspan(lower, upper, color="black", alpha=0.08, linewidth=0)
+    finish_time_axis(ax, places, sample.state_name)
+    name = label(sample.response_name)
+    ax.set_ylabel(name if states.size == sample.nobs else f"{name}\nmean of each date")
+    return canvas.finish(ax)
+
+
 def draw_all(record: ThresholdRecord, alpha: float) -> "Figure":
     """Draw the profile above the fit, or the fit alone if no threshold was estimated."""
+    draw = draw_fit if record.sample.state_dates is None else draw_breaks
     if not record.design.spec.estimated:
-        return draw_fit(record, canvas.axes(None), alpha)
+        return draw(record, canvas.axes(None), alpha)
     top, bottom = canvas.new_figure(6.5, 6.2).subplots(2)
     top.sharex(bottom)
     draw_profile(record, top, alpha)
-    return draw_fit(record, bottom, alpha)
+    return draw(record, bottom, alpha)

@@ -6,7 +6,9 @@ import numpy as np
 
 from sdcp_sm.report.notes import Note
 from sdcp_sm.threshold.base_record import LeastSquaresRecord
+from sdcp_sm.threshold.checks import clear_autocorrelation, serial_errors
 from sdcp_sm.threshold.design.state_filter import filter_text
+from sdcp_sm.threshold.inference.error_model import Independent
 from sdcp_sm.threshold.inference.intervals import Interval
 
 
@@ -43,6 +45,25 @@ def search_limits(record: LeastSquaresRecord, intervals: list[Interval]) -> Iter
                 "and were not tried.",
                 "A lower `trim` admits more of `grid`.",
             )
+
+
+def residual_notes(record: LeastSquaresRecord) -> Iterator[Note]:
+    """Say if the residuals are clearly autocorrelated, unless a caution has said so."""
+    if any(serial_errors(record)):
+        return
+    # Fixed effects tie the lags to one another, so that only one can be tested cleanly.
+    lags = record.diagnostic_lags if record.design.effects is None else 1
+    found = clear_autocorrelation(record, lags) or clear_autocorrelation(record, 1)
+    if found is None:
+        return
+    advice = "See test_serial_correlation()."
+    if record.response_lags:
+        yield Note(f"{found[1]}, so the lags leave some dynamics out.", f"Add lags. {advice}")
+    elif isinstance(record.errors, Independent):
+        fact = f"{found[1]}, which the standard errors do not allow for."
+        yield Note(fact, f'If the rows are a series, pass cov_type="HAC". {advice}')
+    else:
+        yield Note(f"{found[1]}.", advice)
 
 
 def search_notes(record: LeastSquaresRecord) -> Iterator[Note]:

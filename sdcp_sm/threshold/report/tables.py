@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdcp_sm.report.columns import listed
-from sdcp_sm.report.notation import Notation
+from sdcp_sm.report.notation import Notation, figure
 from sdcp_sm.report.regimes import regime_names, regime_title
 from sdcp_sm.report.tables import Table, coefficients, tails
 from sdcp_sm.threshold.base_record import LeastSquaresRecord, RegimeRecord
@@ -21,6 +21,14 @@ def likelihood_facts(record: LeastSquaresRecord) -> dict[str, str]:
         "AIC": f"{fit.criteria['aic']:.2f}",
         "BIC": f"{fit.criteria['bic']:.2f}",
     }
+
+
+def _date_bounds(record: RegimeRecord, lower: float, upper: float) -> list[str]:
+    """Format the ends of an interval of dates. Periods and whole days are rounded outwards."""
+    dates = record.sample.state_dates
+    assert dates is not None
+    upper = dates.to_numbers(record.as_states(np.array([upper]), "up"), "state")[0]
+    return record.state_figures([lower, upper])
 
 
 def threshold_tables(
@@ -42,6 +50,11 @@ def threshold_tables(
     scales = [record.state_scale] * len(intervals) + [speed[0] for speed in speeds]
     shown = Notation.of_intervals(numbers, scales)
     rows = [[name, *map(shown, row)] for name, row in zip(names, numbers, strict=True)]
+    dates = record.sample.state_dates
+    if dates is not None:
+        for row, (at, error, *bounds) in zip(rows, numbers[: len(intervals)], strict=False):
+            spread = "" if np.isnan(error) else f"{figure(error)} {dates.unit}"
+            row[1:] = *record.state_figures([at]), spread, *_date_bounds(record, *bounds)
     rows.insert(0, ["", "estimate", "std err", *tails(alpha)])
     if np.isnan(numbers[:, 1]).all():
         rows = [row[:2] + row[3:] for row in rows]

@@ -111,7 +111,7 @@ class LaggedResults(LeastSquaresResults):
         if self._record.sample.response.ndim == 1:
             return tables[0].set_axis(STATISTICS, axis=1)
         codes = np.indices((len(STATISTICS), len(tables))).reshape(2, -1)
-        columns = pd.MultiIndex([STATISTICS, self._process.labels], codes)
+        columns = pd.MultiIndex([STATISTICS, self._record.series], codes)
         return pd.DataFrame(np.dstack(tables).reshape(future.steps, -1), tables[0].index, columns)
 
     def plot_forecast(
@@ -162,7 +162,7 @@ class LaggedResults(LeastSquaresResults):
         experiment = Experiment.read(process, steps, regime, shock, state)
         if flag("difference", difference) and len(set(experiment.regimes)) < 2:
             raise ValueError("`difference` compares regimes, so it needs at least two in `regime`.")
-        labels = process.labels
+        labels = self._record.series
         keys = labels if impulse is None else impulse if is_listed(impulse) else [impulse]
         impulses = list(dict.fromkeys(position(labels, key, "impulse") for key in keys))
         if not impulses:
@@ -180,8 +180,9 @@ class LaggedResults(LeastSquaresResults):
         regimes = [j for j in every if {j, ALL} & {*experiment.regimes}]
         singular = np.argwhere(process.singular[np.ix_(experiment.impulses, regimes)])
         if singular.size:
+            name = self._record.series[experiment.impulses[singular[0, 0]]]
             raise ValueError(
-                f"{process.labels[experiment.impulses[singular[0, 0]]]} has no shock of its own in "
+                f"{name} has no shock of its own in "
                 f"regime {regimes[singular[0, 1]]}, whose covariance is singular. Choose another "
                 "`impulse` or `regime`."
             )

@@ -18,7 +18,7 @@ class ThresholdResults(CoefficientResults):
 
     def __init__(self, model: Any, record: RegimeRecord) -> None:
         super().__init__(model, record)
-        self.thresholds = record.reported_thresholds
+        self.thresholds = record.as_states(record.reported_thresholds)
 
     def _draw(self, alpha: float) -> "Figure":
         raise NotImplementedError
@@ -31,9 +31,12 @@ class ThresholdResults(CoefficientResults):
     def threshold_bse(self) -> Any:
         """The standard error of each threshold of a kink or a logistic transition.
 
-        It is NaN for a known threshold, and for a jump, whose estimate is not normal.
+        It is NaN for a known threshold, and for a jump, whose estimate is not normal. With dates
+        as the state it is a duration.
         """
-        return self._record.threshold_bse
+        dates = self._record.sample.state_dates
+        errors = self._record.threshold_bse
+        return errors if dates is None else dates.to_timedeltas(errors)
 
     def threshold_conf_int(self, alpha: float = 0.05, *, robust: bool | None = None) -> Any:
         r"""Return an interval for each estimated threshold, by inverting a test.
@@ -49,7 +52,7 @@ class ThresholdResults(CoefficientResults):
         Returns
         -------
         ndarray
-            A row of (lower, upper) for each threshold.
+            A row of (lower, upper) for each threshold. They are dates if the state is.
 
         Notes
         -----
@@ -85,7 +88,10 @@ class ThresholdResults(CoefficientResults):
         if record.design.spec.thresholds is not None:
             raise ValueError("The `thresholds` were given, not estimated, so have no interval.")
         found = [record.threshold_interval(j, alpha, robust) for j in range(record.thresholds.size)]
-        return np.reshape([(each.lower, each.upper) for each in found], (-1, 2))
+        lower = record.as_states(np.array([each.lower for each in found]))
+        upper = record.as_states(np.array([each.upper for each in found]), "up")
+        kind = float if record.sample.state_dates is None else object
+        return np.column_stack([lower.astype(kind), upper.astype(kind)])
 
     @property
     def regimes(self) -> pd.Series:
@@ -120,7 +126,8 @@ class ThresholdResults(CoefficientResults):
         Notes
         -----
         One equation is drawn along its state. The fit holds the other regressors at their means,
-        and the points are that fit plus the residuals. A system is drawn over time, with each row
-        marked by its regime. A dynamic panel shows each slope that changes.
+        and the points are that fit plus the residuals. With dates as the state, the actual and the
+        fitted values are drawn. A system is drawn over time, with each row marked by its regime.
+        A dynamic panel shows each slope that changes.
         """
         return self._draw(number("alpha", alpha, 0, 1))

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sdcp_sm.numerics.arrays import Bools, Floats
 from sdcp_sm.numerics.batched_linalg import cholesky
@@ -58,11 +57,6 @@ class SystemProcess(FittedProcess):
     """Several series, with a jump between the regimes."""
 
     record: SystemRecord
-
-    @property
-    def labels(self) -> pd.Index:
-        """The names of the series."""
-        return self.record.series
 
     @property
     def singular(self) -> Bools:

@@ -10,7 +10,12 @@ from sdcp_sm.report.notes import Note, dropped_rows, time_notes
 from sdcp_sm.report.tables import Report, Table, facts
 from sdcp_sm.threshold.inference.intervals import Interval
 from sdcp_sm.threshold.prediction.stability import Stability
-from sdcp_sm.threshold.report.shared_notes import search_limits, search_notes, state_notes
+from sdcp_sm.threshold.report.shared_notes import (
+    residual_notes,
+    search_limits,
+    search_notes,
+    state_notes,
+)
 from sdcp_sm.threshold.report.tables import (
     coefficient_tables,
     likelihood_facts,
@@ -81,6 +86,7 @@ def _notes(record: SystemRecord, stability: Stability, intervals: list[Interval]
     yield from cautions(record)
     instability = list(stability.cautions())
     yield from instability
+    yield from residual_notes(record)
     yield from search_limits(record, intervals)
     yield from search_notes(record)
     if intervals:
