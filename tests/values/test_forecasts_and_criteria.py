@@ -50,6 +50,7 @@ def test_a_forecast_interval_has_the_quantiles_of_its_regimes_residuals(real):
 
 
 @pytest.mark.parametrize(("thresholds", "estimated"), [(5.0, 0), (None, 1)])
+@pytest.mark.filterwarnings("ignore:The residuals are autocorrelated")
 def test_information_criteria_are_those_of_statsmodels(real, thresholds, estimated):
     y, state = real["unemp"], real["tbilrate"]
     fit = ThresholdRegression(y, state=state, thresholds=thresholds).fit()
