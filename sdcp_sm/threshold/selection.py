@@ -96,7 +96,9 @@ def compare(
     with progress_bar(progress) as report:
         for key in keys:
             problem = largest.variant(*key)
-            design = problem.design_on(problem.sample.at(times))
+            # A model of two regimes may have terms where the linear one has only fixed effects.
+            wider = largest.variant(*key[:2], regimes[-1] if problem.spec.fixed_effects else key[2])
+            design = wider.design_on(problem.sample.at(times)).changed(n_regimes=key[2])
             fit = estimate(design, lambda *_: report("models", len(rows) / len(keys)))
             rows.append(fit.criteria)
     return pd.DataFrame(rows, pd.MultiIndex.from_tuples(keys, names=_LEVELS))

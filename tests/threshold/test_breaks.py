@@ -66,6 +66,14 @@ def test_every_argument_takes_dates():
         ThresholdRegression(NILE, state=YEARS, thresholds=27)
 
 
+def test_the_linear_rival_may_have_nothing_but_effects():
+    options = {"state": YEARS, "absorb": np.arange(100) % 4, "regime_intercept": True}
+    best = ThresholdRegression.select(NILE, **options)
+    ols = sm.OLS(NILE.to_numpy(), np.eye(4)[options["absorb"]]).fit()
+    assert best.n_regimes == 2
+    assert best.criteria.loc[1, "aic"] == pytest.approx(ols.aic + 2)
+
+
 def test_rows_that_share_a_date_share_its_shock():
     days = pd.date_range("2020", periods=60).repeat(5)
     y = serial(60).repeat(5) + serial(300, 0, 1) + 4 * (days > "2020-01-25")

@@ -122,6 +122,13 @@ def test_the_scale_and_the_sum_of_an_autoregression():
     assert_allclose(summed["response"], plain.cumsum() * np.sqrt(e @ e / (e.size - 2)))
 
 
+def test_a_given_state_needs_no_long_history():
+    state = Y["a"].rolling(12).mean().rename("s")
+    fit = ThresholdAR(Y["a"], state=state).fit()
+    ahead = fit.forecast(1, endog=Y["a"][100:103], state=state[100:103], **FEW)
+    assert ahead["mean"].iloc[0] == pytest.approx(fit.fittedvalues[103])
+
+
 STATES = {
     "sign": 1.0 * (Y["a"] > 0),
     "fall": 1.0 * (Y["a"].diff() < 0),

@@ -5,6 +5,7 @@ as consecutive, where a pair here never spans a gap or two entities.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import stats
@@ -26,8 +27,15 @@ class TimedValues:
     clock: Ints
     groups: GroupIndex | None = None
 
+    @cached_property
+    def _unbroken(self) -> bool:
+        return bool((np.diff(self.clock) == 1).all())
+
     def _pairs(self, lag: int) -> tuple[Ints, Ints]:
         """Return the rows that have one `lag` periods earlier, and those earlier rows."""
+        rows = np.arange(self.clock.size)
+        if self._unbroken:
+            return rows[lag:], rows[:-lag]
         earlier = np.searchsorted(self.clock, self.clock - lag)
         later = np.flatnonzero(self.clock[earlier] == self.clock - lag)
         return later, earlier[later]

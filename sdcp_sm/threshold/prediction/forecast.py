@@ -112,7 +112,9 @@ def simulate_ahead(
     process: FittedProcess, future: Future, levels: Sequence[float], reps: int, rng: RandomState
 ) -> list[pd.DataFrame]:
     """Run paths on from the origin. Return for each series each step's mean, then its quantiles."""
-    steps, memory, feedback = future.steps, process.memory, process.feedback
+    steps = future.steps
+    feedback = process.feedback
+    memory = process.memory if future.states is None else process.order
     reps, generator = integer("reps", reps, 1, MAX_REPS), as_generator(rng)
     held = min(steps, memory) * len(process.series)
     require_paths(steps, reps, held, process.n_terms, "`steps` or `reps`")

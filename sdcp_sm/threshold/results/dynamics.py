@@ -275,7 +275,8 @@ class LaggedResults(LeastSquaresResults):
         from their normal law with the HC2 covariance, and each :math:`\Sigma_j` by the Bayesian
         bootstrap. It has no correction for the bias of least squares: with 200 rows and an outside
         state, a 95 % band covers about 88 % at step 4, and less in a persistent regime. The
-        band of a difference takes both regimes' responses from the same draws.
+        band of a difference takes both regimes' responses from the same draws. It takes for granted
+        that there are regimes, which is a question for ``test_regimes``.
 
         References
         ----------
