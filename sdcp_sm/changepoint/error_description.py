@@ -7,6 +7,7 @@ from sdcp_sm.jump_test.bandwidth.error_selection import SelectedErrorModel
 from sdcp_sm.jump_test.covariance.clustered import ClusteredErrors
 from sdcp_sm.jump_test.covariance.serial import AutoregressiveErrors
 from sdcp_sm.jump_test.covariance.two_way import TwoWayErrors
+from sdcp_sm.report.notes import Note
 
 # With fewer degrees of freedom than this, a long-run variance is little more than a guess.
 _FEWEST_DOF = 5
@@ -19,23 +20,25 @@ class ErrorDescription:
 
     cov_type: str
     header: dict[str, str]
-    reason: str = ""
-    doubt: str = ""
+    reason: Note | None = None
+    doubt: Note | None = None
 
 
-def _few(errors: ClusteredErrors, unit: str, remedy: str, short: bool) -> str:
+def _few(errors: ClusteredErrors, unit: str, remedy: str, short: bool) -> Note | None:
     """Say so if the clusters are too few, in all or within a bandwidth."""
     if errors.index.few:
-        return (
+        return Note(
             f"There are only {errors.count} {unit}, too few to estimate their variance well: the "
-            f"p-value is rough, and a jump is easily missed. {remedy}"
+            "p-value is rough, and a jump is easily missed.",
+            remedy,
         )
     if short:
-        return (
+        return Note(
             f"Too few {unit} lie within a bandwidth of any candidate change point, so the "
-            "p-value is rough. Widen `bandwidth` if the mean allows it."
+            "p-value is rough.",
+            "Widen `bandwidth` if the mean allows it.",
         )
-    return ""
+    return None
 
 
 def _clustered(
@@ -55,17 +58,19 @@ def _clustered(
         return ErrorDescription(
             "cluster",
             {"Covariance": "two-way cluster", "Clusters": f"{counts}, by {sample.clustered_by}"},
-            f"Errors are clustered in two ways, by {sample.clustered_by}: {counts} clusters.",
-            _few(fewer, "clusters", "", short).strip(),
+            Note(f"Errors are clustered in two ways, by {sample.clustered_by}: {counts} clusters."),
+            _few(fewer, "clusters", "", short),
         )
     if not by_ties:
         remedy = 'For a few long series, use cov_type="HAC".' if sample.entity is not None else ""
         return ErrorDescription(
             "cluster",
             {"Covariance": "cluster", "Clusters": f"{errors.count}, by {sample.groups_name}"},
-            f"Errors are clustered by {sample.groups_name}: {errors.count} clusters, with {within} "
-            "within them.",
-            _few(errors, "clusters", remedy, short).strip(),
+            Note(
+                f"Errors are clustered by {sample.groups_name}: {errors.count} clusters, with "
+                f"{within} within them."
+            ),
+            _few(errors, "clusters", remedy, short),
         )
     also = "" if sample.groups is None else f" No error is below that by {sample.clustered_by}."
     given = {} if sample.groups is None else {"Also by": f"{sample.clustered_by}"}
@@ -77,8 +82,10 @@ def _clustered(
             "Clusters": f"{errors.count} tied states",
             **given,
         },
-        f"{why}Errors are clustered by the state: {errors.count} distinct values, with {within} "
-        f"within them.{also}",
+        Note(
+            f"{why}Errors are clustered by the state: {errors.count} distinct values, with "
+            f"{within} within them.{also}"
+        ),
         _few(
             errors,
             "distinct states" + ("" if asked else ", at which rows share their errors"),
@@ -99,21 +106,26 @@ def _serial(
     model, order = errors.model, errors.model.coefficients.size
     along = "in time" if source == "time" else "along the state"
     why = "" if asked else f"Neighbours in the state have errors that are correlated {along}. "
-    doubt = clusters.doubt if clusters else ""
+    if clusters:
+        why = f"{clusters.reason} {why}"
+    doubt = clusters.doubt if clusters else None
     remedy = "If the series wanders or trends, test its differences, or add `lags`."
     if differenced:
         remedy = "Add `lags`."
     if errors.model_dof < _FEWEST_DOF:
-        doubt = doubt or (
+        doubt = doubt or Note(
             f"The errors are so persistent {along} (first autocorrelation {model.leading[1]:.2f}) "
             "that too few independent stretches are left to tell a jump from a swing: the p-value "
-            f"is rough. {remedy}"
+            "is rough.",
+            remedy,
         )
     return ErrorDescription(
         "HAC",
         {"Covariance": "HAC" + _FOUND * (not asked), "Errors": f"AR({order}) {along}"},
-        f"{clusters.reason + ' ' if clusters else ''}{why}The test allows for an AR({order}) in "
-        f"the errors, with first autocorrelation {model.leading[1]:.2f}.",
+        Note(
+            f"{why}The test allows for an AR({order}) in the errors, with first autocorrelation "
+            f"{model.leading[1]:.2f}."
+        ),
         doubt,
     )
 
@@ -137,7 +149,8 @@ def describe(
         return ErrorDescription(
             "HC", {"Covariance": "HC" + _FOUND, "Errors": "not shared by neighbours"}
         )
-    unused = (
-        f'cov_type="HC" takes the errors as uncorrelated, so {sample.clustered_by} is not used.'
+    unused = Note(
+        f"The errors are taken as uncorrelated, so {sample.clustered_by} is not used.",
+        'That is what cov_type="HC" asks.',
     )
-    return ErrorDescription("HC", {"Covariance": "HC"}, "" if sample.groups is None else unused)
+    return ErrorDescription("HC", {"Covariance": "HC"}, None if sample.groups is None else unused)

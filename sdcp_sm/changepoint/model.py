@@ -323,7 +323,8 @@ def doubts(record: ChangePointRecord) -> list[str]:
     """Return what a fit must warn of. A model that lags has spoken of its time order already."""
     ordered = (record.errors.cov_type == "HAC" or record.settings.gls) and not record.sample.lagged
     texts = record.errors.doubt, record.sample.time_doubt if ordered else None
-    return [*filter(None, texts), *median_doubts(record), *part_warnings(record)]
+    notes = [*filter(None, texts), *median_doubts(record), *part_warnings(record)]
+    return [str(note) for note in notes]
 
 
 def in_state_units(options: Mapping[str, Any], dates: StateDates | None) -> dict[str, Any]:

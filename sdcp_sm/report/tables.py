@@ -14,7 +14,6 @@ from statsmodels.iolib.table import SimpleTable
 from sdcp_sm.report import escape
 from sdcp_sm.report.notation import Notation, figure, probability, ratio
 from sdcp_sm.report.notes import Note
-from sdcp_sm.report.prose import for_readers
 
 __all__ = ["Report", "Table", "coefficients", "facts", "figure", "probability", "ratio", "tails"]
 
@@ -185,23 +184,13 @@ def coefficients(
 
 
 class Report(Summary):  # type: ignore[misc]
-    """Tables, then paragraphs of notes. `names` are the user's, which may look like code."""
+    """Tables, then paragraphs of notes."""
 
-    def __init__(
-        self, tables: Sequence[Table], notes: Iterable[Note | str], names: Iterable[str] = ()
-    ) -> None:
+    def __init__(self, tables: Sequence[Table], notes: Iterable[Note]) -> None:
         super().__init__()
-        self._names = [escape.one_line(name) for name in names]
         self.tables = list(tables)
-        notes = list(notes)
-        texts = [escape.one_line(str(note)) for note in notes]
-        self._facts = {
-            text: escape.one_line(note.fact)
-            if isinstance(note, Note)
-            else for_readers(text, self._names)
-            for text, note in zip(texts, notes, strict=True)
-        }
-        self.add_extra_txt(texts)
+        self._facts = {escape.one_line(str(note)): escape.one_line(note.fact) for note in notes}
+        self.add_extra_txt(list(self._facts))
 
     @property
     def _notes(self) -> list[str]:
@@ -231,7 +220,7 @@ class Report(Summary):  # type: ignore[misc]
         return "\n".join([*(table.as_html() for table in self.tables), *notes])
 
     def as_latex(self) -> str:
-        """Return the summary as LaTeX, for a paper: our notes name no function or argument."""
+        """Return the summary as LaTeX, for a paper: of our notes, it has only the facts."""
         texts = (self._facts.get(note, note) for note in self._notes)
         notes = [rf"{{\noindent\footnotesize {escape.latex(text)}\par}}" for text in texts if text]
         return "\n\n".join([*(table.as_latex_tabular() for table in self.tables), *notes])

@@ -94,11 +94,12 @@ def compare(
     times = reduce(partial(np.intersect1d, assume_unique=True), (each.time for each in samples))
     rows: list[dict[str, float]] = []
     with progress_bar(progress) as report:
-        for key in keys:
-            problem = largest.variant(*key)
+        for order, delay, count in keys:
             # A model of two regimes may have terms where the linear one has only fixed effects.
-            wider = largest.variant(*key[:2], regimes[-1] if problem.spec.fixed_effects else key[2])
-            design = wider.design_on(problem.sample.at(times)).changed(n_regimes=key[2])
+            problem = largest.variant(
+                order, delay, regimes[-1] if largest.spec.fixed_effects else count
+            )
+            design = problem.design_on(problem.sample.at(times)).changed(n_regimes=count)
             fit = estimate(design, lambda *_: report("models", len(rows) / len(keys)))
             rows.append(fit.criteria)
     return pd.DataFrame(rows, pd.MultiIndex.from_tuples(keys, names=_LEVELS))

@@ -11,7 +11,7 @@ from pytest import approx
 import sdcp_sm
 from sdcp_sm import ChangePointModel, DataWarning, ThresholdAR, ThresholdRegression, search_states
 from sdcp_sm.report.notation import Notation, total
-from sdcp_sm.report.prose import for_readers
+from sdcp_sm.report.notes import Note
 from sdcp_sm.report.tables import Report
 from sdcp_sm.threshold.dynamic.summary import _listed
 from tests.conftest import ROOT
@@ -54,62 +54,34 @@ def test_notation():
     assert Notation.of([])(0.0) == "0.000"
 
 
-@pytest.mark.parametrize(
-    ("note", "expected"),
-    [
-        ("It is weak. See detectable_jump().", "It is weak."),
-        ("It can pass for a jump; see some_new_method().", "It can pass for a jump."),
-        ("It finds one; hansen_test or test_regimes tells more.", "It finds one."),
-        ("Values hold it, and plot_fit() leaves it out.", "Values hold it."),
-        ("It is 0.5 (`flat`). For none, pass season=False.", "It is 0.5."),
-        ("The limit that `trim` sets. Lower `trim`.", "The limit that the trimming sets."),
-        ('cov_type="HC" ignores g.', "The covariance type HC ignores g."),
-        ("The time is t; time= overrides that.", "The time is t."),
-        ("Biased. DynamicPanelThreshold is consistent.", "Biased."),
-        ("Compare with McCrary (p = 0.01).", "Compare with McCrary (p = 0.01)."),
-    ],
-)
-def test_a_note_for_readers(note, expected):
-    assert for_readers(note) == expected
+def facts():
+    """Yield the literal text of every note's fact in the package, with X for what is filled in."""
+    for path in (ROOT / "sdcp_sm").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            found = []
+            if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Note":
+                found = node.args[:1]
+            elif isinstance(node, ast.Assign) and getattr(node.targets[0], "id", "") == "fact":
+                found = [node.value]
+            for fact in found:
+                parts = fact.values if isinstance(fact, ast.JoinedStr) else [fact]
+                yield "".join(p.value if isinstance(p, ast.Constant) else "X" for p in parts)
 
 
-@pytest.mark.parametrize("name", ["test_score", "f()", "a`b`", "I(x, k=2)", "see a_b", "a. b_c"])
-def test_a_name_that_looks_like_code_stays(name):
-    note = f"{name} is a lag. Errors are clustered by {name}."
-    assert for_readers(f"{note} See plot().", [name]) == note
-
-
-def sentences():
-    """Yield every literal text in the modules that write notes, with X for what is filled in."""
-    package = ROOT / "sdcp_sm"
-    names = ("notes.py", "summary.py", "error_description.py", "record.py")
-    for path in (path for name in names for path in package.rglob(name)):
-        tree = ast.parse(path.read_text("utf-8"))
-        inner = (n for n in ast.walk(tree) if isinstance(n, ast.JoinedStr | ast.Expr))
-        skipped = {id(part) for n in inner for part in getattr(n, "values", None) or [n.value]}
-        for node in ast.walk(tree):
-            parts = node.values if isinstance(node, ast.JoinedStr) else [node]
-            text = "".join(
-                p.value if isinstance(getattr(p, "value", 0), str) else "X" for p in parts
-            )
-            if " " in text and (isinstance(node, ast.JoinedStr) or id(node) not in skipped):
-                yield text
-
-
-def test_no_note_keeps_any_code():
+def test_no_fact_has_any_code():
     classes = [getattr(sdcp_sm, name) for name in sdcp_sm.__all__]
     names = {name for each in (sdcp_sm, *classes) for name in dir(each) if "_" in name.strip("_")}
     code = re.compile(rf"`|\w\(\)|[a-z]=|\b({'|'.join(names)})\b")
-    texts = list(sentences())
-    assert sum(bool(code.search(text)) for text in texts) > 20
-    assert not [text for text in map(for_readers, texts) if code.search(text)]
+    texts = list(facts())
+    assert len(texts) > 80
+    assert not [text for text in texts if code.search(text)]
 
 
-def test_only_latex_is_edited_and_only_our_notes(noise):
+def test_only_latex_leaves_out_advice_and_only_ours(noise):
     groups = pd.Series(np.arange(400) // 4, name="test_site")
     summary = ChangePointModel(noise, state=np.sin(np.arange(400)), groups=groups).fit().summary()
     assert r"clustered by test\_site" in summary.as_latex()
-    summary = Report([], ["Weak. See plot()."])
+    summary = Report([], [Note("Weak.", "See plot().")])
     summary.extra_txt += "\nSee my_code()."
     assert "plot()" in summary.as_text()
     assert "plot" not in summary.as_latex()

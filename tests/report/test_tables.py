@@ -10,6 +10,7 @@ import pytest
 import statsmodels.api as sm
 from statsmodels.iolib.table import SimpleTable
 
+from sdcp_sm.report.notes import Note
 from sdcp_sm.report.regimes import regime_names
 from sdcp_sm.report.tables import Report, Table
 
@@ -27,7 +28,7 @@ def parsed(text, **options):
 
 def test_a_table_of_statsmodels_in_our_summary(table, noise):
     theirs = sm.OLS(noise, np.ones(400)).fit().summary()
-    ours = Report([table], ["A note."])
+    ours = Report([table], [Note("A note.")])
     ours.tables += theirs.tables
     for name in ("as_text", "as_csv", "as_html", "as_latex"):
         assert all(word in getattr(ours, name)() for word in ("Durbin-Watson", "Title", "A note."))

@@ -17,16 +17,21 @@ from sdcp_sm.jump_test.covariance.correlation_tests import (
     standardised,
 )
 from sdcp_sm.jump_test.estimator.kernel import shape_of
+from sdcp_sm.report.notes import Note, time_notes
 from sdcp_sm.report.tables import figure, probability
 
 #: What the two tests mean together, by whether linearity is rejected and whether continuity is.
 PAIR = {
-    (True, True): "Linearity and continuity are both rejected: nonlinear, with a jump.",
-    (True, False): "Linearity is rejected and continuity is not: nonlinear, with no jump found. "
-    "compare_shapes() sets a line, a kink, a logistic and a jump side by side.",
-    (False, True): "Continuity is rejected and linearity is not. No line jumps, so the test of "
-    "linearity lacks power here, or the jump is a false finding.",
-    (False, False): "Neither linearity nor continuity is rejected: no evidence of a jump.",
+    (True, True): Note("Linearity and continuity are both rejected: nonlinear, with a jump."),
+    (True, False): Note(
+        "Linearity is rejected and continuity is not: nonlinear, with no jump found.",
+        "compare_shapes() sets a line, a kink, a logistic and a jump side by side.",
+    ),
+    (False, True): Note(
+        "Continuity is rejected and linearity is not. No line jumps, so the test of linearity "
+        "lacks power here, or the jump is a false finding."
+    ),
+    (False, False): Note("Neither linearity nor continuity is rejected: no evidence of a jump."),
 }
 
 # From this many change points on, a fit has usually splintered.
@@ -89,19 +94,24 @@ def verdict(record: ChangePointRecord) -> str:
     return text
 
 
-def finding(record: ChangePointRecord) -> str:
+def finding(record: ChangePointRecord) -> Note:
     """State the finding or, without one, how large a jump could have been found."""
-    remedy = "Add that to `grid`. " if _on_grid(record) else "Widen `interval` to test that. "
-    text = f"Found: {verdict(record)}. " + remedy * bool(record.outside.size)
-    searched = record.scan.grid.size > 1
+    facts = [f"Found: {verdict(record)}."]
+    advice = []
+    if record.outside.size:
+        remedy = "Add its place to `grid`" if _on_grid(record) else "Widen `interval`"
+        advice.append(f"{remedy} to test the clear jump.")
     if record.change_points.size:
-        return text + (
-            "The jumps' p-values and intervals allow for the search. "
-            * searched
-            + "No test tells a jump from a steep rise; the maximum width bounds the stretch of the "
+        if record.scan.grid.size > 1:
+            facts.append("The jumps' p-values and intervals allow for the search.")
+        facts.append(
+            "No test tells a jump from a steep rise; the maximum width bounds the stretch of the "
             "state over which each change happens."
         )
-    return text + _detectable(record)
+    else:
+        facts.append(_detectable(record))
+        advice.append("See detectable_jump().")
+    return Note(" ".join(facts), " ".join(advice))
 
 
 def _detectable(record: ChangePointRecord) -> str:
@@ -120,7 +130,7 @@ def _detectable(record: ChangePointRecord) -> str:
     along = f" (from {least} to {most} along the interval)" if record.scan.grid.size > 1 else ""
     return (
         f"At this bandwidth {what} of about {usual}{along} would usually be found; a smaller one "
-        "may be missed. See detectable_jump()."
+        "may be missed."
     )
 
 
@@ -136,52 +146,58 @@ def _curvature(record: ChangePointRecord) -> str:
     return text + f"{verb} for a curvature of up to {figure(largest)}."
 
 
-def _method(record: ChangePointRecord) -> Iterator[str]:
+def _method(record: ChangePointRecord) -> Iterator[Note]:
     settings = record.settings
     if settings.curvature is not None:
-        yield _curvature(record)
+        yield Note(_curvature(record))
     elif METHODS[settings.method].degree == 0:
         if settings.literal:
-            yield (
+            yield Note(
                 "Caution: with the paper's limit formula for the variance, the method is "
-                "unreliable in simulations. It misses many jumps and misplaces others. Leave "
-                "`variance` out."
+                "unreliable in simulations. It misses many jumps and misplaces others.",
+                "Leave `variance` out.",
             )
         else:
-            yield (
+            yield Note(
                 "The paper's kernel removes a slope only on average, so where the mean bends "
                 "sharply beside the noise, it rejects too often. A peak can also be a side lobe, "
                 "half a bandwidth from the jump. Compare with the default method."
             )
             if settings.subtracts_line:
-                yield "The response is tested net of a line in the state, which changes no jump."
+                yield Note(
+                    "The response is tested net of a line in the state, which changes no jump."
+                )
             if (np.diff(record.change_points) <= record.bandwidth).any():
-                yield (
+                yield Note(
                     "Two change points are within a bandwidth. Each was found and estimated with "
                     "windows that stop at the other, so a slope between them biases their jumps."
                 )
         if (record.found.statistics < record.critical_value).any():
-            yield (
+            yield Note(
                 "The test rejects at a side lobe. The change point is placed at the jump that the "
                 "lobe echoes, where its own z is under the critical value."
             )
         if faults := shape_of(settings.kernel).paper_faults():
-            yield (
+            yield Note(
                 f"The kernel breaks the paper's condition (e), which asks: {'; '.join(faults)}. "
                 "A slope can then pass for a jump."
             )
     elif settings.selector != "pilot":
-        yield (
+        yield Note(
             "The default bandwidth is what holds the test to its level. A wider one can pass a "
-            "kink or a curve off as a jump; see bandwidth_sensitivity()."
+            "kink or a curve off as a jump.",
+            "See bandwidth_sensitivity().",
         )
     if settings.variance_bandwidth and not record.variance_bandwidth:
-        yield f"The estimator {settings.variance.name!r} does not use `variance_bandwidth`."
+        yield Note(
+            f"The estimator {settings.variance.name!r} has no bandwidth of its own.",
+            "It does not use `variance_bandwidth`.",
+        )
     if not record.decision.null.simulated:
-        yield "The null law is a limit, reached slowly; a bootstrap is more accurate."
+        yield Note("The null law is a limit, reached slowly; a bootstrap is more accurate.")
     for argument, origin in settings.origins.items():
         if origin:
-            yield f"The {argument} {getattr(settings, argument).name!r} comes from {origin}."
+            yield Note(f"The {argument} {getattr(settings, argument).name!r} comes from {origin}.")
 
 
 def state_scale(record: ChangePointRecord) -> str | None:
@@ -203,46 +219,51 @@ def near_unit_root(record: ChangePointRecord) -> bool:
     return p > 0.05 or autocorrelation > 0.85
 
 
-def _adjustments(record: ChangePointRecord) -> Iterator[str]:
+def _adjustments(record: ChangePointRecord) -> Iterator[Note]:
     if terms := record.mean_fit.season.terms:
-        yield (
+        yield Note(
             "A season is estimated with the controls: "
             + "; ".join(term.description for term in terms)
-            + ". Fitted values and predictions hold it, and plot_fit() leaves it out."
+            + ". Fitted values and predictions hold it.",
+            "plot_fit() leaves it out.",
         )
         if record.settings.season is None:
-            yield "It was found in the data. Pass `season` for a period, or season=False for none."
+            yield Note(
+                "It was found in the data.", "Pass `season` for a period, or season=False for none."
+            )
     if near_unit_root(record):
-        yield (
+        yield Note(
             "The series is near a unit root: it wanders, so a wide window says little, and a jump "
             "is found only if it stands out from the changes between neighbouring periods."
         )
     if scale := state_scale(record):
-        yield (
+        yield Note(
             f"The state x is skewed, so the windows are of equal width in {scale}, and grow "
-            "towards its long tail. A numeric `bandwidth` gives equal windows in the state itself."
+            "towards its long tail.",
+            "A numeric `bandwidth` gives equal windows in the state itself.",
         )
     if record.found.statistics.max(initial=0) > 1.05 * record.statistic:
-        yield (
+        yield Note(
             "Each jump is estimated given the others, from residuals that allow for it, so its z "
             "may exceed the scan's largest."
         )
     if record.found.length.any():
-        yield (
+        yield Note(
             "A window of so many states is a short one. Its standard error is the spread of the "
-            "same estimate at nearby places, whatever `cov_type` and `variance` are. Its z has a "
-            "higher critical value than the kernel scan's, since many short windows are tried."
+            "same estimate at nearby places. Its z has a higher critical value than the kernel "
+            "scan's, since many short windows are tried.",
+            "`cov_type` and `variance` do not change that error.",
         )
 
 
-def _coverage(record: ChangePointRecord) -> Iterator[str]:
+def _coverage(record: ChangePointRecord) -> Iterator[Note]:
     scan = record.scan
     if (count := _unconfirmed(record)) >= _MANY:
-        yield (
+        yield Note(
             f"With {count} change points that no short window shows, the fit may have splintered. "
             "That usually means a mean that is rough at every scale, errors shared by clusters "
-            "that were not named in `groups`, or a response that is computed from the state. Look "
-            "at plot() before reading them as separate jumps."
+            "that were not named, or a response that is computed from the state.",
+            "Name any clusters in `groups`, and look at plot() before reading separate jumps.",
         )
     reasons = {
         "at a pole of the weights": scan.poles,
@@ -250,34 +271,38 @@ def _coverage(record: ChangePointRecord) -> Iterator[str]:
         "where the response has no noise": ~scan.testable & ~scan.poles & ~scan.sparse,
     }
     if left_out := [f"{rows.sum()} {reason}" for reason, rows in reasons.items() if rows.any()]:
-        yield f"Grid points left out of the test: {', '.join(left_out)}."
+        yield Note(f"Grid points left out of the test: {', '.join(left_out)}.")
     if record.change_points.size == record.settings.max_change_points:
-        yield "The search stopped at max_change_points; there may be more."
+        yield Note(
+            "The search stopped at the most change points allowed; there may be more.",
+            "Raise max_change_points.",
+        )
     if np.isnan(record.controls.bse).any():
-        yield "A control that varies in a single cluster has no standard error."
+        yield Note("A control that varies in a single cluster has no standard error.")
 
 
-def _data(record: ChangePointRecord) -> Iterator[str]:
+def _data(record: ChangePointRecord) -> Iterator[Note]:
     data, sample = record.mean_fit.data, record.sample
     if sample.dropped:
-        yield f"Rows dropped for missing values, after lagging: {sample.dropped}."
+        yield Note(f"Rows dropped for missing values, after lagging: {sample.dropped}.")
     if count := record.problem.n_singletons:
-        yield f"Rows dropped as the only row of their fixed effect (singletons): {count}."
+        yield Note(f"Rows dropped as the only row of their fixed effect (singletons): {count}.")
     if names := record.problem.absorbed_controls:
-        yield f"Dropped, since the fixed effects absorb them: {', '.join(names)}."
+        yield Note(f"Dropped, since the fixed effects absorb them: {', '.join(names)}.")
     if sample.weightless:
-        yield f"Rows dropped for a weight of zero: {sample.weightless}."
+        yield Note(f"Rows dropped for a weight of zero: {sample.weightless}.")
     counts, many = np.diff(data.splits, prepend=0, append=sample.nobs), 0.1 * sample.nobs
     if counts.size < min(sample.nobs / 2, 100) or counts.max() > max(many, 5):
-        yield (
+        yield Note(
             f"The state has ties: {counts.size} distinct values, the commonest in "
             f"{counts.max() / sample.nobs:.0%} of the rows. A jump can only be placed between "
             "two of them, and a steep slope there looks the same."
         )
     changes = np.flatnonzero(np.diff(data.response))
     if (run := np.diff(changes, prepend=-1, append=sample.nobs - 1).max()) > max(many, 20):
-        yield f"The response is constant, with no noise, over {run} rows of neighbouring states."
-    yield from outlier_notes(record)
+        yield Note(
+            f"The response is constant, with no noise, over {run} rows of neighbouring states."
+        )
 
 
 def _ignored_correlation(record: ChangePointRecord) -> bool:
@@ -296,12 +321,14 @@ def _in_levels(record: ChangePointRecord) -> bool:
     return bool(persistent) and not record.problem.difference
 
 
-def _gls(record: ChangePointRecord) -> Iterator[str]:
+def _gls(record: ChangePointRecord) -> Iterator[Note]:
     """Say what the errors' past was used for, and what that gained."""
     gls = record.gls
     if gls is None:
         if record.settings.gls:
-            yield "The errors' past does not predict their variance, so `gls` changed nothing."
+            yield Note(
+                "The errors' past does not predict their variance.", "So `gls` changed nothing."
+            )
         return
     half_life = np.log(0.5) / np.log(gls.decay)
     scale = (
@@ -309,62 +336,77 @@ def _gls(record: ChangePointRecord) -> Iterator[str]:
         f"{half_life:.0f} period{'' if half_life < 1.5 else 's'})"
     )
     if record.is_volatility:
-        yield (
+        yield Note(
             f"Volatility clusters, so the residuals are divided by {scale}. A jump is net of calm "
             "and wild eras, and the fit is the standard deviation in an average one."
         )
     else:
         change = "smaller" if gls.gain >= 0 else "larger"
-        yield (
+        yield Note(
             f"Volatility clusters, so the rows are weighted (GLS) inversely to {scale}. That makes "
             f"the jumps' standard errors about {abs(gls.gain):.0%} {change}."
         )
-    yield "Pass gls=False to turn that off."
+    yield Note("", "Pass gls=False to turn that off.")
     if not (record.sample.lagged or record.sample.dated):
-        yield "The rows were taken as consecutive periods; time= overrides that."
+        yield Note("The rows were taken as consecutive periods.", "Passing time= overrides that.")
 
 
-def _time(record: ChangePointRecord) -> Iterator[str]:
+def _time(record: ChangePointRecord) -> Iterator[Note]:
     """Speak of time only where the rows are known to be a series."""
     sample = record.sample
-    if sample.time_note and (sample.lagged or record.mean_fit.choice.source == "time"):
-        yield sample.time_note
+    if sample.lagged or (sample.time_name and record.mean_fit.choice.source == "time"):
+        yield from time_notes(sample)
+
+
+def _dependence(record: ChangePointRecord) -> Iterator[Note]:
+    """Say where the rows depend on one another more than the test allows."""
+    sample = record.sample
     if _ignored_correlation(record):
-        yield (
-            'Neighbours in the state have correlated residuals, which cov_type="HC" ignores: the '
-            "p-value may be far too small. Leave `cov_type` out."
+        yield Note(
+            "Neighbours in the state have correlated residuals, which these errors ignore: the "
+            "p-value may be far too small.",
+            "Leave `cov_type` out.",
         )
     elif record.errors.cov_type == "HC" and (
         sample.lagged or (sample.dated and sample.control_names)
     ):
         p, lag, correlation = serial_correlation(record)
         if p < 0.01 and abs(correlation) > 0.1:
-            yield (
+            yield Note(
                 f"The residuals are serially correlated ({correlation:.2f} at lag {lag}, "
                 f"portmanteau p-value {probability(p)}). That does the test little harm here, "
                 "but the model leaves some dynamics out, and the errors of any controls assume "
-                "that it does not. "
-                'Add `lags`, or pass cov_type="HAC".'
+                "that it does not.",
+                'Add `lags`, or pass cov_type="HAC".',
             )
     if (sample.lagged or sample.dated) and sample.entity is None and (p := unit_root(record)) > 0.1:
-        advice = " Consider differences of the series." if _in_levels(record) else ""
-        yield (
+        advice = "Consider differences of the series." if _in_levels(record) else ""
+        yield Note(
             f"The state looks like a unit root (ADF p-value {probability(p)}). The theory needs a "
-            f"stationary state, and a level visited once cannot be told from a date.{advice}"
+            "stationary state, and a level visited once cannot be told from a date.",
+            advice,
         )
 
 
-def cautions(record: ChangePointRecord) -> list[str]:
-    """Return everything that a reader should mind."""
-    errors = [text for text in (record.errors.reason, record.errors.doubt) if text]
+def cautions(record: ChangePointRecord) -> list[Note]:
+    """Return what may change a reader's conclusion."""
     return [
-        *record.remarks,
-        *errors,
+        *map(Note, record.remarks),
+        *filter(None, [record.errors.doubt]),
         *blind_spot_notes(record),
+        *outlier_notes(record),
+        *_dependence(record),
+        *_coverage(record),
+    ]
+
+
+def descriptions(record: ChangePointRecord) -> list[Note]:
+    """Return how the fit was made."""
+    return [
+        *_method(record),
+        *filter(None, [record.errors.reason]),
         *_gls(record),
         *_adjustments(record),
-        *_method(record),
-        *_coverage(record),
         *_data(record),
         *_time(record),
     ]

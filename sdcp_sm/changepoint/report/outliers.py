@@ -9,6 +9,7 @@ from sdcp_sm.jump_test.median.pseudo_data import why_no_median
 from sdcp_sm.jump_test.median.scale import SHORTEST_RUN, by_regime, running_median
 from sdcp_sm.jump_test.minimums import NOISE_FLOOR
 from sdcp_sm.numerics.arrays import Floats, Ints
+from sdcp_sm.report.notes import Note
 from sdcp_sm.report.tables import figure
 from sdcp_sm.shared.units import weighted_median
 
@@ -49,7 +50,7 @@ def _named(record: ChangePointRecord, rows: Ints, values: Floats) -> str:
     return text + f" and {rows.size - shown.size} more" * (rows.size > shown.size)
 
 
-def _leverage_doubts(record: ChangePointRecord) -> Iterator[str]:
+def _leverage_doubts(record: ChangePointRecord) -> Iterator[Note]:
     """Name the wild values of a control that have pulled its coefficient in a fit of the median.
 
     A median resists wild responses, but not wild regressors. Those are harmless if they follow the
@@ -68,15 +69,15 @@ def _leverage_doubts(record: ChangePointRecord) -> Iterator[str]:
         variance = fit.choice.errors.covariance(score[None], residuals)[0, 0]
         if (score @ residuals) ** 2 > _REJECTED**2 * variance:
             rows = data.order[wild][np.argsort(-np.abs(z[wild]), kind="stable")]
-            yield (
+            yield Note(
                 f"Wild values of the control {sample.control_names[j]!r} pull its coefficient from "
                 "what the other rows show, which can make or hide a jump: a median resists wild "
-                f"responses only. By row: {_named(record, rows, sample.controls[:, j])}. Check "
-                "for codes of missing values, or transform the control."
+                f"responses only. By row: {_named(record, rows, sample.controls[:, j])}.",
+                "Check for codes of missing values, or transform the control.",
             )
 
 
-def median_doubts(record: ChangePointRecord) -> Iterator[str]:
+def median_doubts(record: ChangePointRecord) -> Iterator[Note]:
     """Say what a fit of the median must warn of: a gap in the responses, and wild controls."""
     if record.settings.target != "median":
         return
@@ -86,20 +87,20 @@ def median_doubts(record: ChangePointRecord) -> Iterator[str]:
         weighted_median(np.abs(errors), weights) for errors in (fit.tested_residuals, fit.residuals)
     )
     if sparsity > _SPARSE * size + NOISE_FLOOR * record.response_scale:
-        yield (
+        yield Note(
             "The median lies close to a gap in the responses, as between two modes or beside a "
-            "mass point, and can cross it by chance. The p-value, the jumps and the fit are rough. "
-            "Check for codes of missing values, or test the modes and their shares apart."
+            "mass point, and can cross it by chance. The p-value, the jumps and the fit are rough.",
+            "Check for codes of missing values, or test the modes and their shares apart.",
         )
     yield from _leverage_doubts(record)
 
 
-def outlier_notes(record: ChangePointRecord) -> Iterator[str]:
+def outlier_notes(record: ChangePointRecord) -> Iterator[Note]:
     """Name the rows that dominate a fit of the mean, or else speak of any value that is far out."""
     data, target = record.mean_fit.data, record.settings.target
     far = float(np.abs(data.state[[0, -1]]).max())
     if target == "median":
-        yield (
+        yield Note(
             "The test, the jumps and the fit are of the conditional median. A row counts by the "
             "side of the median that it lies on, and hardly by its distance."
         )
@@ -110,18 +111,20 @@ def outlier_notes(record: ChangePointRecord) -> Iterator[str]:
             record.sample.response / record.response_scale
         )
         named = _named(record, rows, record.sample.response)
-        yield (
+        advice = "Check for codes of missing values."
+        if usable:
+            advice += ' Pass target="median" for a test that they hardly affect.'
+        yield Note(
             f"{rows.size} outlier{'s dominate' if rows.size > 1 else ' dominates'} the fit of the "
             f"mean, with {share:.0%} of the squared residuals, and can hide a jump. By "
-            f"row, with the response: {named}. Check for codes of missing values."
-            + ' Pass target="median" for a test that they hardly affect.'
-            * usable
+            f"row, with the response: {named}.",
+            advice,
         )
     else:
         regimes = np.split(data.response, np.searchsorted(data.state, data.breaks))
         far = max(far, *(np.abs(y - np.median(y)).max() for y in regimes))
     if far > _FAR:
-        yield (
+        yield Note(
             f"There is an outlier, {far:.3g} robust standard deviations from the median. It "
             "weakens the test near its state."
         )

@@ -2,6 +2,7 @@
 
 from sdcp_sm.changepoint.record import ChangePointRecord
 from sdcp_sm.jump_test.scan.blind_spots import Discrepancy, Finding
+from sdcp_sm.report.notes import Note
 
 _KINDS = {"variance": "variance estimator", "bootstrap": "bootstrap scheme"}
 
@@ -26,9 +27,9 @@ def _sentence(record: ChangePointRecord, spot: Finding) -> str:
     )
 
 
-def blind_spot_notes(record: ChangePointRecord) -> list[str]:
+def blind_spot_notes(record: ChangePointRecord) -> list[Note]:
     """Return a note for each thing that a part ignores."""
-    return [_sentence(record, spot) for spot in record.blind_spots]
+    return [Note(_sentence(record, spot)) for spot in record.blind_spots]
 
 
 def part_warnings(record: ChangePointRecord) -> list[str]:

@@ -14,7 +14,7 @@ from sdcp_sm.changepoint.report.notes import state_figures
 from sdcp_sm.changepoint.settings import METHODS
 from sdcp_sm.numerics.arrays import Bools, Floats
 from sdcp_sm.report.notation import Notation
-from sdcp_sm.report.prose import names_in
+from sdcp_sm.report.notes import Note
 from sdcp_sm.report.regimes import regime_names
 from sdcp_sm.report.tables import (
     Report,
@@ -176,7 +176,7 @@ def _tsay_doubt(record: ChangePointRecord) -> str:
     return "" if record.sample.weights is None else "it takes the weights as exact precisions"
 
 
-def _beside_linearity(record: ChangePointRecord) -> tuple[Table, list[str]]:
+def _beside_linearity(record: ChangePointRecord) -> tuple[Table, list[Note]]:
     """Return the tests of continuity and linearity, and what they say together.
 
     The reading rests on the robust test, since Tsay's F takes a changing variance for nonlinearity.
@@ -197,13 +197,14 @@ def _beside_linearity(record: ChangePointRecord) -> tuple[Table, list[str]]:
             test = run()
         except ValueError as error:
             subject = "Tsay's test" if name == "Tsay" else "The robust test of linearity"
-            sentences.append(f"{subject} cannot be run. {error}")
+            sentences.append(Note(f"{subject} cannot be run.", str(error)))
             continue
         statistic = f"F({test.df_num}, {test.df_denom:.0f}) = {ratio(test.statistic)}"
         rows.append([name, "linearity", statistic, probability(test.pvalue)])
         if name == "Tsay" and (doubt := _tsay_doubt(record)):
             rows[-1][0] = "Tsay (unreliable)"
-            sentences.append(f"Tsay's p-value cannot be trusted here: {doubt}. Read the robust F.")
+            fact = f"Tsay's p-value cannot be trusted here: {doubt}. Read the robust F."
+            sentences.append(Note(fact))
         if name != "Tsay":
             nonlinear = bool(test.pvalue <= record.settings.alpha)
             sentences.append(notes.PAIR[nonlinear, record.change_points.size > 0])
@@ -214,13 +215,11 @@ def _beside_linearity(record: ChangePointRecord) -> tuple[Table, list[str]]:
 def change_point_summary(record: ChangePointRecord, alpha: float) -> Report:
     """Build the tables and notes."""
     tables = [_header(record), *_change_points(record, alpha), _regimes(record)]
-    tables, text = [*tables, *_controls(record, alpha)], [notes.finding(record)]
+    tables += _controls(record, alpha)
+    text = [notes.finding(record), *notes.cautions(record)]
     # The tests of linearity would not allow for the estimation of fixed effects.
     if not (record.is_volatility or record.sample.absorbed):
         pair, sentences = _beside_linearity(record)
-        tables, text = [*tables, pair], [*text, *sentences]
-    settings = record.settings
-    names = [*names_in(record.sample), *record.problem.absorbed_controls]
-    names += [part.name for part in (settings.kernel, settings.variance, settings.bootstrap)]
-    names += filter(None, settings.origins.values())
-    return Report(tables, [*text, *notes.cautions(record)], names)
+        tables.append(pair)
+        text += sentences
+    return Report(tables, [*text, *notes.descriptions(record)])
