@@ -57,7 +57,8 @@ def test_notation():
 def facts():
     """Yield the literal text of every note's fact in the package, with X for what is filled in."""
     for path in (ROOT / "sdcp_sm").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        source = path.read_text("utf-8")
+        for node in ast.walk(ast.parse(source if "Note(" in source else "")):
             found = []
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Note":
                 found = node.args[:1]

@@ -363,9 +363,9 @@ def _dependence(record: ChangePointRecord) -> Iterator[Note]:
     sample = record.sample
     if _ignored_correlation(record):
         yield Note(
-            "Neighbours in the state have correlated residuals, which these errors ignore: the "
-            "p-value may be far too small.",
-            "Leave `cov_type` out.",
+            "Neighbours in the state have correlated residuals, so the p-value may be far too "
+            "small.",
+            'cov_type="HC" ignores that correlation; leave `cov_type` out.',
         )
     elif record.errors.cov_type == "HC" and (
         sample.lagged or (sample.dated and sample.control_names)
