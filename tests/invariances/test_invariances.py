@@ -99,6 +99,7 @@ CASES = {
         {"cov_type": "driscoll-kraay"},
     ),
     "AR": (autoregression, quarters, {"order": 2}, {}),
+    "AR window": (autoregression, quarters, DATED | {"window": 3}, {}),
     "AR outside": (autoregression, quarters, SX, {}),
     "AR select": (autoregression, quarters, {"max_order": 2}, {}),
     "AR dated": (autoregression, quarters, DATED, HAC),
