@@ -31,7 +31,7 @@ def test_shapes_are_the_threshold_regressions():
         fit = ThresholdRegression(Y, X, state=X, common=Z, **options).fit()
         assert (row["ssr"], row["bic"]) == approx((fit.ssr, fit.bic))
     assert table["bic"].idxmin() == "jump" and table.loc["logistic", "speed"] == np.inf
-    draw_shapes(record, fits, ax)
+    draw_shapes(record, fits, ax, None)
     assert ax.get_legend_handles_labels()[1][-1] == "jump, least BIC"
     x, y = ax.lines[-1].get_data()
     assert y == approx(x + 1 + Z.mean(), abs=0.06)
