@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sdcp_sm.data.columns.dates import as_dates
+from sdcp_sm.data.calendar.reader import readings
 from sdcp_sm.data.columns.frames import read_frame
 from sdcp_sm.data.formula.reader import read_formula
 from sdcp_sm.data.options import flag, integer
@@ -37,10 +37,10 @@ def _orders_rows(data: Any, state: Any) -> bool:
     frame = read_frame(data, "data")
     if not isinstance(state, str) or list(frame.columns).count(state) != 1:
         return False
-    if frame.index.nlevels > 1 or as_dates(frame.index) is not None:
+    if frame.index.nlevels > 1 or readings(frame.index):
         return False
-    dates = as_dates(frame[state])
-    return dates is not None and dates.is_unique and not dates.hasnans
+    found = readings(pd.Index(frame[state]))
+    return bool(found) and found[0].is_unique and not found[0].hasnans
 
 
 class ThresholdRegressionResults(SingleEquationResults):
