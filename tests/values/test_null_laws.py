@@ -68,6 +68,7 @@ def test_the_law_is_widened_by_the_rows_that_the_pilot_takes(weighted):
     assert fit.critical_value == approx(1.96 * (1 + 1.25 / rows), rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The bootstrap scheme:sdcp_sm.PluginWarning")
 def test_signs_that_ignore_the_clusters_still_give_their_critical_value():
     def by_row(scan, reps, rng):
         loadings = np.zeros((scan.grid.size, scan.nobs))
