@@ -200,7 +200,8 @@ class ThresholdRegression(ThresholdModel[ThresholdRegressionResults]):
     n_regimes : int, default 2
         The number of regimes. With 1 the model is linear.
     thresholds : float or sequence of float, optional
-        Known thresholds, which fix the number of regimes. By default they are estimated.
+        Known thresholds, which fix the number of regimes. By default they are estimated. A period
+        that holds several of the state's dates, such as a quarter among months, means its start.
     trim : float, default 0.15
         The least share of the rows in each regime, when thresholds are estimated. It applies to a
         `grid` too.

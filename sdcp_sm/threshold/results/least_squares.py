@@ -108,7 +108,7 @@ class LeastSquaresResults(ThresholdResults):
         model_df : int, optional
             What to take from the degrees of freedom. With lags of the response, the default is the
             regressors of one regime, as in statsmodels' ``AutoReg``, less the lags of any other
-            series. Without, it is 0.
+            series and any `common` regressors. Without, it is 0.
 
         Returns
         -------
@@ -130,7 +130,7 @@ class LeastSquaresResults(ThresholdResults):
         residuals = self._tested_residuals()
         lags = self._read_lags(lags)
         if model_df is None:
-            others = record.response_lags * (len(residuals) - 1)
+            others = record.response_lags * (len(residuals) - 1) + record.design.spec.n_common
             model_df = record.design.data.width - others if record.response_lags else 0
         df = (np.arange(1, lags + 1) - integer("model_df", model_df, 0)).clip(min=0)
         statistics = [each.ljung_box(lags) for each in residuals]

@@ -62,7 +62,8 @@ class ThresholdResults(CoefficientResults):
         .. math:: n \frac{S(c) - S(\hat c)}{S(\hat c)} \le \eta^2 q.
 
         For a jump :math:`q = -2 \log(1 - \sqrt{1 - \alpha})`, and the interval ends at the next
-        observed state, since every threshold short of that gives the same fit. For the other
+        observed state, since every threshold short of that gives the same fit. So that end is
+        open: with dates, the last date of the regime lies before it. For the other
         shapes :math:`q` is a chi-square quantile, and the Wald interval is spanned too. The
         ratio of variances :math:`\eta^2` is 1 unless `robust`.
 
