@@ -24,7 +24,7 @@ def persistence(x, y, weight, cuts):
     regime = np.searchsorted(cuts, np.arange(x.size))
     design = np.column_stack([x, regime[:, None] == np.unique(regime)])
     root = np.sqrt(weight)
-    residuals = y - design @ np.linalg.lstsq(design * root[:, None], y * root)[0]
+    residuals = y - design @ np.linalg.lstsq(design * root[:, None], y * root, rcond=None)[0]
     together = regime[:-1] == regime[1:]
     scale = (weight[:-1] * weight[1:]) ** 0.25
     earlier = (scale * residuals[:-1])[together]

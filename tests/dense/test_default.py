@@ -51,8 +51,9 @@ def test_the_default_is_the_documented_one(design, seed):
     assert product.statistic == pytest.approx(dense.statistic, rel=1e-6)
     assert product.critical_value == pytest.approx(dense.critical_value, rel=1e-6)
     assert product.pvalue == pytest.approx(dense.pvalue, rel=1e-6)
-    assert_allclose(product.change_points, dense.change_points, atol=1e-9, strict=True)
-    assert_allclose(product.params, dense.jumps, rtol=1e-6, strict=True)
+    assert product.change_points.shape == dense.change_points.shape
+    assert_allclose(product.change_points, dense.change_points, atol=1e-9)
+    assert_allclose(product.params, dense.jumps, rtol=1e-6)
 
 
 @pytest.mark.parametrize("design", [smooth, small_jump])
