@@ -95,7 +95,7 @@ def for_any(examples, *strategies):
 
 
 @pytest.mark.filterwarnings("ignore:.*the p-value is rough")
-@pytest.mark.filterwarnings("ignore:The variance estimator:sdcp_sm.PluginWarning")
+@pytest.mark.filterwarnings("ignore:.*times the built-in one's:sdcp_sm.PluginWarning")
 @for_any(200, inputs(), st.sampled_from(METHODS), st.sampled_from([0.05, 0.5]))
 def test_any_finite_input_gives_a_clear_error_or_a_sound_result(data, method, alpha):
     try:
